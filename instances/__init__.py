@@ -1,11 +1,13 @@
-"""The problem: instances, designs, results and the evaluator. Imports no solver."""
+"""The problem: instances, designs, results, the evaluator and their files. Imports no solver."""
 
 from instances.design import Design, Shipment
 from instances.errors import InputError
 from instances.evaluator import Evaluation, evaluate
 from instances.instance import Instance
-from instances.loading import load_instance
+from instances.loading import from_frames, load_design, load_instance
 from instances.result import Result
+from instances.tables.export import to_frames, write_instance
+from instances.tables.results import load_result, save_result
 
 __all__ = [
     "Design",
@@ -15,5 +17,11 @@ __all__ = [
     "Result",
     "Shipment",
     "evaluate",
+    "from_frames",
+    "load_design",
     "load_instance",
+    "load_result",
+    "save_result",
+    "to_frames",
+    "write_instance",
 ]

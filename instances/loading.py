@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from instances.columns import Lanes, Retailers, Sites, Suppliers
+from instances.design import Design
+from instances.errors import InputError
 from instances.instance import Instance
+from instances.tables.results import read_json
 
 Source = Instance | str | Path
 
@@ -30,3 +34,24 @@ def load_instance(source: Source) -> Instance:
         legs.append(Lanes(origin, end, leg.unit_cost))
     settings = pd.read_csv(folder / "settings.csv", index_col="name")["value"]
     return Instance(*places, *legs, settings["safety_factor"], folder.name)
+
+
+def refuse_overwrite(output: Path, *inputs: Source) -> None:
+    """Raise `InputError` if writing `output` would overwrite an input."""
+    for source in inputs:
+        if not isinstance(source, Instance) and Path(source).resolve() == Path(output).resolve():
+            raise InputError(f"{output} is an input")
+
+
+def load_design(path: str | Path) -> Design:
+    """The design in a JSON file or a saved result."""
+    record = read_json(Path(path) / "result.json" if Path(path).is_dir() else Path(path))
+    return Design.from_dict(record.get("design", record))
+
+
+def from_frames(name: str = "network", **frames: pd.DataFrame) -> Instance:
+    """An instance from its tables."""
+    with tempfile.TemporaryDirectory() as folder:
+        for table, frame in frames.items():
+            frame.to_csv(Path(folder) / f"{table}.csv", index=False)
+        return load_instance(folder).replace(name=name)

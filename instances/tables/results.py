@@ -1,0 +1,84 @@
+"""Results on disk: the JSON record beside tidy tables."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from instances.errors import InputError, Problem
+from instances.evaluator import FORMAT
+from instances.result import Result
+from instances.tables.writing import csv_text, is_workbook_target, write_folder, write_workbook
+
+RECORD_FILE = "result.json"
+RECORD_SHEET = "result_json"
+TABLE_FILES = tuple(
+    f"{name}.csv" for name in ("summary", "costs", "sites", "assignments", "sourcing", "supply")
+)
+SUMMARY = ("instance", "method", "status", "stopped_by", "cost", "bound", "gap", "objective")
+CHUNK = 16_000  # characters of the record in one cell, well under a cell's limit
+
+
+def save_result(result: Result, path: str | Path) -> None:
+    """Write `result.json` and CSV tables to a folder, or one workbook if `path` ends in .xlsx."""
+    path, tables = Path(path), _tables(result)
+    if is_workbook_target(path):
+        record = json.dumps(result.to_dict())
+        # The bars keep spaces at the ends of a chunk from being trimmed.
+        chunks = [f"|{record[at : at + CHUNK]}|" for at in range(0, len(record), CHUNK)]
+        write_workbook(
+            path, tables | {RECORD_SHEET: pd.DataFrame({"json": chunks})}, [RECORD_SHEET]
+        )
+        return
+    refuse_foreign_tables(path)
+    files = {RECORD_FILE: json.dumps(result.to_dict(), indent=1) + "\n"}
+    files |= {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    write_folder(path, files, stale=TABLE_FILES)
+
+
+def refuse_foreign_tables(folder: Path) -> None:
+    """A result replaces an earlier result, but not someone's own file of the same name."""
+    taken = [name for name in TABLE_FILES if (folder / name).exists()]
+    if taken and not (folder / RECORD_FILE).exists():
+        cause = f"holds {taken[0]}, which is not part of a saved result: choose another folder"
+        raise InputError(Problem(cause, str(folder)))
+
+
+def load_result(path: str | Path) -> Result:
+    """The result in a saved folder, a saved workbook or a JSON file."""
+    path = Path(path)
+    record = read_json(path / RECORD_FILE if path.is_dir() else path)
+    try:
+        return Result.from_dict(record)
+    except InputError as error:
+        raise InputError(Problem(str(error), str(path))) from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(Problem(f"is not a saved result ({error})", str(path))) from None
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_text())
+
+
+def _tables(result: Result) -> dict[str, pd.DataFrame]:
+    summary = [("format", FORMAT), *((name, getattr(result, name)) for name in SUMMARY)]
+    summary += [("seconds", result.seconds), *(("reason", reason) for reason in result.reasons)]
+    tables = {"summary": pd.DataFrame(summary, columns=["name", "value"])}
+    if (design := result.design) is None:
+        return tables
+    tables |= {
+        "costs": pd.DataFrame(list(result.costs.items()), columns=["component", "cost"]),
+        "sites": result.to_frame(),
+        "assignments": pd.DataFrame(
+            list(design.retailers.items()), columns=["retailer", "warehouse"]
+        ),
+        "sourcing": pd.DataFrame(list(design.warehouses.items()), columns=["warehouse", "plant"]),
+    }
+    if design.supply is not None:
+        rows = [astuple(shipment) for shipment in design.supply]
+        tables["supply"] = pd.DataFrame(rows, columns=["supplier", "plant", "quantity"])
+    return tables

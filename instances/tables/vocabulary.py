@@ -1,0 +1,218 @@
+"""The words that people use for our tables, columns and units."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+ECHELONS = ("supplier", "plant", "warehouse", "retailer")
+
+
+def synonyms(**groups: str) -> dict[str, str]:
+    """Each word of each group, and the group's own name, mapped to that name."""
+    return {
+        word: name
+        for name, group in groups.items()
+        for word in (name.replace("_", ""), *group.split())
+    }
+
+
+ECHELON_WORDS = synonyms(
+    supplier="suppliers vendor vendors",
+    plant="plants factory factories manufacturer manufacturers mill mills",
+    warehouse="warehouses dc dcs depot depots wh hub hubs",
+    retailer="retailers customer customers client clients store stores shop shops market markets",
+)
+PERIOD_WORDS = synonyms(
+    hour="hours hourly hr hrs h",
+    day="days daily d",
+    week="weeks weekly wk wks",
+    month="months monthly mo mth",
+    quarter="quarters quarterly qtr",
+    year="years yearly annual annually annum yr yrs",
+)
+DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365}
+DISTANCE_WORDS = synonyms(km="kms kilometer kilometers kilometre kilometres", mile="miles mi")
+KILOMETRES = {"km": 1.0, "mile": 1.609344}
+CURRENCY_CODES = "usd eur gbp chf jpy cny inr cad aud mxn brl sek nok dkk pln czk zar kr"
+QUANTITY_WORDS = synonyms(
+    unit="units pcs piece pieces each ea item items",
+    kg="kgs",
+    tonne="t ton tons tonnes",
+    lb="lbs",
+    pallet="pallets",
+    case="cases",
+    container="containers",
+    truck="trucks truckload truckloads",
+)
+_UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *CURRENCY_CODES.split()}
+_UNIT_WORDS |= {"per", "in", "period", "order"}
+_SCALED = re.compile(
+    r"\b(k|m|mm|mn|mio|bn|kilo|thousands?|millions?|billions?|lakhs?|cents?|x?1?000s?"
+    rf"|[kmt](units?|{CURRENCY_CODES.replace(' ', '|')}))\b"
+)
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_TOTAL_WORDS = "totals?|totale|totaal|totaux|sum|summe|suma|somme|gesamt|gesamtsumme|average"
+_TOTAL = re.compile(
+    rf"\W*(?:(?:grand|sub)[ -]?)?(?:{_TOTAL_WORDS})(?: (?:demand|capacity|general|all))?\W*"
+    r"|.+ (?:sub)?total\W*",
+    re.IGNORECASE,
+)
+
+_KEYS = {
+    "name": "names sitename locationname facilityname",
+    "id": "code no number nr key siteid locationid facilityid sitecode locationcode",
+    "place": "site location facility node city",
+    "latitude": "lat",
+    "longitude": "lon lng long",
+}
+_CAPACITY = "cap capacities maxcapacity maximumcapacity throughput maxthroughput"
+_SUPPLY = {
+    "capacity": _CAPACITY + " supply maxsupply supplycapacity",
+    "unit_cost": "cost price unitprice purchasecost purchaseprice unitpurchasecost",
+}
+_SITE = {
+    "capacity": _CAPACITY + " productioncapacity",
+    "fixed_cost": "fixed fixcost openingcost fixedoperatingcost",
+    "holding_cost": "holding carryingcost inventorycost inventoryholdingcost unitholdingcost",
+    "ordering_cost": "ordering ordercost fixedordercost fixedorderingcost reordercost",
+    "lead_time": "lt replenishmentleadtime replenishmenttime",
+    "status": "",
+    "must_use": "mustopen forcedopen forceopen",
+    "can_use": "canopen",
+}
+_DEMAND = {
+    "demand": "demands mean meandemand demandmean averagedemand avgdemand expecteddemand",
+    "variance": "var demandvariance variancedemand demandvar",
+    "std_dev": "sd std stdev sigma standarddeviation demandsd demandstd demandstdev demandstddev "
+    "demandstandarddeviation standarddeviationdemand stddevdemand stddemand sddemand",
+    "cv": "demandcv coefficientvariation",
+}
+COLUMNS: dict[str, dict[str, str]] = {
+    "supplier": synonyms(**_KEYS, **_SUPPLY),
+    "plant": synonyms(**_KEYS, **_SITE),
+    "warehouse": synonyms(**_KEYS, **_SITE),
+    "retailer": synonyms(**_KEYS, **_DEMAND),
+    "sites": synonyms(
+        **_KEYS, **(_SUPPLY | _SITE), **_DEMAND, role="mainrole type echelon kind tier sitetype"
+    ),
+    "history": synonyms(
+        name="",
+        id=_KEYS["id"],
+        place=_KEYS["place"],
+        quantity="qty demand sales volume unit units unitssold",
+        period="date time",
+        product="sku item article productid",
+        **{period: f"{period}s" for period in DAYS},
+    ),
+    "lanes": synonyms(
+        origin="from source src orig shipfrom",
+        destination="to dest dst target shipto",
+        unit_cost="cost rate price freight freightcost freightrate transportcost shippingcost "
+        "transportationcost unittransportcost unittransportationcost unitshippingcost lanecost",
+        distance="dist km miles",
+        co2="co2e emissions co2emissions carbon",
+        leg="",
+    ),
+    "design": synonyms(quantity="qty flow volume units"),
+}
+NUMERIC_FIELDS = {
+    *_SUPPLY,
+    *_SITE,
+    *_DEMAND,
+    "latitude",
+    "longitude",
+    "quantity",
+    "distance",
+    "co2",
+}
+NUMERIC_FIELDS -= {"status", "must_use", "can_use"}
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """A column, table or setting name taken apart: "DC Lead Time (days)"."""
+
+    words: tuple[str, ...]  # lead, time
+    echelons: tuple[str, ...]  # warehouse
+    unit: str  # days
+
+    def lookup(self, known: Mapping[str, str]) -> tuple[str | None, str]:
+        """What the words stand for, and the unit, which may lead or trail without brackets."""
+        words, unit = list(self.words), self.unit
+        if len(words) > 1 and words[0] in PERIOD_WORDS and "".join(words) not in known:
+            unit = f"{unit} per {words.pop(0)}"
+        trailing: list[str] = []
+        while words:
+            key = "".join(words)
+            if found := known.get(key) or known.get(re.sub("(?<=cost)s$", "", key)):
+                return found, " ".join([*trailing, unit]).strip()
+            if words[-1] not in _UNIT_WORDS:
+                break
+            trailing.insert(0, words.pop())
+        return None, unit
+
+
+def words_of(text: str) -> list[str]:
+    """Lower-case words without accents, split at punctuation and at camel humps."""
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z](?:[a-z]{2}|D\b|C))", " ", text).casefold()
+    text = re.sub(r"distribution[\W_]*cent(er|re)s?", " dc ", text)
+    return re.findall(r"[^\W_]+", text)
+
+
+@lru_cache(maxsize=4096)
+def phrase(text: str) -> Phrase:
+    text = text[:200]
+    words = [word for word in words_of(_BRACKETS.sub(" ", text)) if word != "of"]
+    # "customername" and "CUSTOMERID" have no hump to split at.
+    if len(words) == 1 and (match := re.fullmatch("(.+?)(id|name|code)", words[0])):
+        words = list(match.groups()) if match[1] in ECHELON_WORDS else words
+    units = [*_BRACKETS.findall(text), *re.findall("[%$€£]", _BRACKETS.sub("", text))]
+    return Phrase(
+        words=tuple(word for word in words if word not in ECHELON_WORDS),
+        echelons=tuple(ECHELON_WORDS[word] for word in words if word in ECHELON_WORDS),
+        unit=" ".join(units).strip(),
+    )
+
+
+def unit_in(unit: str, known: Mapping[str, str]) -> str | None:
+    """The first period, distance or quantity that a unit such as "$/unit/year" mentions."""
+    return next((known[word] for word in words_of(unit) if word in known), None)
+
+
+def is_scaled(unit: str) -> bool:
+    """Whether a unit says thousands, millions or cents."""
+    return bool(_SCALED.search(" ".join(words_of(unit.casefold()))))
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell could belong to a row of units under the header."""
+    return bool(_BRACKETS.fullmatch(text)) or set(words_of(text)) <= _UNIT_WORDS
+
+
+def is_total(name: str) -> bool:
+    return bool(_TOTAL.fullmatch(name))
+
+
+def leg_name(origin: str, destination: str) -> str:
+    return f"{origin}_to_{destination}"
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The choice that `word` most likely misspells, whatever the letter case."""
+    folded = {choice.casefold(): choice for choice in choices}
+    word = word.casefold()[:200]
+    if word in folded:
+        return folded[word]
+    close = difflib.get_close_matches(word, list(folded)[:20_000], 1, cutoff)
+    return folded[close[0]] if close else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    near = nearest(word, choices)
+    return f"; did you mean {near!r}?" if near else ""

@@ -1,0 +1,115 @@
+"""Frames as CSV files or a workbook, written whole, with exact numbers and names as text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from instances.atomic import replacing
+from instances.errors import InputError, Problem
+
+SHEET_ROWS = 1_048_576
+FORMULA_START = re.compile(r"'*[=+\-@]")
+NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+OTHER_FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".html", ".xls", ".xlsm", ".xlsb", ".ods")
+
+
+def is_workbook_target(path: Path) -> bool:
+    """Whether tables go to a workbook or to a folder. Other kinds of file are refused."""
+    if path.suffix.lower() == ".xlsx":
+        return True
+    if not path.is_dir() and (path.exists() or path.suffix.lower() in OTHER_FILE_SUFFIXES):
+        raise InputError(Problem("tables are written to a folder or to a .xlsx file", str(path)))
+    return False
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """CSV with an apostrophe before text that a spreadsheet would run. The reader removes it."""
+    buffer = io.StringIO()
+    columns = [[_csv_cell(cell) for cell in frame[name].tolist()] for name in frame.columns]
+    # With this line end the csv module quotes both kinds of line break.
+    writer = csv.writer(buffer, lineterminator="\r\n")
+    writer.writerow(frame.columns)
+    writer.writerows(zip(*columns, strict=True))
+    text = buffer.getvalue()
+    if '"' not in text:
+        text = text.replace("\r\n", "\n")
+    # Excel takes a file without the mark for a legacy code page.
+    return text if text.isascii() else "\ufeff" + text
+
+
+def write_folder(folder: Path, files: Mapping[str, str], stale: Iterable[str] = ()) -> None:
+    """Write every file in full before any takes its place, then remove the `stale` ones."""
+    with ExitStack() as stack:
+        for name, text in files.items():
+            if (folder / name).is_dir():
+                raise InputError(Problem("cannot be written: it is a folder", str(folder / name)))
+            scratch = stack.enter_context(replacing(folder / name))
+            scratch.write_text(text, encoding="utf-8", newline="")
+        for name in set(stale) - set(files):
+            (folder / name).unlink(missing_ok=True)
+
+
+def write_workbook(
+    path: Path, sheets: Mapping[str, pd.DataFrame], hidden: Iterable[str] = ()
+) -> None:
+    from openpyxl import Workbook  # slow to import
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    for title, frame in sheets.items():
+        if len(frame) >= SHEET_ROWS:
+            cause = f"{len(frame):,} rows of {title} do not fit on a sheet: write a CSV folder"
+            raise InputError(Problem(cause, str(path)))
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        book = Workbook(write_only=True)
+        for title, frame in sheets.items():
+            sheet = book.create_sheet(title)
+            sheet.sheet_state = "hidden" if title in hidden else "visible"
+            sheet.freeze_panes = "A2"
+            for number, name in enumerate(frame.columns, 1):
+                widest = max(len(str(cell)) for cell in [name, *frame[name].head(200)])
+                sheet.column_dimensions[get_column_letter(number)].width = min(widest + 3, 100)
+            header = [_sheet_cell(sheet, name) for name in frame.columns]
+            for cell in header:
+                cell.font = Font(bold=True)
+            sheet.append(header)
+            for row in zip(*(frame[name].tolist() for name in frame.columns), strict=True):
+                sheet.append([_sheet_cell(sheet, value) for value in row])
+        book.save(file)
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and not math.isfinite(value))
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, str):
+        return "'" + value if FORMULA_START.match(value) else value
+    return "" if _is_empty(value) else str(value).removesuffix(".0")
+
+
+def _sheet_cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    if _is_empty(value):
+        return None
+    if isinstance(value, str):
+        cell = WriteOnlyCell(sheet, NOT_IN_XML.sub(lambda m: f"_x{ord(m[0]):04X}_", value))
+        cell.data_type = "s"
+        if FORMULA_START.match(value):
+            cell.quotePrefix = True  # stays text when someone edits the cell
+    elif isinstance(value, float):
+        cell = WriteOnlyCell(sheet, repr(float(value)))  # openpyxl would keep 16 digits of 17
+        cell.data_type = "n"
+    else:
+        cell = WriteOnlyCell(sheet, value)
+    return cell
