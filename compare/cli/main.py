@@ -1,0 +1,65 @@
+"""The entry point: registers the commands, and turns errors into messages and exit codes."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from compare.cli import common, models, solving, studies
+from compare.solving import versions
+from formulation.outcome import SolveError
+from instances import InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    solving.compare,
+    solving.solve,
+    solving.evaluate,
+    *studies.COMMANDS,
+    *models.COMMANDS,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"echelon-conic {versions()['echelon-conic']}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design a four-echelon supply network with inventory costs in the objective."""
+
+
+def _fail(lines: list[str], code: int) -> NoReturn:
+    for line in lines:
+        common.console(stderr=True).print(
+            common.printable(f"error: {line}"), style="bold red", soft_wrap=True
+        )
+    sys.exit(code)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name may not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="echelon")
+    except InputError as error:
+        _fail([str(problem) for problem in error.problems], common.BAD_INPUT)
+    except SolveError as error:
+        _fail([str(error), "no figure of this run can be trusted"], common.FAILED)
+    except MemoryError:
+        _fail(["out of memory; --method decomposition needs the least"], common.FAILED)

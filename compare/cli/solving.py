@@ -1,0 +1,119 @@
+"""The commands `compare`, `solve` and `evaluate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from compare import comparison, evaluating, solving
+from compare.cli import common, display
+from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from instances import load_instance, save_result
+from instances.loading import refuse_overwrite
+
+
+def compare(
+    instance: common.InstanceArgument,
+    segments: Annotated[
+        str | None, typer.Option(metavar="M,M,...", help="Segment counts to try. Default: 4.")
+    ] = None,
+    breakpoints: common.Breakpoints = None,
+    encoding: common.Encoding = None,
+    tolerance: common.Tolerance = None,
+    formulation: common.Formulation = "tight",
+    solver: common.Solver = "scip",
+    no_presolve: common.NoPresolve = False,
+    time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
+    gap: common.Gap = DEFAULT_GAP,
+    seed: common.Seed = 0,
+    as_json: common.Json = False,
+) -> None:
+    """Solve the exact conic model beside the piecewise MILP: Z1*, Z1' and Z2."""
+    found = comparison.compare(
+        instance,
+        segments=None if segments is None else common.whole_numbers(segments, "--segments"),
+        breakpoints=breakpoints,
+        encoding=encoding,
+        tolerance=tolerance,
+        formulation=formulation,
+        solver=solver,
+        presolve=not no_presolve,
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        progress=True,
+    )
+    if as_json:
+        common.print_json(found.to_dict())
+    else:
+        display.show_comparison(found)
+    raise typer.Exit(common.INTERRUPTED if found.interrupted else common.exit_code(found.best))
+
+
+def solve(
+    instance: common.InstanceArgument,
+    method: Annotated[str, common.choice("method", "auto is exact.")] = "auto",
+    formulation: common.Formulation = "tight",
+    solver: common.Solver = "scip",
+    no_presolve: common.NoPresolve = False,
+    segments: common.Segments = None,
+    mean_segments: common.MeanSegments = None,
+    variance_segments: common.VarianceSegments = None,
+    breakpoints: common.Breakpoints = None,
+    encoding: common.Encoding = None,
+    tolerance: common.Tolerance = None,
+    time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
+    gap: common.Gap = DEFAULT_GAP,
+    seed: common.Seed = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER|FILE.xlsx", help="Save the result and its tables."),
+    ] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Find the cheapest design, with a lower bound on the optimum."""
+    if out:
+        refuse_overwrite(out, instance)
+    result = solving.solve(
+        load_instance(instance),
+        method=method,
+        formulation=formulation,
+        solver=solver,
+        presolve=not no_presolve,
+        segments=segments,
+        mean_segments=mean_segments,
+        variance_segments=variance_segments,
+        breakpoints=breakpoints,
+        encoding=encoding,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        progress=True,
+    )
+    # Printed first, so that a file that cannot be written loses nothing.
+    if as_json:
+        common.print_json(result.to_dict())
+    else:
+        display.show_result(result)
+    if out:
+        save_result(result, out)
+    raise typer.Exit(common.exit_code(result))
+
+
+def evaluate(
+    instance: common.InstanceArgument,
+    design: Annotated[
+        Path, typer.Argument(metavar="DESIGN", help="A result's JSON, a saved result, or tables.")
+    ],
+    as_json: common.Json = False,
+) -> None:
+    """Check and price a design without solving."""
+    evaluation = evaluating.evaluate(instance, design)
+    if as_json:
+        common.print_json(evaluation.to_dict())
+    else:
+        display.show_evaluation(evaluation)
+    raise typer.Exit(0 if evaluation.feasible else common.INFEASIBLE)

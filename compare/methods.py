@@ -1,0 +1,79 @@
+"""From options to a method's run or model. Solvers are imported only when one is needed."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from compare.options import Options
+from formulation.budget import Budget
+from formulation.domain import Domain, whole_domain
+from formulation.network import Network, scale
+from formulation.outcome import Outcome
+from formulation.propagation import propagate
+from instances import InputError, Instance
+from piecewise.grid import Grid, grid_within, make_grid
+
+if TYPE_CHECKING:
+    from formulation.model import NetworkModel
+
+MODULES = {
+    "conic": "conic.misocp",
+    "piecewise": "piecewise.milp",
+    "minlp": "compare.minlp",
+    "auto": "conic.misocp",
+    "decomposition": "conic.misocp",
+}
+
+
+def prepare(options: Options) -> None:
+    """Load what the method needs, so that the first solve is timed like any other."""
+    importlib.import_module(MODULES[options.method])
+
+
+def grid_for(network: Network, domain: Domain, options: Options) -> Grid:
+    rule = "balanced" if options.breakpoints == "adaptive" else str(options.breakpoints)
+    if options.tolerance is not None:
+        return grid_within(network, domain, rule, options.tolerance)
+    assert options.mean_segments and options.variance_segments  # the options are resolved
+    return make_grid(network, domain, rule, (options.mean_segments, options.variance_segments))
+
+
+def run_method(network: Network, domain: Domain, options: Options, budget: Budget) -> Outcome:
+    if options.method == "piecewise":
+        from piecewise.milp import solve_adaptively, solve_piecewise
+
+        run = solve_adaptively if options.breakpoints == "adaptive" else solve_piecewise
+        grid, encoding = grid_for(network, domain, options), str(options.encoding)
+        return run(grid, domain, options.formulation, encoding, options.solver, budget)
+    if options.method == "minlp":
+        from compare.minlp import solve_minlp
+
+        return solve_minlp(network, domain, options.formulation, budget)
+    from conic.misocp import solve_conic
+
+    return solve_conic(network, domain, options.formulation, budget)
+
+
+def build_model(instance: Instance, options: Options) -> NetworkModel:
+    """The conic or piecewise model without reductions. Its cost is in `network.cost_unit`."""
+    from conic.misocp import build_conic
+    from piecewise.milp import build_piecewise
+
+    options = options.resolved()
+    if options.method not in ("conic", "piecewise") or options.breakpoints == "adaptive":
+        raise InputError(
+            "only the conic model and a piecewise model on fixed breakpoints are built"
+        )
+    if not instance.retailers.need_service().any():
+        raise InputError("no retailer has any demand, so there is no model to build")
+    network = scale(instance)
+    domain = propagate(network, whole_domain(network))
+    if domain is None:
+        raise InputError(
+            "the network is infeasible, so there is no model; `echelon check` says why"
+        )
+    if options.method == "conic":
+        return build_conic(network, domain, options.formulation)
+    grid = grid_for(network, domain, options)
+    return build_piecewise(grid, domain, options.formulation, str(options.encoding))

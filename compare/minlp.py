@@ -1,0 +1,196 @@
+"""The paper's nonlinear model, with SCIP's own square roots.
+
+CVXPY cannot state a concave objective, so this is written straight in PySCIPOpt. Sharing no row
+with the CVXPY models makes it an independent check on them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from pyscipopt import quicksum, sqrt
+
+from formulation import scip
+from formulation.adapter import until_feasible
+from formulation.budget import Budget
+from formulation.domain import Domain, Root, roots, whole_domain
+from formulation.lanes import Leg, NetworkLanes
+from formulation.network import MEAN, VARIANCE, Assignment, Network
+from formulation.outcome import Outcome
+from formulation.run import Request, Run
+from formulation.three_index import is_weightless, plants_that_must_buy
+from instances.result import ModelSize
+from piecewise import make_breakpoints
+
+CHORD_SEGMENTS = (1, 4)  # for the mean and for the variance
+
+
+def solve_minlp(network: Network, domain: Domain, formulation: str, budget: Budget) -> Outcome:
+    request = Request(budget, budget.gap / 2, network.cost_unit)
+
+    def attempt(excluded: list[Assignment]) -> tuple[Run, Assignment | None, Outcome]:
+        model = _Model(network, domain if formulation == "tight" else whole_domain(network))
+        if formulation == "tight":
+            model.link_by_flows()
+        else:
+            model.link_by_products()
+        for root in roots(network, model.domain):
+            model.add_root(root, with_chords=formulation == "tight")
+        for assignment in excluded:
+            model.exclude(assignment)
+        size = model.finish()
+        run, chosen = scip.optimize(model.scip, model.serve + model.source, request), None
+        if run.solution is not None:
+            chosen = model.lanes.assignment(*np.split(run.solution, [len(model.serve)]))
+        return run, chosen, Outcome(run.stopped_by, model=size)
+
+    return until_feasible(network, request, attempt)
+
+
+def _grouped(ends: np.ndarray, terms: Any) -> defaultdict[int, Any]:
+    """The sum of `terms` over the lanes at each site."""
+    groups = defaultdict(list)
+    for site, term in zip(ends.tolist(), terms, strict=True):
+        groups[site].append(term)
+    return defaultdict(lambda: quicksum([]), {s: quicksum(g) for s, g in groups.items()})
+
+
+class _Model:
+    """Numbers in comments are the paper's equations."""
+
+    def __init__(self, network: Network, domain: Domain) -> None:
+        self.network, self.domain = network, domain
+        self.scip = scip.new_model()
+        self.lanes = lanes = NetworkLanes.of(network, domain)
+        self.serve, self.source = self._binaries(lanes.serve), self._binaries(lanes.source)
+        self.supply = [self.scip.addVar() for _ in range(lanes.supply.count)]
+        self.is_open = [
+            [
+                self.scip.addVar(vtype="B", lb=int(must), ub=int(may))
+                for must, may in zip(ranges.required, ranges.allowed, strict=True)
+            ]
+            for ranges in domain.echelons
+        ]
+        self.amount = [
+            [[self.scip.addVar(ub=high) for high in row] for row in ranges.high.tolist()]
+            for ranges in domain.echelons
+        ]
+        self.costs: list[Any] = []
+        self._add_shared_rows()
+
+    def _binaries(self, leg: Leg) -> list[Any]:
+        return [self.scip.addVar(vtype="B") for _ in range(leg.count)]
+
+    def _add_shared_rows(self) -> None:
+        network, lanes, add = self.network, self.lanes, self.scip.addCons
+        served = _grouped(lanes.serve.destination, self.serve)
+        for retailer in range(len(network.demand)):
+            add(served[retailer] == 1)  # 8
+        sourced = _grouped(lanes.source.destination, self.source)
+        for warehouse, is_open in enumerate(self.is_open[1]):
+            add(sourced[warehouse] == is_open)  # 9
+        carried = network.amount[:, lanes.serve.destination]
+        for term in (MEAN, VARIANCE):
+            self._define(1, term, lanes.serve.origin, map(_times, carried[term], self.serve))  # 11
+        self._define(0, MEAN, lanes.supply.destination, self.supply)  # 15
+        for supplier, sold in _grouped(lanes.supply.origin, self.supply).items():
+            add(sold <= network.supplier_capacity[supplier])  # 22
+        for echelon, ranges in enumerate(self.domain.echelons):
+            for site, is_open in enumerate(self.is_open[echelon]):
+                add(self.amount[echelon][MEAN][site] <= ranges.high[MEAN, site] * is_open)  # 20, 21
+            self.costs += map(_times, network.echelons[echelon].fixed_cost, self.is_open[echelon])
+        self.costs += map(_times, lanes.supply.unit_cost, self.supply)
+        self.costs += map(_times, lanes.serve.unit_cost * carried[MEAN], self.serve)
+
+    def _define(self, echelon: int, term: int, ends: np.ndarray, terms: Any) -> None:
+        sums = _grouped(ends, terms)
+        for site, amount in enumerate(self.amount[echelon][term]):
+            self.scip.addCons(sums[site] == amount)
+
+    def _open_before_use(self, retailers: np.ndarray) -> None:
+        serve, source = self.lanes.serve, self.lanes.source
+        for lane in np.flatnonzero(retailers[serve.destination]):
+            self.scip.addCons(self.serve[lane] <= self.is_open[1][serve.origin[lane]])
+        for lane in range(source.count if retailers.any() else 0):
+            self.scip.addCons(self.source[lane] <= self.is_open[0][source.origin[lane]])
+
+    def link_by_products(self) -> None:
+        """Equations 7-24 as written: a warehouse's amount times its lane's binary."""
+        leg, network = self.lanes.source, self.network
+        products = [
+            [amounts[k] * lane for k, lane in zip(leg.destination, self.source, strict=True)]
+            for amounts in self.amount[1]
+        ]
+        for term in (MEAN, VARIANCE):
+            self._define(0, term, leg.origin, products[term])  # 13, 14
+        freight = self.scip.addVar()
+        self.scip.addCons(quicksum(map(_times, leg.unit_cost, products[MEAN])) <= freight)
+        self.costs.append(freight)
+        for plant in np.flatnonzero(plants_that_must_buy(network)):
+            one_unit = 1 / network.amount_unit[MEAN]
+            self.scip.addCons(
+                self.amount[0][MEAN][plant] >= one_unit * self.is_open[0][plant]
+            )  # 10
+        self._open_before_use(is_weightless(network))
+
+    def link_by_flows(self) -> None:
+        """Mean and variance flow along each lane, within the ranges of the domain."""
+        leg, add = self.lanes.source, self.scip.addCons
+        plants, warehouses = self.domain.echelons
+        for term in (MEAN, VARIANCE):
+            flows = [self.scip.addVar() for _ in self.source]
+            for j, k, flow, lane in zip(
+                leg.origin, leg.destination, flows, self.source, strict=True
+            ):
+                high = min(warehouses.high[term, k], plants.high[term, j])
+                add(flow <= high * lane)
+                add(flow >= min(warehouses.low[term, k], high) * lane)
+            self._define(0, term, leg.origin, flows)
+            self._define(1, term, leg.destination, flows)
+            for plant, is_open in enumerate(self.is_open[0]):
+                add(self.amount[0][term][plant] >= plants.low[term, plant] * is_open)
+                add(self.amount[0][term][plant] <= plants.high[term, plant] * is_open)
+            if term == MEAN:
+                self.costs += map(_times, leg.unit_cost, flows)
+        for ranges, is_open in zip(self.domain.echelons, self.is_open, strict=True):
+            add(quicksum(map(_times, ranges.high[MEAN], is_open)) >= self.network.total[MEAN])
+        self._open_before_use(np.ones(len(self.network.demand), dtype=bool))
+
+    def add_root(self, root: Root, *, with_chords: bool) -> None:
+        amount = self.amount[root.echelon][root.term][root.site]
+        value = self.scip.addVar(ub=root.high**0.5)
+        self.scip.addCons(sqrt(amount) <= value)
+        self.costs.append(root.weight * value)
+        if not with_chords or root.high - root.low <= 1e-9 * root.high:
+            return
+        points = make_breakpoints(root.low, root.high, CHORD_SEGMENTS[root.term])
+        is_open = self.is_open[root.echelon][root.site]
+        fills = [self.scip.addVar(ub=1) for _ in points[1:]]
+        self.scip.addCons(fills[0] <= is_open)
+        for left, right in zip(fills, fills[1:], strict=False):
+            full = self.scip.addVar(vtype="B")
+            self.scip.addCons(right <= full)
+            self.scip.addCons(full <= left)
+        x, chord = (
+            ends[0] * is_open + quicksum(map(_times, np.diff(ends), fills))
+            for ends in (points, np.sqrt(points))
+        )
+        self.scip.addCons(amount == x)
+        self.scip.addCons(value >= chord)
+
+    def exclude(self, assignment: Assignment) -> None:
+        used = np.flatnonzero(np.concatenate(self.lanes.used_by(assignment)))
+        lanes = self.serve + self.source
+        self.scip.addCons(quicksum(lanes[lane] for lane in used) <= len(used) - 1)
+
+    def finish(self) -> ModelSize:
+        self.scip.setObjective(quicksum(self.costs) + self.network.constant)
+        linear = [row for row in self.scip.getConss() if row.isLinear()]
+        nonzeros = sum(self.scip.getConsNVars(row) for row in linear)
+        return ModelSize(self.scip.getNVars(), self.scip.getNBinVars(), len(linear), nonzeros, 0)
+
+
+def _times(coefficient: float, term: Any) -> Any:
+    return float(coefficient) * term

@@ -1,0 +1,130 @@
+"""A set of designs as plain data: what may be used, and the range of every root's argument."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from formulation.network import MEAN, Assignment, Echelon, Network
+from instances.frozen import Flags, Floats
+
+
+@dataclass
+class SiteRanges:
+    """Which sites may and must be open, and their mean and variance (2, sites) if they are."""
+
+    allowed: Flags
+    required: Flags
+    low: Floats
+    high: Floats
+
+    def copy(self) -> SiteRanges:
+        return SiteRanges(*(a.copy() for a in (self.allowed, self.required, self.low, self.high)))
+
+    def union(self, other: SiteRanges) -> SiteRanges:
+        low = np.minimum(*(np.where(r.allowed, r.low, np.inf) for r in (self, other)))
+        high = np.maximum(*(np.where(r.allowed, r.high, 0.0) for r in (self, other)))
+        allowed = self.allowed | other.allowed
+        return SiteRanges(allowed, self.required & other.required, np.minimum(low, high), high)
+
+    def admits(self, is_open: Flags, amount: Floats, slack: Floats) -> bool:
+        inside = ((amount >= self.low - slack) & (amount <= self.high + slack)).all(axis=0)
+        return bool(np.where(is_open, self.allowed & inside, ~self.required).all())
+
+
+@dataclass
+class Domain:
+    """The designs that use only these lanes and keep their open sites within these ranges."""
+
+    plants: SiteRanges
+    warehouses: SiteRanges
+    sources: Flags  # (plants, warehouses)
+    serves: Flags  # (warehouses, retailers)
+
+    @property
+    def echelons(self) -> tuple[SiteRanges, SiteRanges]:
+        return self.plants, self.warehouses
+
+    def copy(self) -> Domain:
+        return Domain(
+            self.plants.copy(), self.warehouses.copy(), self.sources.copy(), self.serves.copy()
+        )
+
+    def union(self, other: Domain) -> Domain:
+        """The smallest domain that holds both."""
+        return Domain(
+            self.plants.union(other.plants),
+            self.warehouses.union(other.warehouses),
+            self.sources | other.sources,
+            self.serves | other.serves,
+        )
+
+    def contains(self, network: Network, assignment: Assignment) -> bool:
+        homes = assignment.warehouse_of
+        used = np.unique(homes)
+        feeding = assignment.plant_of[used]
+        plants, warehouses = (np.arange(count) for count in self.sources.shape)
+        at_plants, at_warehouses = network.amounts_at_sites(assignment)
+        slack = rounding_slack(network)
+        return (
+            bool(self.serves[homes, np.arange(len(homes))].all())
+            and bool(self.sources[feeding, used].all())
+            and self.plants.admits(np.isin(plants, feeding), at_plants, slack)
+            and self.warehouses.admits(np.isin(warehouses, used), at_warehouses, slack)
+        )
+
+
+def rounding_slack(network: Network) -> Floats:
+    """How far (2, 1) a sum may stray past a range before it counts as outside."""
+    return 4e-9 * network.total[:, None]
+
+
+def whole_domain(network: Network) -> Domain:
+    """Every design of the network, with no range narrowed yet."""
+
+    def ranges(sites: Echelon) -> SiteRanges:
+        high = np.repeat(network.total[:, None], len(sites.names), axis=1)
+        high[MEAN] = np.minimum(high[MEAN], sites.capacity)
+        return SiteRanges(
+            sites.usable.copy(), np.zeros_like(sites.usable), np.zeros_like(high), high
+        )
+
+    plants, warehouses = ranges(network.plants), ranges(network.warehouses)
+    return Domain(
+        plants,
+        warehouses,
+        sources=np.isfinite(network.source_cost) & plants.allowed[:, None] & warehouses.allowed,
+        serves=np.isfinite(network.serve_cost) & warehouses.allowed[:, None],
+    )
+
+
+class Root(NamedTuple):
+    """One inventory cost, `weight * sqrt(x)`, whose x lies in [low, high] if the site is open."""
+
+    echelon: int  # 0 for plants, 1 for warehouses
+    site: int
+    term: int
+    weight: float
+    low: float
+    high: float
+
+    def label(self, network: Network) -> str:
+        sites = network.echelons[self.echelon]
+        return f"{sites.kind}_{('mean', 'variance')[self.term]}[{sites.names[self.site]}]"
+
+
+def roots(network: Network, domain: Domain, *, free_too: bool = False) -> list[Root]:
+    """The roots of all allowed sites. Those that cost nothing come only with `free_too`."""
+    return [
+        Root(echelon, site, term, sites.weight[term, site], low, high)
+        for echelon, (sites, ranges) in enumerate(
+            zip(network.echelons, domain.echelons, strict=True)
+        )
+        for site in np.flatnonzero(ranges.allowed).tolist()
+        for term, (low, high) in enumerate(
+            zip(ranges.low[:, site], ranges.high[:, site], strict=True)
+        )
+        if high > 0 and (free_too or sites.weight[term, site] > 0)
+    ]

@@ -1,0 +1,124 @@
+"""Narrow a domain by what its parts imply for one another, losing none of its designs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from formulation.domain import Domain, SiteRanges, rounding_slack
+from formulation.network import MEAN, VARIANCE, Network
+from instances.frozen import Flags, Floats
+
+MOST_ROUNDS = 8
+WORTH_ANOTHER_ROUND = 1e-3  # of a retailer's mean amount
+
+
+def propagate(network: Network, domain: Domain) -> Domain | None:
+    """A narrower copy of `domain`, or None if it holds no design."""
+    domain, slack = domain.copy(), rounding_slack(network)
+    reachable_supply = network.supplier_capacity @ np.isfinite(network.supply_cost)
+    domain.plants.high[MEAN] = np.minimum(domain.plants.high[MEAN], reachable_supply)
+    if network.supplier_capacity.sum() < network.total[MEAN] - slack[MEAN, 0]:
+        return None
+    order = np.argsort(np.arctan2(network.variance, network.demand), kind="stable")
+    for _ in range(MOST_ROUNDS):
+        before = _extent(domain)
+        if not _follow_lanes(domain, slack):
+            return None
+        sure = domain.serves & (domain.serves.sum(axis=0) == 1)
+        _from_retailers(network, domain.warehouses, domain.serves, sure, order)
+        reach = domain.sources.astype(float) @ domain.serves > 0
+        _from_retailers(network, domain.plants, reach, reach & (reach.sum(axis=0) == 1), order)
+        for ranges in domain.echelons:
+            _share_total(ranges, network.total[:, None], slack)
+        _across_sources(domain, slack)
+        room = domain.warehouses.high + slack - network.amount @ sure.T
+        domain.serves &= sure | (network.amount[:, None, :] <= room[:, :, None]).all(axis=0)
+        if before - _extent(domain) < WORTH_ANOTHER_ROUND:
+            break
+    if not _follow_lanes(domain, slack):
+        return None
+    for ranges in domain.echelons:
+        ranges.high = np.maximum(ranges.high, 0.0) * ranges.allowed
+        ranges.low = np.minimum(ranges.low, ranges.high)
+    return domain
+
+
+def _extent(domain: Domain) -> float:
+    """A measure that falls whenever the domain narrows."""
+    sites = sum(
+        ((r.high - r.low) * r.allowed).sum() + r.allowed.sum() - r.required.sum()
+        for r in domain.echelons
+    )
+    return float(sites + domain.sources.sum() + domain.serves.sum())
+
+
+def _follow_lanes(domain: Domain, slack: Floats) -> bool:
+    """Close what cannot work, and open what has no alternative. False on a contradiction."""
+    plants, warehouses = domain.echelons
+    for ranges in domain.echelons:
+        ranges.allowed &= (ranges.low <= ranges.high + slack).all(axis=0)
+    domain.sources &= plants.allowed[:, None]
+    warehouses.allowed &= domain.serves.any(axis=1) & domain.sources.any(axis=0)
+    domain.sources &= warehouses.allowed
+    domain.serves &= warehouses.allowed[:, None]
+    plants.allowed &= domain.sources.any(axis=1)
+    choices = domain.serves.sum(axis=0)
+    warehouses.required |= domain.serves[:, choices == 1].any(axis=1)
+    plants.required |= _sure_sources(domain).any(axis=1)
+    return bool(choices.all()) and not any((r.required & ~r.allowed).any() for r in domain.echelons)
+
+
+def _sure_sources(domain: Domain) -> Flags:
+    return domain.sources & domain.warehouses.required & (domain.sources.sum(axis=0) == 1)
+
+
+def _from_retailers(
+    network: Network, ranges: SiteRanges, reach: Flags, sure: Flags, order: np.ndarray
+) -> None:
+    """Bound each site by the retailers that it may and must serve.
+
+    `order` sorts retailers by variance per unit of demand, so that filling a load in that order,
+    or its reverse, is the fractional knapsack of least, or greatest, variance.
+    """
+    amount, free = network.amount, reach & ~sure
+    fixed = amount @ sure.T
+    smallest = np.where(reach, amount[:, None, :], network.total[:, None, None]).min(axis=2)
+    ranges.low = np.maximum(ranges.low, np.maximum(fixed, smallest))
+    ranges.high = np.minimum(ranges.high, amount @ reach.T)
+
+    def filled(load: Floats, turn: np.ndarray, weightless: float) -> Floats:
+        demand, variance, chosen = amount[MEAN, turn], amount[VARIANCE, turn], free[:, turn]
+        room = (load - fixed[MEAN])[:, None] - np.cumsum(chosen * demand, axis=1) + demand
+        part = np.divide(room, demand, out=np.full(room.shape, weightless), where=demand > 0)
+        return fixed[VARIANCE] + (np.clip(part, 0.0, 1.0) * chosen) @ variance
+
+    # The margin absorbs rounding in the load, which a steep ratio would magnify.
+    margin = 1e-13 * network.total[MEAN]
+    least = filled(ranges.low[MEAN] - margin, order, 0.0)
+    greatest = filled(ranges.high[MEAN] + margin, order[::-1], 1.0)
+    ranges.low[VARIANCE] = np.maximum(ranges.low[VARIANCE], least)
+    ranges.high[VARIANCE] = np.minimum(ranges.high[VARIANCE], greatest)
+
+
+def _share_total(ranges: SiteRanges, total: Floats, slack: Floats) -> None:
+    """An echelon carries all demand: a site takes what the others cannot, and no more."""
+    most, least = np.maximum(ranges.high, 0.0) * ranges.allowed, ranges.low * ranges.required
+    left_over = total - most.sum(axis=1, keepdims=True) + most
+    ranges.required |= (left_over > slack).any(axis=0)
+    ranges.low = np.maximum(ranges.low, left_over)
+    ranges.high = np.minimum(ranges.high, total - least.sum(axis=1, keepdims=True) + least)
+
+
+def _across_sources(domain: Domain, slack: Floats) -> None:
+    """A plant carries the sum of its warehouses. Arrays here are (2, plants, warehouses)."""
+    plants, warehouses = domain.echelons
+    least = warehouses.low[:, None, :] * _sure_sources(domain)
+    most = np.maximum(warehouses.high, 0.0)[:, None, :] * domain.sources
+    plants.low = np.maximum(plants.low, least.sum(axis=2))
+    plants.high = np.minimum(plants.high, most.sum(axis=2))
+    high = np.minimum((plants.high - least.sum(axis=2))[:, :, None] + least, most)
+    low = np.maximum((plants.low - most.sum(axis=2))[:, :, None] + most, warehouses.low[:, None, :])
+    domain.sources &= (low <= high + slack[:, :, None]).all(axis=0)
+    fed = domain.sources.any(axis=0)
+    warehouses.high = np.where(domain.sources, high, 0.0).max(axis=1, initial=0.0)
+    warehouses.low = np.where(fed, np.where(domain.sources, low, np.inf).min(axis=1), 0.0)

@@ -1,0 +1,177 @@
+"""Load, tune and run SCIP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, Expr
+from pyscipopt.scip import Term
+
+from formulation.budget import Budget, interrupted
+from formulation.matrix import MatrixModel
+from formulation.outcome import SolveError
+from formulation.run import FEASIBILITY_TOLERANCE, Request, Run
+
+STOPS = {
+    "optimal": "model_solved",
+    "infeasible": "model_solved",
+    "inforunbd": "model_solved",  # no cost is negative, so never unbounded
+    "gaplimit": "gap",
+    "timelimit": "time_limit",
+    "userinterrupt": "interrupt",
+}
+# These trees are small and their LPs cheap, so nodes pay better than cuts and restarts.
+SETTINGS: dict[str, object] = {
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "separating/maxrounds": 1,
+    "separating/maxroundsroot": 10,
+    "separating/aggregation/freq": -1,
+    "propagating/obbt/freq": -1,
+    "nlp/disable": True,
+    "numerics/feastol": FEASIBILITY_TOLERANCE,
+    "misc/catchctrlc": False,  # its handler writes to standard output
+    "timing/clocktype": 2,
+}
+PROBING_NEEDS_SECONDS_PER_BINARY = 0.01
+ROWS_BETWEEN_CHECKS = 2000
+
+
+def new_model() -> pyscipopt.Model:
+    model = pyscipopt.Model("echelon")
+    model.hideOutput()
+    model.setParams(SETTINGS)
+    return model
+
+
+def load(
+    matrices: MatrixModel, budget: Budget | None = None, names: Sequence[str] | None = None
+) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]] | None:
+    """The model and its columns, or None if the budget ran out while loading.
+
+    Rows without entries are kept: an impossible one makes the model infeasible.
+    """
+    model, columns = new_model(), []
+    for column, (cost, lower, upper, integer) in enumerate(
+        zip(matrices.cost, matrices.lower, matrices.upper, matrices.integer, strict=True)
+    ):
+        if column % ROWS_BETWEEN_CHECKS == 0 and budget and budget.stop_reason:
+            return None
+        kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
+        limits = (None if math.isinf(limit) else limit for limit in (lower, upper))
+        columns.append(model.addVar(names[column] if names else "", kind, *limits, obj=cost))
+    model.addObjoffset(matrices.offset)
+    terms = [Term(variable) for variable in columns]
+    rows = matrices.rows
+    starts, indices, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
+
+    def left_side(row: int) -> Expr:
+        return Expr({terms[indices[e]]: values[e] for e in range(starts[row], starts[row + 1])})
+
+    for row, rhs in enumerate(matrices.rhs[: matrices.linear_rows].tolist()):
+        if row % ROWS_BETWEEN_CHECKS == 0 and budget and budget.stop_reason:
+            return None
+        side = left_side(row)
+        model.addCons(side == rhs if row < matrices.equalities else side <= rhs)
+    for cone in matrices.cones():
+        if budget and budget.stop_reason:
+            return None
+        radius, *entries = (matrices.rhs[row] - left_side(row) for row in cone)
+        _add_cone(model, radius, entries)
+    return model, columns
+
+
+def _add_cone(model: pyscipopt.Model, radius: Expr, entries: list[Expr]) -> None:
+    # As a norm, not squared: the tolerance then applies to the root itself, even near zero.
+    squares = pyscipopt.quicksum(entry * entry for entry in entries)
+    model.addCons(pyscipopt.sqrt(squares) <= radius)
+
+
+class _Watcher(pyscipopt.Eventhdlr):
+    """Reports progress. Running Python here also lets the Ctrl-C handler run."""
+
+    EVENTS = ("PRESOLVEROUND", "LPSOLVED", "FIRSTLPSOLVED", "NODESOLVED", "BESTSOLFOUND")
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.failure: BaseException | None = None
+
+    def eventinit(self) -> None:
+        for name in self.EVENTS:
+            self.model.catchEvent(getattr(SCIP_EVENTTYPE, name), self)
+
+    def eventexec(self, event: pyscipopt.scip.Event) -> None:
+        try:
+            if self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+                self.request.report(*_objective_and_bound(self.model, self.request))
+        except BaseException as failure:  # raising through SCIP would lose it
+            self.failure = failure
+        if self.failure or interrupted():
+            self.model.interruptSolve()
+
+
+def _objective_and_bound(model: pyscipopt.Model, request: Request) -> tuple[float, float]:
+    objective = model.getPrimalbound()
+    if objective >= request.cutoff or model.isInfinity(objective):
+        objective = math.inf
+    bound = model.getDualbound()
+    return objective, -math.inf if model.isInfinity(abs(bound)) else bound
+
+
+def optimize(
+    model: pyscipopt.Model, columns: Sequence[pyscipopt.Variable], request: Request
+) -> Run:
+    """Solve a loaded model within the request's limits. The solution lists `columns`."""
+    budget = request.budget
+    if budget.stop_reason:
+        return Run(budget.stop_reason)
+    model.setParam("limits/time", min(budget.remaining, 1e19))
+    model.setParam("limits/gap", request.gap)
+    model.setParam("randomization/randomseedshift", budget.seed)
+    if budget.remaining < PROBING_NEEDS_SECONDS_PER_BINARY * model.getNBinVars():
+        model.setParam("propagating/probing/maxprerounds", 0)
+    if math.isfinite(request.cutoff):
+        model.setObjlimit(request.cutoff)
+    watcher = _Watcher(request)
+    model.includeEventhdlr(watcher, "watcher", "progress and Ctrl-C")
+    try:
+        return _run_and_read(model, columns, request, watcher)
+    finally:
+        # The watcher and the model refer to each other, which would delay the release.
+        model.freeProb()
+
+
+def _run_and_read(
+    model: pyscipopt.Model,
+    columns: Sequence[pyscipopt.Variable],
+    request: Request,
+    watcher: _Watcher,
+) -> Run:
+    try:
+        model.optimizeNogil()
+    except Exception as error:  # PySCIPOpt raises nothing more specific
+        raise SolveError(f"SCIP failed: {error}") from error
+    if watcher.failure:
+        raise watcher.failure
+    status, nodes = model.getStatus(), model.getNTotalNodes()
+    if status not in STOPS:
+        raise SolveError(f"SCIP stopped with status {status!r}")
+    if status in ("infeasible", "inforunbd"):
+        return Run(STOPS[status], status, infeasible=True, nodes=nodes)
+    objective, bound = _objective_and_bound(model, request)
+    request.report(objective, bound, final=True)
+    solution = None
+    if math.isfinite(objective):
+        best = model.getBestSol()
+        solution = np.array([model.getSolVal(best, variable) for variable in columns])
+    return Run(STOPS[status], status, solution, objective, bound, nodes=nodes)
+
+
+def solve(matrices: MatrixModel, request: Request) -> Run:
+    loaded = load(matrices, request.budget)
+    if loaded is None:
+        return Run(request.budget.stop_reason or "time_limit")
+    return optimize(*loaded, request)

@@ -1,0 +1,65 @@
+"""The paper's linear constraints as written: equations 8-12, 15, 20-24 and 26-30."""
+
+from __future__ import annotations
+
+import cvxpy as cp
+import numpy as np
+
+from formulation.domain import Domain
+from formulation.lanes import Leg
+from formulation.model import NetworkModel
+from formulation.network import MEAN, Network
+from instances.frozen import Flags
+
+
+def plants_that_must_buy(network: Network) -> Flags:
+    """Where equation 10 applies. It changes nothing only if every demand is at least 1."""
+    demand = network.instance.retailers.demand[network.instance.retailers.need_service()]
+    return ~network.plants.forced & bool((demand >= 1).all())
+
+
+class ThreeIndexModel(NetworkModel):
+    """A binary `route` (the paper's v) for every path from a plant to a retailer."""
+
+    def __init__(self, network: Network, domain: Domain) -> None:
+        super().__init__(network, domain)
+        source, serve = self.lanes.source, self.lanes.serve
+        paths = (source.arriving.T @ serve.leaving).tocoo()
+        self.path_source, self.path_serve = paths.row, paths.col
+        self.path_plant = source.origin[paths.row]
+        self.path_retailer = serve.destination[paths.col]
+        self.labels["route"] = [
+            f"{self.labels['source'][lane]},{network.retailer_names[retailer]}"
+            for lane, retailer in zip(paths.row, self.path_retailer, strict=True)
+        ]
+        self.route = route = cp.Variable(paths.nnz, "route", boolean=True)
+        self.constraints += [
+            route >= self.source[paths.row] + self.serve[paths.col] - 1,  # 26
+            route <= self.source[paths.row],  # 27
+            route <= self.serve[paths.col],  # 28
+        ]
+        carried, of_plant = network.amount[:, self.path_retailer], source.leaving[:, paths.row]
+        self.amount[0] = [of_plant.multiply(row).tocsr() @ route for row in carried]  # 29, 30
+        self.cost += (source.unit_cost[paths.row] * carried[MEAN]) @ route
+        for sites, amount, is_open in zip(network.echelons, self.amount, self.is_open, strict=True):
+            capacity = np.minimum(sites.capacity, network.total[MEAN])
+            self.constraints.append(amount[MEAN] <= cp.multiply(capacity, is_open))  # 20, 21
+        self._buy_for_plants()
+        must_buy = plants_that_must_buy(network)
+        if must_buy.any():
+            least = cp.multiply(must_buy / network.amount_unit[MEAN], self.is_open[0])
+            self.constraints.append(self.lanes.supply.arriving @ self.supply >= least)  # 10
+        self._open_sites_for_weightless_retailers(source, serve)
+
+    def _open_sites_for_weightless_retailers(self, source: Leg, serve: Leg) -> None:
+        lanes = np.flatnonzero(is_weightless(self.network)[serve.destination])
+        if len(lanes):
+            self.constraints += [
+                self.serve[lanes] <= self.is_open[1][serve.origin[lanes]],
+                self.source <= self.is_open[0][source.origin],
+            ]
+
+
+def is_weightless(network: Network) -> Flags:
+    """Retailers whose mean demand is too small for equations 20 and 21 to open their sites."""
+    return network.demand < 1e-4 * network.total[MEAN] + 1e-12

@@ -1,0 +1,75 @@
+"""Breakpoints of a square root, and the error of the chords between them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from instances import InputError
+from instances.frozen import Floats
+
+
+def make_breakpoints(low: float, high: float, segments: int, rule: str = "balanced") -> Floats:
+    """The ends of `segments` segments from `low` to `high`.
+
+    "paper" spaces them equally. "balanced" spaces their fourth roots equally, which nearly
+    equalises the absolute errors. "geometric" equalises the relative errors and needs `low` > 0.
+    """
+    if not 0 <= low <= high < math.inf:
+        raise InputError(f"breakpoints need 0 <= low <= high, not {low:g} and {high:g}")
+    if not isinstance(segments, int | np.integer) or segments < 1:
+        raise InputError(f"segments must be a whole number of at least 1, not {segments!r}")
+    if rule == "paper":
+        points = np.linspace(low, high, segments + 1)
+    elif rule == "balanced":
+        points = np.linspace(low**0.25, high**0.25, segments + 1) ** 4
+    elif rule != "geometric":
+        raise InputError(f"rule must be paper, balanced or geometric, not {rule!r}")
+    elif low > 0:
+        points = np.geomspace(low, high, segments + 1)
+    else:
+        raise InputError("geometric breakpoints need a lower end above 0")
+    points[0], points[-1] = low, high
+    return np.unique(np.clip(points, low, high))
+
+
+@dataclass(frozen=True)
+class Chords:
+    """A concave polyline on or under the square root."""
+
+    points: Floats
+    values: Floats
+
+    @classmethod
+    def through(cls, breakpoints: ArrayLike) -> Chords:
+        points = np.array(breakpoints, dtype=float)
+        valid = points.ndim == 1 and len(points) > 0 and np.isfinite(points).all()
+        if not (valid and points[0] >= 0 and (np.diff(points) > 0).all()):
+            raise InputError("breakpoints must be finite, at least 0, and strictly increasing")
+        return cls(points, np.sqrt(points))
+
+    @property
+    def segments(self) -> int:
+        return len(self.points) - 1
+
+    def at(self, x: float) -> float:
+        return float(np.interp(x, self.points, self.values))
+
+    def restricted(self, low: float, high: float) -> Chords:
+        """The same polyline on [low, high], without slivers that would trouble a solver."""
+        sliver = 1e-9 * high
+        inner = self.points[(self.points > low + sliver) & (self.points < high - sliver)]
+        points = np.array([low, *inner, high] if high > low else [low])
+        return Chords(points, np.interp(points, self.points, self.values))
+
+    def max_error(self) -> float:
+        """The most by which the polyline lies under the root."""
+        left, right = self.points[:-1], self.points[1:]
+        slope = np.diff(self.values) / (right - left)
+        # The distance peaks where the root is as steep as the segment.
+        peak = np.divide(0.25, slope**2, out=right.copy(), where=slope > 0)
+        x = np.concatenate([self.points, np.clip(peak, left, right)])
+        return float(max((np.sqrt(x) - np.interp(x, self.points, self.values)).max(), 0.0))
