@@ -2,16 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from compare import comparison, evaluating, solving
+from compare import comparison, evaluating, reports, solving
 from compare.cli import common, display
 from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from instances import load_instance, save_result
+from compare.reports.writing import check_targets
+from instances import Instance, Result, load_instance, save_result
 from instances.loading import refuse_overwrite
+
+Figures = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Save figures as SVG and PNG, tables as CSV and LaTeX."),
+]
+
+
+@contextmanager
+def then_saving(
+    record: object,
+    instance: Instance,
+    report: Path | None,
+    figures: Path | None,
+    out: Path | None = None,
+) -> Iterator[None]:
+    """Print inside this block. Neither an unwritable file nor a closed pipe loses the result."""
+    try:
+        yield
+    finally:
+        if out and isinstance(record, Result):
+            save_result(record, out)
+        if report:
+            reports.write_report(record, report, instance)
+        if figures:
+            reports.save_figures(record, figures, instance)
 
 
 def compare(
@@ -28,11 +56,15 @@ def compare(
     time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
+    report: common.Report = None,
+    figures: Figures = None,
     as_json: common.Json = False,
 ) -> None:
     """Solve the exact conic model beside the piecewise MILP: Z1*, Z1' and Z2."""
+    check_targets(report, figures, instance)
+    network = load_instance(instance)
     found = comparison.compare(
-        instance,
+        network,
         segments=None if segments is None else common.whole_numbers(segments, "--segments"),
         breakpoints=breakpoints,
         encoding=encoding,
@@ -45,10 +77,11 @@ def compare(
         seed=seed,
         progress=True,
     )
-    if as_json:
-        common.print_json(found.to_dict())
-    else:
-        display.show_comparison(found)
+    with then_saving(found, network, report, figures):
+        if as_json:
+            common.print_json(found.to_dict())
+        else:
+            display.show_comparison(found)
     raise typer.Exit(common.INTERRUPTED if found.interrupted else common.exit_code(found.best))
 
 
@@ -71,13 +104,17 @@ def solve(
         Path | None,
         typer.Option(metavar="FOLDER|FILE.xlsx", help="Save the result and its tables."),
     ] = None,
+    report: common.Report = None,
+    figures: Figures = None,
     as_json: common.Json = False,
 ) -> None:
     """Find the cheapest design, with a lower bound on the optimum."""
     if out:
         refuse_overwrite(out, instance)
+    check_targets(report, figures, instance)
+    network = load_instance(instance)
     result = solving.solve(
-        load_instance(instance),
+        network,
         method=method,
         formulation=formulation,
         solver=solver,
@@ -93,13 +130,11 @@ def solve(
         seed=seed,
         progress=True,
     )
-    # Printed first, so that a file that cannot be written loses nothing.
-    if as_json:
-        common.print_json(result.to_dict())
-    else:
-        display.show_result(result)
-    if out:
-        save_result(result, out)
+    with then_saving(result, network, report, figures, out):
+        if as_json:
+            common.print_json(result.to_dict())
+        else:
+            display.show_result(result)
     raise typer.Exit(common.exit_code(result))
 
 

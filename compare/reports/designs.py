@@ -1,0 +1,149 @@
+"""The sections that describe one design: its network, costs and policies."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+
+from matplotlib.figure import Figure
+
+from compare.cli.display import number
+from compare.reports.drawing import COLOURS, as_amounts, legend_below
+from compare.reports.flows import flow_chart, map_chart
+from compare.reports.page import Chart, Section
+from compare.reports.tables import Column, Table
+from compare.reports.wording import counted, label, share
+from instances import Design, Instance, Result
+
+COST_GROUPS = {
+    "Purchase": ("purchase",),
+    "Transport": ("supplier_to_plant", "plant_to_warehouse", "warehouse_to_retailer"),
+    "Fixed": ("plant_fixed", "warehouse_fixed"),
+    "Working inventory": ("plant_working_inventory", "warehouse_working_inventory"),
+    "Safety stock": ("plant_safety_stock", "warehouse_safety_stock"),
+}
+MOST_BARS = 30
+POLICY_COLUMNS = (
+    Column("name", "Site"),
+    Column("echelon", "Kind"),
+    Column("load", "Mean demand", number),
+    Column("variance", "Variance", number),
+    Column("utilisation", "Utilisation", share),
+    Column("order_quantity", "Order quantity", number),
+    Column("safety_stock", "Safety stock", number),
+    Column("reorder_point", "Reorder point", number),
+)
+
+
+def open_sites(result: Result) -> str:
+    plants = sum(site.echelon == "plant" for site in result.sites)
+    return f"{counted(plants, 'plant')} and {counted(len(result.sites) - plants, 'warehouse')}"
+
+
+def design_sections(result: Result, instance: Instance | None, whose: str = "") -> list[Section]:
+    if result.design is None or not result.sites:
+        return []
+    return [_network(result, result.design, instance, whose), _costs(result), _policies(result)]
+
+
+def _network(result: Result, design: Design, instance: Instance | None, whose: str) -> Section:
+    charts = []
+    if design.warehouses:
+        placed = map_chart(result, design, instance) if instance else None
+        charts = [flow_chart(result, design, instance), *filter(None, [placed])]
+    paths = [(r, w, design.warehouses.get(w)) for r, w in design.retailers.items()]
+    tables = (
+        Table(
+            "supply",
+            "What each plant buys",
+            (
+                Column("supplier", "Supplier"),
+                Column("plant", "Plant"),
+                Column("quantity", "Units per period", number),
+            ),
+            [astuple(shipment) for shipment in design.supply or ()],
+        ),
+        Table(
+            "assignments",
+            "Who serves each retailer",
+            [Column(kind, kind.title()) for kind in ("retailer", "warehouse", "plant")],
+            paths,
+        ),
+    )
+    text = (
+        f"{whose or 'The design'} opens {open_sites(result)} for {counted(len(paths), 'retailer')}."
+    )
+    return Section("Network", text, charts, [table for table in tables if table.rows])
+
+
+def _costs(result: Result) -> Section:
+    total = result.cost or 0.0
+    groups = {
+        name: sum(result.costs.get(part, 0.0) for part in parts)
+        for name, parts in COST_GROUPS.items()
+    }
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        bars = axes.barh(list(groups), list(groups.values()), 0.6, color=COLOURS[0])
+        for bar in bars[-2:]:
+            bar.set_color(COLOURS[1])
+        axes.bar_label(bars, [share(cost / total) for cost in groups.values()], padding=4)
+        axes.invert_yaxis()
+        axes.margins(x=0.16)
+        axes.grid(axis="y", visible=False)
+        axes.set_xlabel("Cost per period")
+        as_amounts(axes.xaxis, 4)
+
+    rows = [
+        (name.replace("_", " ").capitalize(), cost, cost / total if total else None)
+        for name, cost in {**result.costs, "total": total}.items()
+    ]
+    columns = (
+        Column("component", "Component"),
+        Column("cost", "Cost", number),
+        Column("share", "Share", share),
+    )
+    table = Table("costs", "Cost per period", columns, rows)
+    if not total:
+        return Section("Costs", "This design costs nothing.", tables=[table])
+    inventory = (groups["Working inventory"] + groups["Safety stock"]) / total
+    text = f"Inventory, the part that grows with a square root, is {share(inventory)} of the cost."
+    return Section("Costs", text, [Chart("costs", "Cost by kind", "", draw, height=2.6)], [table])
+
+
+def _policies(result: Result) -> Section:
+    largest = set(sorted(result.sites, key=lambda site: -site.load)[:MOST_BARS])
+    shown = [site for site in result.sites if site in largest]
+    rows, names = range(len(shown)), [label(site.name, 18) for site in shown]
+
+    def draw_stock(figure: Figure) -> None:
+        axes, safety = figure.subplots(), [site.safety_stock for site in shown]
+        cycle = [(site.order_quantity or 0.0) / 2 for site in shown]
+        axes.barh(rows, safety, 0.65, color=COLOURS[1], label="Safety stock")
+        axes.barh(rows, cycle, 0.65, safety, color=COLOURS[0], label="Half the order quantity")
+        axes.set_yticks(rows, names)
+        axes.set(xlabel="Units", ylim=(len(shown) - 0.4, -0.6))
+        axes.grid(axis="y", visible=False)
+        as_amounts(axes.xaxis)
+        legend_below(figure, axes)
+
+    def draw_utilisation(figure: Figure) -> None:
+        axes = figure.subplots()
+        used = [100 * (site.utilisation or 0.0) for site in shown]
+        texts = ["no limit" if s.utilisation is None else share(s.utilisation) for s in shown]
+        axes.bar_label(axes.barh(rows, used, 0.65, color=COLOURS[2]), texts, padding=4, size=8.5)
+        axes.set_yticks(rows, names)
+        axes.set_xticks(range(0, 101, 25))
+        axes.set(xlabel="Per cent of capacity", xlim=(0, 118), ylim=(len(shown) - 0.4, -0.6))
+        axes.grid(axis="y", visible=False)
+
+    height = 1.1 + 0.21 * len(shown)
+    caption = f"The {MOST_BARS} busiest sites." if len(shown) < len(result.sites) else ""
+    charts = [Chart("stock", "Average stock", caption, draw_stock, height=height)]
+    if any(site.utilisation is not None for site in shown):
+        charts.append(Chart("utilisation", "Utilisation", caption, draw_utilisation, height=height))
+    table = Table("policies", "Policy of each site", POLICY_COLUMNS, [*map(astuple, result.sites)])
+    text = (
+        "A site orders its order quantity whenever its stock position falls to its reorder point."
+    )
+    return Section("Inventory policies", text, charts, [table])

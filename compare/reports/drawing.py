@@ -1,0 +1,131 @@
+"""One look for every chart, and charts as SVG and PNG."""
+
+from __future__ import annotations
+
+import io
+import threading
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib.style
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from compare.reports.page import Chart
+
+INK, MUTED, FAINT = "#1f2933", "#5f6b7a", "#dfe4ea"
+# Okabe and Ito's colours stay apart for colour-blind readers; the markers do so in print.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
+MARKERS = "osD^vPX"
+DASHES = ("-", "--", "-.", ":")
+PNG_DPI = 200
+STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # a name such as $x$ stays text
+    "svg.fonttype": "none",  # so does every label, in any script that the viewer has a font for
+    "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
+    "font.family": ["sans-serif", "DejaVu Sans"],
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.6,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.columnspacing": 1.2,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 5,
+}
+_style_lock = threading.Lock()  # matplotlib's settings are global while a chart is drawn
+
+
+def images_of(chart: Chart, *formats: str) -> dict[str, bytes]:
+    """The chart as "svg" or "png". The same chart always gives the same bytes."""
+    style = ["default", STYLE, {"svg.hashsalt": chart.name}]
+    with _style_lock, matplotlib.style.context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", message="(Glyph .* missing|.*does not support .* native)")
+        figure = Figure(figsize=(chart.width, chart.height), layout="constrained")
+        chart.draw(figure)
+        return {kind: _image(figure, kind) for kind in formats}
+
+
+def _image(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    unstamped = dict.fromkeys(("Date", "Creator", "Format", "Type")) if kind == "svg" else None
+    figure.savefig(buffer, format=kind, dpi=PNG_DPI, metadata=unstamped)
+    return buffer.getvalue()
+
+
+def colour(position: int) -> str:
+    return COLOURS[position % len(COLOURS)]
+
+
+def series_style(position: int) -> dict[str, Any]:
+    return {
+        "color": colour(position),
+        "marker": MARKERS[position % len(MARKERS)],
+        "linestyle": DASHES[position // len(COLOURS) % len(DASHES)],
+    }
+
+
+def short_number(value: float) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if max(size, 1e4) <= abs(value) < 1e12:
+            return f"{value / size:.6g}{suffix}"
+    return f"{value:,.6g}"
+
+
+def as_amounts(axis: Axis, most_ticks: int = 5) -> None:
+    axis.set_major_locator(ticker.MaxNLocator(most_ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda value, _: short_number(value))
+
+
+def as_percent(axis: Axis) -> None:
+    axis.set_major_formatter(lambda value, _: f"{100 * value:.6g}%")
+
+
+def log_x(axes: Axes, title: str) -> None:
+    """A logarithmic x axis labelled with plain numbers. Call it after plotting."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    if high < 4 * low:
+        axes.set_xlim(low / 1.5, high * 1.5)
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    axes.set_xlabel(title)
+
+
+def segments_x(axes: Axes, counts: Iterable[int]) -> None:
+    ticks = sorted(set(counts))
+    axes.set_xscale("log", base=2)
+    ticks = ticks[:: 1 + len(ticks) // 10]
+    axes.set_xticks(ticks, [str(tick) for tick in ticks])
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    axes.set_xlabel("Segments")
+
+
+def legend_below(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if labels:
+        fitting = int(figure.get_figwidth() * 15) // (max(map(len, labels)) + 7)
+        figure.legend(handles, labels, loc="outside lower center", ncols=max(fitting, 1))
+
+
+def height_with_legend(labels: Iterable[str]) -> float:
+    """Inches for a half-width chart whose legend lists `labels`."""
+    lengths = [len(text) + 7 for text in labels]
+    return 3.0 + 0.2 * -(-len(lengths) // max(69 // max(lengths, default=1), 1))

@@ -1,0 +1,58 @@
+"""How a solve went: its settings, and its best value and bound over time."""
+
+from __future__ import annotations
+
+from matplotlib.figure import Figure
+
+from compare.cli.display import STOPS
+from compare.reports import drawing
+from compare.reports.page import Chart
+from compare.reports.tables import Column, Table
+from compare.reports.wording import count, seconds
+from instances import Result
+
+WIDEST_VIEW = 0.1  # of the final value; the first designs and bounds can be far off
+
+
+def progress_chart(result: Result, name: str, title: str) -> Chart | None:
+    """None if the solve reported too little to draw."""
+    lines = {
+        legend: [(step.seconds, value) for step in result.trace if (value := getattr(step, key))]
+        for key, legend in (("incumbent", "Best value"), ("bound", "Lower bound"))
+    }
+    lines = {legend: points for legend, points in lines.items() if points}
+    if len(result.trace) < 2 or not lines:
+        return None
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for position, (legend, points) in enumerate(lines.items()):
+            x, y = zip(*points, (max(result.seconds, points[-1][0]), points[-1][1]), strict=True)
+            axes.step(x, y, where="post", color=drawing.colour(1 - position), label=legend)
+        ends, (low, high) = [points[-1][1] for points in lines.values()], axes.get_ylim()
+        margin = WIDEST_VIEW * max(map(abs, ends))
+        if margin:
+            axes.set_ylim(max(low, min(ends) - margin), min(high, max(ends) + margin))
+        axes.set_xlim(left=0)
+        axes.set(xlabel="Seconds", ylabel="Cost in the model")
+        drawing.as_amounts(axes.yaxis)
+        drawing.legend_below(figure, axes)
+
+    return Chart(name, title, "", draw, height=2.8)
+
+
+def settings_table(result: Result, title: str = "Settings") -> Table:
+    facts = {name: value for name, value in result.settings.items() if value is not None}
+    facts |= {"method": result.method, "ended": STOPS.get(result.stopped_by, result.stopped_by)}
+    facts["seconds"] = seconds(result.seconds)
+    if result.nodes is not None:
+        facts["nodes"] = count(result.nodes)
+    if size := result.model:
+        facts["model"] = (
+            f"{size.variables:,} variables ({size.binaries:,} binary), "
+            f"{size.constraints:,} rows, {size.cones:,} cones"
+        )
+    if result.fingerprint:
+        facts["data fingerprint"] = result.fingerprint[:16]
+    rows = [(name.replace("_", " ").capitalize(), str(value)) for name, value in facts.items()]
+    return Table("settings", title, (Column("name", "Name"), Column("value", "Value")), rows)

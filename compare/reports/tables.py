@@ -1,0 +1,124 @@
+"""A table of values that is shown for people, and saved as CSV and as LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from compare.reports.wording import one_line
+from instances.tables.writing import csv_text
+
+MOST_ROWS_ON_A_PAGE = 40
+LATEX_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    # After the end of a row, [ and * would be read as its arguments.
+    | {character: "{" + character + "}" for character in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\textquotedbl{}",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "−": "$-$",
+    }
+)
+
+
+class Unproven(NamedTuple):
+    """A value that is known only to lie in a range. An unknown end is None."""
+
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` heads the CSV column and `heading` the others. Text has no `spell`."""
+
+    key: str
+    heading: str
+    spell: Callable[[Any], str] | None = None
+    may_be_unproven: bool = False
+
+    def text(self, value: Any) -> str:
+        if isinstance(value, Unproven):
+            low, high = map(self.text, value)
+            if value.low is None or value.high is None:
+                return f"at most {high}" if value.low is None else f"at least {low}"
+            return f"{low} to {high}"
+        if pd.isna(value):
+            return "-"
+        return self.spell(value) if self.spell else one_line(value)
+
+    def csv_columns(self, values: Sequence[Any]) -> dict[str, list[Any]]:
+        """An unproven value leaves its own column empty, so that no formula takes it as exact."""
+        if not self.may_be_unproven:
+            return {self.key: [None if pd.isna(value) else value for value in values]}
+        ranges = [v if isinstance(v, Unproven) else Unproven(v, v) for v in values]
+        return {
+            self.key: [None if isinstance(value, Unproven) else value for value in values],
+            f"{self.key}_low": [limits.low for limits in ranges],
+            f"{self.key}_high": [limits.high for limits in ranges],
+        }
+
+
+class Cell(NamedTuple):
+    text: str
+    is_number: bool
+    is_unproven: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is part of its files' names."""
+
+    name: str
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Any]]
+    caption: str = ""
+
+    def cells(self) -> list[list[Cell]]:
+        return [
+            [
+                Cell(column.text(value), column.spell is not None, isinstance(value, Unproven))
+                for column, value in zip(self.columns, row, strict=True)
+            ]
+            for row in self.rows
+        ]
+
+    def to_csv(self) -> str:
+        columns: dict[str, list[Any]] = {}
+        for position, column in enumerate(self.columns):
+            columns |= column.csv_columns([row[position] for row in self.rows])
+        return csv_text(pd.DataFrame(columns, dtype=object))
+
+    def to_latex(self) -> str:
+        """A `tabular`, or a `longtable` if it would not fit on a page, with booktabs' rules."""
+        is_long = len(self.rows) > MOST_ROWS_ON_A_PAGE
+        environment = "longtable" if is_long else "tabular"
+        alignment = "".join("r" if column.spell else "l" for column in self.columns)
+        lines = [
+            f"% {one_line(self.title)}. Needs booktabs{' and longtable' if is_long else ''}.",
+            rf"\begin{{{environment}}}{{{alignment}}}",
+            r"\toprule",
+            _latex_row([column.heading for column in self.columns]),
+            r"\midrule" + (r" \endhead" if is_long else ""),
+            *(_latex_row([cell.text for cell in row]) for row in self.cells()),
+            r"\bottomrule",
+            rf"\end{{{environment}}}",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def _latex_row(texts: Sequence[str]) -> str:
+    escaped = (text.translate(LATEX_ESCAPES).replace("--", "-{}-{}") for text in texts)
+    return " & ".join(escaped) + r" \\"

@@ -1,0 +1,39 @@
+"""Numbers and names as a report spells them."""
+
+from __future__ import annotations
+
+from compare.cli.common import printable
+from compare.cli.display import percent
+
+LONGEST_LABEL = 24
+
+
+def one_line(text: object) -> str:
+    """Any text with its control characters spelled out, which XML and TeX could not hold."""
+    return printable(str(text)).replace("\n", "\\n")
+
+
+def label(name: str, longest: int = LONGEST_LABEL) -> str:
+    """A name that fits into a chart. Both ends stay, since either may tell names apart."""
+    text, half = one_line(name), (longest - 1) // 2
+    return text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def counted(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def seconds(value: float) -> str:
+    return f"{value:,.2f}" if value < 100 else f"{value:,.0f}"
+
+
+def share(value: float) -> str:
+    return percent(value, 1)
+
+
+def yes_or_no(value: bool) -> str:
+    return "yes" if value else "no"
