@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from instances.columns import Sites
+from instances.columns import Sites, Suppliers
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats, Indices
 from instances.instance import Instance
@@ -52,7 +53,11 @@ def listed(names: Sequence[str]) -> str:
 
 def _tiers(instance: Instance) -> list[_Tier]:
     tiers = []
-    echelons = (instance.suppliers, instance.plants, instance.warehouses)
+    echelons: tuple[Suppliers | Sites, ...] = (
+        instance.suppliers,
+        instance.plants,
+        instance.warehouses,
+    )
     for kind, sites, (_, lanes, _) in zip(
         ("supplier", "plant", "warehouse"), echelons, instance.legs(), strict=True
     ):
@@ -157,7 +162,9 @@ def _minimum_cut(demand: Floats, tiers: list[_Tier]) -> tuple[Flags, list[Flags]
     source, sink, unlimited = 0, 1, 2 * FLOW_UNITS
     # Arcs run against the goods, so that what the source still reaches is the smallest region.
     retailers = below = 2 + np.arange(len(demand))
-    arcs = [(source, retailers, np.floor(demand / demand.sum() * FLOW_UNITS))]
+    arcs: list[tuple[ArrayLike, ...]] = [
+        (source, retailers, np.floor(demand / demand.sum() * FLOW_UNITS))
+    ]
     gates, nodes = [], 2 + len(demand)
     for tier in reversed(tiers):
         entry, leave = nodes + np.arange(2 * len(tier.names)).reshape(2, -1)

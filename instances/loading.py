@@ -1,57 +1,144 @@
-"""Instances from bundled names and CSV folders."""
+"""Instances from files, frames and bundled names."""
 
 from __future__ import annotations
 
-import tempfile
+import logging
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from instances.columns import Lanes, Retailers, Sites, Suppliers
-from instances.design import Design
-from instances.errors import InputError
+from instances.errors import InputError, Problem
 from instances.instance import Instance
-from instances.tables.results import read_json
+from instances.tables.assembly import assemble
+from instances.tables.designs import load_design
+from instances.tables.findings import Findings
+from instances.tables.grid import Sheet
+from instances.tables.sources import frame_sheet, is_table_file, sheets_at
+from instances.tables.vocabulary import suggestion
+
+__all__ = ["Source", "from_frames", "load_design", "load_instance", "refuse_overwrite"]
 
 Source = Instance | str | Path
+BUNDLED = Path(__file__).parent / "data"
+logger = logging.getLogger("instances")
 
 
 def load_instance(source: Source) -> Instance:
-    """The instance at a path, or the bundled one of that name."""
+    """The instance in a folder or a workbook, or the bundled one of that name.
+
+    Raises `InputError` with every problem found. Assumptions go to the logger "instances".
+    """
     if isinstance(source, Instance):
         return source
-    folder = Path(__file__).parent / "data" / "paper" if source == "paper" else Path(source)
-    kinds = {"suppliers": Suppliers, "plants": Sites, "warehouses": Sites, "retailers": Retailers}
-    places = []
-    for table, kind in kinds.items():
-        frame = pd.read_csv(folder / f"{table}.csv").fillna({"capacity": np.inf})
-        places.append(kind(**frame.rename(columns={"name": "names"}).to_dict("list")))
-    lanes, legs = pd.read_csv(folder / "lanes.csv"), []
-    for origins, ends in zip(places, places[1:], strict=False):
-        leg = lanes[lanes.origin.isin(origins.names)]
-        origin, end = leg.origin.map(origins.positions()), leg.destination.map(ends.positions())
-        legs.append(Lanes(origin, end, leg.unit_cost))
-    settings = pd.read_csv(folder / "settings.csv", index_col="name")["value"]
-    return Instance(*places, *legs, settings["safety_factor"], folder.name)
+    return _logged(*sheets_of(source))
 
 
-def refuse_overwrite(output: Path, *inputs: Source) -> None:
-    """Raise `InputError` if writing `output` would overwrite an input."""
+def from_frames(
+    *,
+    suppliers: pd.DataFrame | None = None,
+    plants: pd.DataFrame | None = None,
+    warehouses: pd.DataFrame | None = None,
+    retailers: pd.DataFrame | None = None,
+    lanes: pd.DataFrame | None = None,
+    settings: pd.DataFrame | Mapping[str, Any] | None = None,
+    name: str = "network",
+) -> Instance:
+    """An instance from its tables, read and checked as files are. `settings` may be a mapping."""
+    if isinstance(settings, Mapping):
+        settings = pd.DataFrame(list(settings.items()), columns=["name", "value"], dtype=object)
+    frames = {
+        "suppliers": suppliers,
+        "plants": plants,
+        "warehouses": warehouses,
+        "retailers": retailers,
+        "lanes": lanes,
+        "settings": settings,
+    }
+    return _logged([frame_sheet(title, f) for title, f in frames.items() if f is not None], name)
+
+
+def _logged(sheets: list[Sheet], name: str) -> Instance:
+    findings = Findings()
+    instance = assemble(sheets, name, findings)
+    for warning in findings.warnings:
+        logger.warning("%s", printable(warning))
+    return instance
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that a name cannot drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.name for path in BUNDLED.iterdir() if any(path.glob("*.csv")))
+
+
+def locate(source: str | Path) -> Path:
+    """A path that holds tables wins over a bundled name."""
+    path, names = Path(source), bundled_names()
+    try:
+        if str(source) in names and not (path.is_dir() and any(map(is_table_file, path.iterdir()))):
+            return BUNDLED / str(source)
+        if str(source) and path.expanduser().exists():
+            return path.expanduser()
+        beside = [str(entry) for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(Problem(f"cannot be read: {error}", str(source))) from None
+    hint = suggestion(path.name, [*(Path(entry).name for entry in beside), *names])
+    cause = f"is neither a file, a folder nor a bundled instance ({', '.join(names)}){hint}"
+    raise InputError(Problem(cause, str(source) or "''"))
+
+
+def sheets_of(source: str | Path) -> tuple[list[Sheet], str]:
+    """The sheets of a source, and the name that its instance gets."""
+    path = locate(source)
+    sheets = sheets_at(path)
+    if path.is_file() and sheets and sheets[0].label == path.name:
+        cause = "is one table, but an instance has several: give the folder that holds them"
+        raise InputError(Problem(cause, str(source)))
+    if not sheets:
+        raise InputError(Problem("holds no .csv, .xlsx, .xls or .ods file", str(source)))
+    return sheets, path.resolve().name if path.is_dir() else path.stem
+
+
+def refuse_overwrite(output: str | Path, *inputs: Source) -> None:
+    """Raise `InputError` if writing the file or folder `output` would damage an input."""
+    target = Path(output)
     for source in inputs:
-        if not isinstance(source, Instance) and Path(source).resolve() == Path(output).resolve():
-            raise InputError(f"{output} is an input")
+        if isinstance(source, Instance):
+            continue
+        try:
+            path = locate(source)
+        except InputError:
+            continue  # whoever reads it says what is wrong
+        if cause := _clash(target, path):
+            raise InputError(Problem(f"{cause}: choose another output", str(output)))
 
 
-def load_design(path: str | Path) -> Design:
-    """The design in a JSON file or a saved result."""
-    record = read_json(Path(path) / "result.json" if Path(path).is_dir() else Path(path))
-    return Design.from_dict(record.get("design", record))
+def _clash(target: Path, source: Path) -> str | None:
+    if _is_same(target, source):
+        return f"is the input {source}"
+    if source.is_dir() and is_table_file(target) and _is_same(target.parent, source):
+        return f"would be read as one more table of {source}"
+    files = (
+        [file for file in source.iterdir() if is_table_file(file)] if source.is_dir() else [source]
+    )
+    for file in files:
+        if _is_same(target, file):
+            return f"is the input {file}"
+        # A folder of output holds CSV and JSON files, so a workbook in it is safe.
+        for name in (file, file.resolve()):
+            if name.suffix.lower() in (".csv", ".json") and _is_same(target, name.parent):
+                return f"holds the input {file}"
+    return None
 
 
-def from_frames(name: str = "network", **frames: pd.DataFrame) -> Instance:
-    """An instance from its tables."""
-    with tempfile.TemporaryDirectory() as folder:
-        for table, frame in frames.items():
-            frame.to_csv(Path(folder) / f"{table}.csv", index=False)
-        return load_instance(folder).replace(name=name)
+def _is_same(one: Path, other: Path) -> bool:
+    """Through links, and through a part such as new/.. that does not exist yet."""
+    try:
+        return one.resolve().samefile(other)
+    except (OSError, ValueError, RuntimeError):
+        return False

@@ -13,7 +13,7 @@ from instances.columns import Places
 from instances.errors import InputError, Problem
 from instances.instance import Instance
 from instances.tables.vocabulary import ECHELONS, is_total, leg_name
-from instances.tables.writing import csv_text, is_workbook_target, write_folder, write_workbook
+from instances.tables.writing import write_tables
 
 
 def to_frames(instance: Instance) -> dict[str, pd.DataFrame]:
@@ -36,11 +36,7 @@ def write_instance(instance: Instance, path: str | Path) -> None:
             if name != name.strip() or "\0" in name:
                 cause = f"{name!r} would not read back: remove its outer spaces or null characters"
                 raise InputError(Problem(cause, f"{echelon}s", column="name"))
-    frames, path = to_frames(instance), Path(path)
-    if is_workbook_target(path):
-        write_workbook(path, frames)
-    else:
-        write_folder(path, {f"{name}.csv": csv_text(frame) for name, frame in frames.items()})
+    write_tables(Path(path), to_frames(instance))
 
 
 def _places_frame(places: Places) -> pd.DataFrame:

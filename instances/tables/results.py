@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ import pandas as pd
 from instances.errors import InputError, Problem
 from instances.evaluator import FORMAT
 from instances.result import Result
+from instances.tables.decoding import decode
+from instances.tables.sources import WORKBOOK_SUFFIXES, read_bytes, sheets_at
 from instances.tables.writing import csv_text, is_workbook_target, write_folder, write_workbook
 
 RECORD_FILE = "result.json"
@@ -61,7 +64,32 @@ def load_result(path: str | Path) -> Result:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text())
+    """The JSON object in a file, or the record inside a saved workbook."""
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        sheet = next((sheet for sheet in sheets_at(path) if sheet.titles[0] == RECORD_SHEET), None)
+        if sheet is None:
+            raise InputError(Problem("is not a workbook that a solve saved", str(path)))
+        text = "".join(str(chunk)[1:-1] for chunk in sheet.load().cells[1:, :1].ravel())
+    else:
+        text, warning = decode(read_bytes(path), str(path))
+        if warning:
+            raise InputError(Problem("is not UTF-8: save it again in that encoding", str(path)))
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(record := dict(pairs)) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(Problem(f"gives {repeated!r} twice in one object", str(path)))
+        return record
+
+    try:
+        record = json.loads(text, object_pairs_hook=without_repeats)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(Problem(f"is not valid JSON: {error}", str(path))) from None
+    if not isinstance(record, dict):
+        raise InputError(Problem("must hold one JSON object", str(path)))
+    return record
 
 
 def _tables(result: Result) -> dict[str, pd.DataFrame]:

@@ -39,6 +39,7 @@ DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365 / 12, "quarter": 365 /
 DISTANCE_WORDS = synonyms(km="kms kilometer kilometers kilometre kilometres", mile="miles mi")
 KILOMETRES = {"km": 1.0, "mile": 1.609344}
 CURRENCY_CODES = "usd eur gbp chf jpy cny inr cad aud mxn brl sek nok dkk pln czk zar kr"
+CURRENCY_WORDS = {code: code for code in CURRENCY_CODES.split()}
 QUANTITY_WORDS = synonyms(
     unit="units pcs piece pieces each ea item items",
     kg="kgs",
@@ -49,7 +50,7 @@ QUANTITY_WORDS = synonyms(
     container="containers",
     truck="trucks truckload truckloads",
 )
-_UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *CURRENCY_CODES.split()}
+_UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *CURRENCY_WORDS}
 _UNIT_WORDS |= {"per", "in", "period", "order"}
 _SCALED = re.compile(
     r"\b(k|m|mm|mn|mio|bn|kilo|thousands?|millions?|billions?|lakhs?|cents?|x?1?000s?"

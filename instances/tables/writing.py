@@ -31,6 +31,14 @@ def is_workbook_target(path: Path) -> bool:
     return False
 
 
+def write_tables(path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
+    """A workbook if `path` ends in .xlsx, and otherwise a folder of CSV files."""
+    if is_workbook_target(path):
+        write_workbook(path, frames)
+    else:
+        write_folder(path, {f"{name}.csv": csv_text(frame) for name, frame in frames.items()})
+
+
 def csv_text(frame: pd.DataFrame) -> str:
     """CSV with an apostrophe before text that a spreadsheet would run. The reader removes it."""
     buffer = io.StringIO()

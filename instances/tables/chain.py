@@ -1,0 +1,64 @@
+"""A four-echelon instance from a chain that may lack suppliers, plants or warehouses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from instances.columns import Lanes, Retailers, Sites, Suppliers
+from instances.instance import Instance
+from instances.tables.findings import Findings
+from instances.tables.legs import LaneArrays
+from instances.tables.places import Echelon
+
+ANY_SUPPLIER, ANY_PLANT = "(any supplier)", "(any plant)"
+
+
+def build_instance(
+    chain: list[Echelon],
+    legs: list[LaneArrays],
+    safety_factor: float,
+    name: str,
+    findings: Findings,
+) -> Instance:
+    """Missing echelons get free, unlimited stand-ins, which change no cost and no choice."""
+    kinds = {"supplier": Suppliers, "plant": Sites, "warehouse": Sites, "retailer": Retailers}
+    places = {e.roster.echelon: kinds[e.roster.echelon](e.roster.names, **e.values) for e in chain}
+    lanes = [Lanes(*arrays) for arrays in legs]
+    if "warehouse" not in places:
+        findings.warn(
+            "there is no table of warehouses: the plants serve the retailers directly, "
+            "and results list them as warehouses"
+        )
+        places["warehouse"] = places.pop("plant")
+    elif "plant" not in places:
+        findings.warn("there is no table of plants: the warehouses are supplied without one")
+    warehouses = places["warehouse"]
+    if "plant" not in places and "supplier" in places:
+        # One pass-through plant for each warehouse lets it buy from several suppliers.
+        rows = np.arange(len(warehouses))
+        places["plant"] = _free_sites([f"{site} (inbound)" for site in warehouses.names])
+        lanes.insert(1, _free_lanes(rows, rows))
+    elif "plant" not in places:
+        places["plant"] = _free_sites([ANY_PLANT])
+        lanes.insert(0, _from_one(len(warehouses)))
+    if "supplier" not in places:
+        findings.warn("there is no table of suppliers: supply is free and unlimited")
+        places["supplier"] = Suppliers((ANY_SUPPLIER,), np.array([np.inf]), np.zeros(1))
+        lanes.insert(0, _from_one(len(places["plant"])))
+    return Instance(
+        places["supplier"], places["plant"], warehouses, places["retailer"],
+        lanes[0], lanes[1], lanes[2], safety_factor, name,
+    )  # fmt: skip
+
+
+def _free_sites(names: list[str]) -> Sites:
+    zero = np.zeros(len(names))
+    return Sites(tuple(names), zero + np.inf, zero, zero, zero, zero)
+
+
+def _from_one(count: int) -> Lanes:
+    return _free_lanes(np.zeros(count, np.int64), np.arange(count))
+
+
+def _free_lanes(origin: np.ndarray, destination: np.ndarray) -> Lanes:
+    return Lanes(origin, destination, np.zeros(len(origin)), np.zeros(len(origin)))

@@ -1,0 +1,83 @@
+"""From bytes to text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from contextlib import suppress
+
+from instances.errors import InputError, Problem
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Excel saves in the West, in central Europe, on a Mac and for DOS. Statistics cannot tell
+# these apart from a few names, so the first that spells plausible words wins.
+LATIN_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+SAMPLE = 1_000_000
+SIGNS = "\u00a0€°–—’‘“”®™"
+
+
+def decode(data: bytes, label: str) -> tuple[str, str | None]:
+    """The text, and a warning if its encoding had to be inferred."""
+    text, warning = None, None
+    if marked := _marked_encoding(data):
+        with suppress(UnicodeError):
+            text = data.decode(marked)
+    else:
+        try:
+            text = data.decode("utf-8")
+        except UnicodeError:
+            encoding = _code_page(data[:SAMPLE] if not data[:SAMPLE].isascii() else data)
+            with suppress(UnicodeError):
+                text = data.decode(encoding)
+                warning = (
+                    f"is not UTF-8 and was read as {encoding}, which gives "
+                    f"{_foreign_words(text)[:1]}: if that is misspelt, save it as CSV UTF-8"
+                )
+    if text is None or "\0" in text:
+        raise InputError(Problem("is not readable text: save it again as CSV UTF-8", label))
+    return text, warning
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) / 3:
+            return encoding
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    for encoding in LATIN_CODE_PAGES:
+        with suppress(UnicodeError):
+            if all(map(_is_plausible, _foreign_words(data.decode(encoding)))):
+                return encoding
+    from charset_normalizer import from_bytes  # slow to import
+
+    lines = b"\n".join(line for line in data.splitlines()[:-1] if not line.isascii())
+    best = from_bytes(lines or data, cp_exclusion=["utf_16_le", "utf_16_be", "utf_16"]).best()
+    return best.encoding if best else "latin-1"
+
+
+def _foreign_words(text: str) -> list[str]:
+    return [word for word in re.findall(r"[A-Za-z\x80-\uffff]+", text) if not word.isascii()]
+
+
+def _is_plausible(word: str) -> bool:
+    if word in ("£", "¥"):
+        return True
+    # Curly quotes and dashes inside a word are letters of another code page.
+    parts = re.split("[\u00a0’]", word.strip(SIGNS))
+    return not re.search(r"[^A-Za-z]{4}|^[^A-Za-z]{2,}$", word.strip(SIGNS)) and all(
+        part.isalpha() and (part.isupper() or part[1:].islower() or len(part) == 1)
+        for part in parts
+        if not part.isascii()
+    )

@@ -1,0 +1,133 @@
+"""A design from JSON or from tables, which are told apart by their headers."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from instances.design import Design, Shipment
+from instances.errors import InputError, Problem
+from instances.evaluator import FORMAT
+from instances.tables.findings import Findings
+from instances.tables.numbers import NumberReader
+from instances.tables.results import RECORD_FILE, RECORD_SHEET, read_json
+from instances.tables.sources import is_table_file, sheets_at
+from instances.tables.table import Table, bind, find_header
+from instances.tables.vocabulary import COLUMNS, phrase
+
+NO_DESIGN = "is a result without a design: the solve found none"
+LINKS = (("retailer", "warehouse"), ("warehouse", "plant"))
+
+
+def load_design(path: str | Path) -> Design:
+    """The design in a JSON file, a saved result, or tables of who serves whom.
+
+    The tables have the columns retailer and warehouse, warehouse and plant, and optionally
+    supplier, plant and quantity. In a saved result the tables count, so they can be edited.
+    """
+    path = Path(path)
+    if not path.is_dir() and not is_table_file(path):
+        return _from_record(read_json(path), str(path))
+    findings, tables, sheets = Findings(), [], sheets_at(path)
+    for sheet in sheets:
+        with findings.collecting():
+            grid = sheet.load()
+            row, fields = find_header(grid, _field)
+            if len(fields - {"quantity"}) > 1:
+                tables.append(bind(grid, "design", row, _field, findings))
+    if not tables and (path / RECORD_FILE).is_file():
+        return _from_record(read_json(path / RECORD_FILE), str(path))
+    if not tables and any(RECORD_SHEET in sheet.titles for sheet in sheets):
+        raise InputError(Problem(NO_DESIGN, str(path)))
+    retailers, warehouses = (_links(tables, *link, str(path), findings) for link in LINKS)
+    supply = _supply(tables, findings)
+    findings.raise_problems()
+    return Design(retailers, warehouses, supply)
+
+
+def _field(heading: str) -> tuple[str | None, str]:
+    parts = phrase(heading)
+    if len(parts.echelons) == 1 and set(parts.words) <= {
+        "id",
+        "name",
+        "code",
+        "assigned",
+        "from",
+        "to",
+    }:
+        return parts.echelons[0], ""
+    return parts.lookup(COLUMNS["design"])
+
+
+def _links(
+    tables: list[Table], served: str, server: str, path: str, findings: Findings
+) -> dict[str, str]:
+    own = [table for table in tables if {served, server} <= set(table.columns)]
+    if not own:
+        findings.fail(Problem(f"has no table with the columns {served} and {server}", path))
+    links: dict[str, tuple[str, str]] = {}
+    for table in own:
+        left, right = table.columns[served], table.columns[server]
+        for at, (name, source) in enumerate(zip(left.texts(), right.texts(), strict=True)):
+            if source and not name:
+                findings.fail(left.problem(at, f"is empty: say which {served} {source!r} serves"))
+            elif source and links.setdefault(name, (source, left.place(at)))[0] != source:
+                first, place = links[name]
+                cause = (
+                    f"{name!r} is served by {first!r} in {place}, and can have only one {server}"
+                )
+                findings.fail(right.problem(at, cause))
+    return {name: source for name, (source, _) in links.items()}
+
+
+def _supply(tables: list[Table], findings: Findings) -> tuple[Shipment, ...] | None:
+    own = [table for table in tables if {"supplier", "plant"} <= set(table.columns)]
+    shipments: list[Shipment] = []
+    for table in own:
+        if "quantity" not in table.columns:
+            cause = "this column is missing: add it, or remove the table to buy in the cheapest way"
+            findings.fail(Problem(cause, table.grid.label, column="quantity"))
+            continue
+        quantities = NumberReader({}, None, findings).read(table.columns["quantity"], "quantity")
+        names = (table.columns[end].texts() for end in ("supplier", "plant"))
+        shipments += map(Shipment, *names, quantities.tolist())
+    return tuple(shipments) if own else None
+
+
+def _from_record(record: dict[str, Any], path: str) -> Design:
+    if record.get("format", FORMAT) != FORMAT:
+        raise InputError(Problem(f"has format {record['format']!r}, not format {FORMAT}", path))
+    if "exact" in record and "design" not in record:
+        raise InputError(Problem('is a comparison: save its "exact" or a "result" alone', path))
+    data = record.get("design", record)
+    if data is None:
+        raise InputError(Problem(NO_DESIGN, path))
+    links = []
+    for served, server in LINKS:
+        names = data.get(f"{served}s") if isinstance(data, dict) else None
+        if not isinstance(names, dict) or not all(map(_is_name, names.values())):
+            cause = f'needs "{served}s": an object that gives the name of each {served}\'s {server}'
+            raise InputError(Problem(cause, path))
+        links.append({name: str(source) for name, source in names.items()})
+    rows = data.get("supply")
+    if rows is None:
+        return Design(links[0], links[1])
+    if not isinstance(rows, list) or not all(map(_is_shipment, rows)):
+        cause = '"supply" must be a list of objects with a supplier, a plant and a quantity'
+        raise InputError(Problem(cause, path))
+    supply = (Shipment(str(row["supplier"]), str(row["plant"]), row["quantity"]) for row in rows)
+    return Design(links[0], links[1], tuple(supply))
+
+
+def _is_name(value: Any) -> bool:
+    return type(value) in (str, int)
+
+
+def _is_shipment(row: Any) -> bool:
+    return (
+        isinstance(row, dict)
+        and _is_name(row.get("supplier"))
+        and _is_name(row.get("plant"))
+        and type(row.get("quantity")) in (int, float)
+        and abs(row["quantity"]) < 1e300
+    )

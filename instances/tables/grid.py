@@ -1,0 +1,143 @@
+"""Cells as a file holds them, before anything is known about their meaning."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from instances.errors import Problem
+from instances.frozen import Flags, Indices
+
+Cells = NDArray[np.object_]  # text or numbers; an empty cell is ""
+ESCAPED_FORMULA = re.compile(r"'+[=+\-@]")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A sheet, file or frame. Empty rows and columns may be left out; the numbers keep track."""
+
+    label: str
+    cells: Cells
+    rows: Indices  # from 1
+    columns: Indices  # from 0
+    separator: str | None = None  # of a text file
+    lengths: Indices | None = None  # fields in each row of a text file, where they differ
+    is_frame: bool = False
+    warning: str | None = None
+
+    @cached_property
+    def filled(self) -> Flags:
+        return np.asarray(self.cells != "")
+
+    def top_rows(self) -> Indices:
+        """The rows among which a header is looked for."""
+        return np.flatnonzero(self.filled.any(axis=1))[:50]
+
+    def text(self, cell: Any) -> str:
+        """A cell as a name: 7.0 is "7", and the apostrophe that guards "'=x" in a CSV goes."""
+        if not isinstance(cell, str):
+            return str(cell).removesuffix(".0")
+        text = cell.strip()
+        return text[1:] if self.separator and ESCAPED_FORMULA.match(text) else text
+
+    def texts(self, row: int) -> list[str]:
+        return [self.text(cell) for cell in self.cells[row]]
+
+    def letter(self, column: int) -> str:
+        number, letters = int(self.columns[column]) + 1, ""
+        while number:
+            number, digit = divmod(number - 1, 26)
+            letters = chr(ord("A") + digit) + letters
+        return letters
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A grid that is read only when needed. `titles` are its names, most specific first."""
+
+    label: str
+    titles: tuple[str, ...]
+    load: Callable[[], Grid]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells of one meaning, each of which knows where it came from."""
+
+    grid: Grid
+    cells: Cells
+    rows: Indices
+    heading: str | Cells  # one for each cell where they come from a matrix
+    unit: str = ""
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def take(self, which: Any) -> Column:
+        heading = self.heading if isinstance(self.heading, str) else self.heading[which]
+        return replace(self, cells=self.cells[which], rows=self.rows[which], heading=heading)
+
+    @cached_property
+    def labels(self) -> tuple[Indices, list[str]]:
+        """The distinct texts in order of appearance, and for each cell its place among them."""
+        codes, distinct = pd.factorize(self.cells)
+        merged, texts = pd.factorize(as_cells([self.grid.text(cell) for cell in distinct]))
+        return merged[codes], texts.tolist()
+
+    def texts(self) -> list[str]:
+        codes, texts = self.labels
+        return [texts[code] for code in codes]
+
+    def where(self, test: Callable[[str], bool]) -> Flags:
+        codes, texts = self.labels
+        return np.array([test(text) for text in texts], dtype=bool)[codes]
+
+    def shown(self, at: int) -> str:
+        text = self.grid.text(self.cells[at])
+        return repr(text if len(text) <= 80 else text[:77] + "...")
+
+    def place(self, at: int) -> str:
+        return f"{self.grid.label}, row {self.rows[at]}"
+
+    def problem(self, at: int | None, cause: str) -> Problem:
+        """A fault in one cell, or with None in the whole column."""
+        heading = self.heading if isinstance(self.heading, str) else None
+        if at is None:
+            return Problem(cause, self.grid.label, column=heading)
+        return Problem(cause, self.grid.label, int(self.rows[at]), heading or self.heading[at])
+
+
+def as_cells(values: Sequence[Any]) -> Cells:
+    return np.array(values, dtype=object)
+
+
+def padded(rows: Sequence[Sequence[Any]]) -> Cells:
+    cells = np.full((len(rows), max(map(len, rows), default=0)), "", dtype=object)
+    for at, row in enumerate(rows):
+        cells[at, : len(row)] = row
+    return cells
+
+
+def plain_cell(value: Any) -> Any:
+    """A value from a workbook or a frame as text or a number."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float | np.floating):
+        return "" if value != value else float(value)
+    if isinstance(value, int | np.integer):
+        return int(value) if abs(int(value)) < 2**63 else str(value)
+    return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def plain_cells(cells: Cells) -> Cells:
+    with np.errstate(invalid="ignore"):
+        return np.frompyfunc(plain_cell, 1, 1)(cells)

@@ -1,0 +1,226 @@
+"""Rows of lanes, sorted into legs and tied to the sites at their ends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from instances.errors import InputError, Problem
+from instances.frozen import Flags, Floats, Indices
+from instances.tables.context import Context
+from instances.tables.findings import Findings
+from instances.tables.grid import Column
+from instances.tables.roster import Roster
+from instances.tables.table import Table, without_totals
+from instances.tables.vocabulary import ECHELONS, leg_name, nearest, phrase, suggestion
+
+ENDS = ("origin", "destination")
+ANY_LEG, NO_LEG = -1, -2
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One table's lanes on one leg. `value` is a unit cost or a distance, infinite for no lane."""
+
+    field: str
+    source: Column
+    at: Indices  # each lane's place in `source`
+    origin: Indices
+    destination: Indices
+    value: Floats
+    co2: Floats
+
+
+def lane_values(table: Table, context: Context) -> tuple[str, Floats, Floats]:
+    """Whether the table gives unit_cost or distance, those numbers, and the CO2 per unit."""
+    field = (
+        "distance"
+        if table.first("unit_cost") is None and "distance" in table.columns
+        else "unit_cost"
+    )
+    missing = [name for name in (*ENDS, field) if name not in table.columns]
+    if missing:
+        causes = {
+            name: f"this column is missing{suggestion(name, table.ignored) or ': add it'}"
+            for name in missing
+        }
+        raise InputError(
+            *(Problem(cause, table.grid.label, column=name) for name, cause in causes.items())
+        )
+    for heading in table.ignored:
+        words = phrase(heading).words
+        if {"cost", "costs", "capacity"} & set(words) or nearest("".join(words), ["co2"], 0.65):
+            context.findings.warn(
+                Problem(
+                    "is ignored: lanes have only unit_cost and co2",
+                    table.grid.label,
+                    column=heading,
+                )
+            )
+    co2 = np.full(len(table), np.nan)
+    if "co2" in table.columns:
+        co2 = context.numbers.read(table.columns["co2"], "co2", blank=np.nan)
+    return field, context.numbers.read(table.columns[field], field, infinite=True), co2
+
+
+def read_lanes(table: Table, chain: list[Roster], context: Context) -> dict[int, Batch]:
+    """The table's lanes by leg, where leg k runs from `chain[k]` to the next."""
+    findings = context.findings
+    table = without_totals(table, ENDS, context.settings.choices.get("totals_rows"), findings)
+    field, values, co2 = lane_values(table, context)
+    origins, destinations = (table.columns[end] for end in ENDS)
+    stated = _stated_legs(table, chain, findings)
+    ends, fits = [], []
+    for leg, (upper, lower) in enumerate(pairwise(chain)):
+        origin = upper.find(origins.labels[1])[origins.labels[0]]
+        destination = lower.find(destinations.labels[1])[destinations.labels[0]]
+        ends.append((origin, destination))
+        fits.append((origin >= 0) & (destination >= 0) & ((stated == leg) | (stated == ANY_LEG)))
+    count = np.sum(fits, axis=0, dtype=np.int8)
+    if (unsure := np.flatnonzero(count > 1)).size:
+        at = int(unsure[0])
+        legs = " or ".join(_leg_name(chain, leg) for leg, fit in enumerate(fits) if fit[at])
+        cause = (
+            f"the lane from {origins.shown(at)} to {destinations.shown(at)} may be {legs} "
+            f"({len(unsure):,} lanes are like that): add a column leg, or give each leg a "
+            "table named after it"
+        )
+        findings.fail(origins.problem(at, cause))
+    stray = (count == 0) & (stated != NO_LEG)
+    if stray.any():
+        _explain_strays(table.take(stray), stated[stray], values[stray], field, chain, findings)
+    batches = {}
+    for leg, (origin, destination) in enumerate(ends):
+        rows = np.flatnonzero(fits[leg] & (count == 1))
+        if len(rows):
+            source = table.columns[field]
+            batches[leg] = Batch(
+                field, source, rows, origin[rows], destination[rows], values[rows], co2[rows]
+            )
+    return batches
+
+
+def _leg_name(chain: list[Roster], leg: int) -> str:
+    return leg_name(chain[leg].echelon, chain[leg + 1].echelon)
+
+
+def leg_between(echelons: tuple[str, ...], chain: list[Roster]) -> int:
+    legs = [{upper.echelon, lower.echelon} for upper, lower in pairwise(chain)]
+    return legs.index(set(echelons)) if set(echelons) in legs else NO_LEG
+
+
+def _stated_legs(table: Table, chain: list[Roster], findings: Findings) -> Indices:
+    """Each row's leg, where the table's name, its headings or a column `leg` say it."""
+    legs = ", ".join(_leg_name(chain, leg) for leg in range(len(chain) - 1))
+    whole = leg_between(table.echelons, chain) if len(table.echelons) == 2 else ANY_LEG
+    if whole == NO_LEG:
+        upper, lower = sorted(table.echelons, key=ECHELONS.index)
+        absent = [e for e in (upper, lower) if e not in (roster.echelon for roster in chain)]
+        advice = (
+            f"add a table of {absent[0]}s" if absent else "rename it and its columns, or remove it"
+        )
+        cause = f"holds lanes from {upper}s to {lower}s, but the legs are {legs}: {advice}"
+        raise InputError(Problem(cause, table.grid.label))
+    if (column := table.columns.get("leg")) is None:
+        return np.full(len(table), whole)
+    codes, texts = column.labels
+    stated = np.array([_leg_of(text, chain) if text else whole for text in texts], np.int64)
+    first = column.take(np.unique(codes, return_index=True)[1])
+    findings.fail_each(
+        first, stated == NO_LEG, lambda at: f"{first.shown(at)} is not one of {legs}"
+    )
+    return stated[codes]
+
+
+def _leg_of(text: str, chain: list[Roster]) -> int:
+    letters = "".join(phrase(text).words).replace("to", "")
+    for leg, (upper, lower) in enumerate(pairwise(chain)):
+        if not phrase(text).echelons and letters in (
+            str(leg + 1),
+            upper.echelon[0] + lower.echelon[0],
+        ):
+            return leg
+    return leg_between(phrase(text).echelons, chain)
+
+
+def _explain_strays(
+    table: Table,
+    stated: Indices,
+    values: Floats,
+    field: str,
+    chain: list[Roster],
+    findings: Findings,
+) -> None:
+    """Lanes that fit no leg: an end is unknown, or the two ends are not neighbours in the chain."""
+    unknown: Flags = np.zeros(len(table), bool)
+    absent = [f"{e}s" for e in ECHELONS if e not in (roster.echelon for roster in chain)]
+    aside = f" (there is no table of {' or '.join(absent)})" if absent else ""
+    for offset, end in enumerate(ENDS):
+        for leg in np.unique(stated).tolist():
+            rosters = chain if leg == ANY_LEG else [chain[leg + offset]]
+            names = {name for roster in rosters for name in roster.rows}
+            missing = (stated == leg) & ~table.columns[end].where(names.__contains__)
+            kind = "a known site" if leg == ANY_LEG else f"a {rosters[0].echelon}"
+            _fail_for_names(table.columns[end].take(missing), f"{kind}{aside}", names, findings)
+            unknown |= missing
+    origins, destinations = (table.columns[end] for end in ENDS)
+    crossing = ~unknown & (values != np.inf)
+    if field == "distance":
+        if crossing.any():
+            findings.note(
+                f"{table.grid.label}: {crossing.sum():,} distances are on no leg, and ignored"
+            )
+        return
+
+    def role(column: Column, at: int) -> str:
+        name = column.grid.text(column.cells[at])
+        return f"{next(r.echelon for r in chain if name in r.rows)} {name!r}"
+
+    order = " to ".join(f"{roster.echelon}s" for roster in chain)
+    findings.fail_each(
+        table.columns[field] if table.kind == "matrix" else origins,
+        crossing,
+        lambda at: (
+            f"a lane cannot run from {role(origins, at)} to {role(destinations, at)}: "
+            f"goods go from {order}"
+        ),
+    )
+
+
+def _fail_for_names(column: Column, kind: str, names: set[str], findings: Findings) -> None:
+    """One problem for each unknown name, at its first row."""
+    codes, texts = column.labels
+    _, first, counts = np.unique(codes, return_index=True, return_counts=True)
+    distinct = column.take(first)
+
+    def cause(at: int) -> str:
+        lanes = f" ({counts[at]:,} lanes)" if counts[at] > 1 else ""
+        if not texts[at]:
+            return f"the name is empty{lanes}: fill it in, or delete the row if it is a total"
+        return f"{distinct.shown(at)}{lanes} is not {kind}{suggestion(texts[at], sorted(names))}"
+
+    findings.fail_each(distinct, np.ones(len(distinct), bool), cause)
+
+
+def refuse_repeats(batches: list[Batch], findings: Findings) -> Indices:
+    """The order that sorts the lanes of one leg, after reporting pairs that appear twice."""
+    keys = np.concatenate([(batch.origin << 32) + batch.destination for batch in batches])
+    order = np.argsort(keys, kind="stable")
+    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+    if not repeats.size:
+        return order
+    earlier = np.full(len(keys), -1)
+    earlier[order[repeats + 1]] = order[repeats]
+    owner = np.repeat(np.arange(len(batches)), [len(batch.at) for batch in batches])
+    places = np.concatenate([batch.at for batch in batches])
+    for number, batch in enumerate(batches):
+        own = earlier[owner == number]
+
+        def cause(at: int, own: Indices = own) -> str:
+            first = batches[owner[own[at]]].source.place(int(places[own[at]]))
+            return f"this pair of sites already has a lane in {first}: keep one"
+
+        findings.fail_each(batch.source.take(batch.at), own >= 0, cause)
+    return order

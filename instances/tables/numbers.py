@@ -1,0 +1,250 @@
+"""Numbers as people type them. Where 1,234 can mean two things, other cells must settle it."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from instances.columns import COORDINATE_LIMITS, LARGEST_NUMBER
+from instances.frozen import Floats
+from instances.tables.findings import Findings
+from instances.tables.grid import Column
+from instances.tables.vocabulary import (
+    CURRENCY_CODES,
+    DISTANCE_WORDS,
+    NUMERIC_FIELDS,
+    is_scaled,
+    unit_in,
+)
+
+UNLIMITED = ("inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limit")
+UNKNOWN = ("na", "n/a", "nan", "null", "none", "-", "#n/a")
+FRACTIONS = ("service_level", "cv")
+NEVER_THOUSANDS = (*COORDINATE_LIMITS, *FRACTIONS, "safety_factor", "detour_factor")
+MARK_NAMES = {".": "point", ",": "comma"}
+
+_SIGN_CODES = {"$": "usd", "us$": "usd", "€": "eur", "£": "gbp", "¥": "jpy", "₹": "inr"}
+_CURRENCY = rf"(?:[a-z]{{1,2}})?\$|[€£¥₹₩₽₺₪₫฿]|zł|kč|{CURRENCY_CODES.replace(' ', '|')}"
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?)\s*(?P<before>{_CURRENCY})?\s*(?P<inner>-?)"
+    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>e[-+]?[0-9]+)?"
+    rf"\s*(?:(?P<after>{_CURRENCY})|(?P<percent>%)|°?\s*(?P<compass>[nsew])|°)?"
+)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:([{other}' ])\d{{3}})(?:\1\d{{3}})*{lakhs})(?:[{mark}]\d*)?"
+    )
+    for mark, other, lakhs in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
+}
+# One mark that cannot separate thousands, in a column of bare numbers.
+_CLEAR_DECIMAL = {
+    mark: re.compile(
+        rf"[{mark}](?:\d{{0,2}}(?!\d)|\d{{4}}|\d{{3}}[eE])|(?:^0?|\d{{4}})[{mark}]", re.M
+    )
+    for mark in ".,"
+}
+
+
+class NumberError(ValueError):
+    """Why a cell is not a usable number. The text continues a sentence about the cell."""
+
+
+class NumberReader:
+    """Reads columns of numbers. `evidence` are the columns that may settle the decimal mark."""
+
+    def __init__(self, evidence: dict[Column, str], mark: str | None, findings: Findings) -> None:
+        self._evidence = [c for c, field in evidence.items() if field not in COORDINATE_LIMITS]
+        self._mark, self._findings = mark, findings
+        self._marks: dict[Column, set[str]] = {}
+        self.currencies: dict[str, str] = {}  # each with a place where it was seen
+
+    def read(
+        self, column: Column, field: str, blank: float | None = None, infinite: bool = False
+    ) -> Floats:
+        """The values, with NaN for each fault. An empty cell is `blank`, or a fault if None."""
+        self._check_unit(column, field)
+        empty = np.asarray(column.cells == "")
+        filled = column.take(~empty) if empty.any() else column
+        values = self._bare_numbers(filled)
+        if values is None:
+            values = self._dressed_numbers(filled, field, optional=blank != blank)
+        limit = COORDINATE_LIMITS.get(field)
+        low, high = (-limit, limit) if limit else (0.0, LARGEST_NUMBER)
+        outside = (values < low) | (values > high)
+        if infinite:
+            outside &= values != np.inf
+
+        def out_of_range(at: int) -> str:
+            if limit:
+                return f"{filled.shown(at)} is not between {low:g} and {high:g} degrees"
+            fault = "is negative" if values[at] < 0 else "is too large"
+            return f"{filled.shown(at)} {fault}: {field} must be a finite number of at least 0"
+
+        self._findings.fail_each(filled, outside, out_of_range)
+        if blank is None:
+            missing = f"is empty: give the {field}, and write 0 if there really is none"
+            self._findings.fail_each(column, empty, lambda _: missing)
+        result = np.full(len(column), np.nan if blank is None else blank)
+        result[~empty] = np.where(outside, np.nan, values)
+        return result
+
+    def _check_unit(self, column: Column, field: str) -> None:
+        cause = None
+        if field in NUMERIC_FIELDS and is_scaled(column.unit) and field not in COORDINATE_LIMITS:
+            cause = "is a multiple: multiply the numbers out and remove it from the heading"
+        elif "%" in column.unit and field not in FRACTIONS:
+            cause = f"is a percentage, but {field} is an amount: work the amount out"
+        elif field == "unit_cost" and unit_in(column.unit, DISTANCE_WORDS):
+            cause = "is per distance: give the whole lane's cost, or use the setting rate"
+        if cause:
+            self._findings.fail(column.problem(None, f"the unit {column.unit!r} {cause}"))
+
+    def _bare_numbers(self, column: Column) -> Floats | None:
+        """The quick way, for a column of stored numbers or of digits with one decimal mark."""
+        cells = column.cells
+        try:
+            joined = "\n".join(cells.tolist())
+        except TypeError:
+            is_numeric = pd.api.types.infer_dtype(cells) in (
+                "floating",
+                "mixed-integer-float",
+                "integer",
+            )
+            return cells.astype(float) if is_numeric else None
+        marks = [mark for mark in ".," if mark in joined]
+        if len(marks) > 1 or joined.encode().translate(None, b"0123456789.,eE+-\n"):
+            return None
+        if marks and self._mark != marks[0]:
+            is_usual = marks == ["."] and column.grid.separator == "," and len(cells) > 10_000
+            if self._mark or not (is_usual or _CLEAR_DECIMAL[marks[0]].search(joined)):
+                return None
+        if marks == [","]:
+            cells = np.array(joined.replace(",", ".").split("\n"), dtype=object)
+        with suppress(ValueError):
+            return cells.astype(float) if len(cells) == len(column) else None
+        return None
+
+    def _dressed_numbers(self, column: Column, field: str, optional: bool) -> Floats:
+        codes, distinct = pd.factorize(column.cells)
+        values, causes = np.full(len(distinct), np.nan), {}
+        currencies: set[str] = set()
+        for code, cell in enumerate(distinct):
+            try:
+                if not isinstance(cell, str):
+                    values[code] = cell
+                elif not (optional and cell.casefold() in UNKNOWN):
+                    values[code] = self._parse(cell, column, field, currencies)
+            except NumberError as error:
+                causes[code] = str(error)
+        faulty = np.isin(codes, list(causes))
+        self._findings.fail_each(
+            column, faulty, lambda at: f"{column.shown(at)} {causes[codes[at]]}"
+        )
+        if len(currencies) > 1:
+            cause = f"mixes {' and '.join(sorted(currencies)).upper()}: convert to one currency"
+            self._findings.fail(column.problem(None, cause))
+        self.currencies |= dict.fromkeys(currencies, column.grid.label)
+        return values[codes]
+
+    def _parse(self, cell: str, column: Column, field: str, currencies: set[str]) -> float:
+        text = _normal(cell)
+        if text in UNLIMITED:
+            return math.inf
+        match = _DRESSED.fullmatch(text)
+        readings = _readings(match) if match else {}
+        if not match or not readings or (match["compass"] and field not in COORDINATE_LIMITS):
+            raise NumberError(_why_not_a_number(text, field))
+        if match["percent"] and field not in FRACTIONS:
+            raise NumberError(f"is a percentage, but {field} is an amount: work the amount out")
+        if currency := match["before"] or match["after"]:
+            currencies.add(_SIGN_CODES.get(currency, currency))
+        if self._mark and field not in NEVER_THOUSANDS:
+            if self._mark not in readings:
+                raise NumberError(f"does not fit the setting decimal = {MARK_NAMES[self._mark]}")
+            value = readings[self._mark]
+        elif len(set(readings.values())) == 1 or field in NEVER_THOUSANDS:
+            value = min(readings.values())
+        else:
+            value = readings[self._settle(column, readings, match["digits"])]
+        negative = "-" in (match["sign"], match["inner"]) or match["compass"] in ("s", "w")
+        return -value if negative else value
+
+    def _settle(self, column: Column, readings: dict[str, float], digits: str) -> str:
+        """The decimal mark, from the column, then its table, then tables of the same make."""
+        grid = column.grid
+        is_usual = "." in digits and (grid.separator == "," or grid.is_frame)
+        circles: list[Iterable[Column]] = [[column], (c for c in self._evidence if c.grid is grid)]
+        if not is_usual:
+            circles.append(c for c in self._evidence if c.grid.separator == grid.separator)
+        for distance, circle in enumerate(circles):
+            marks = set().union(*map(self._marks_in, circle))
+            if len(marks) == 1:
+                mark = marks.pop()
+                if distance == 2:
+                    self._findings.warn(
+                        f"{grid.label}: read with a decimal {MARK_NAMES[mark]}, as the other "
+                        "tables have; the setting decimal (point or comma) overrides that"
+                    )
+                return mark
+            if marks:
+                break
+        else:
+            if is_usual:
+                return "."
+        low, high = sorted(readings.values())
+        raise NumberError(
+            f"may mean {low:g} or {high:g}: add the setting decimal with the value point or "
+            "comma, or write it without a thousands separator"
+        )
+
+    def _marks_in(self, column: Column) -> set[str]:
+        """The decimal marks that some cell of the column proves."""
+        if column not in self._marks:
+            texts = (cell for cell in pd.unique(column.cells) if isinstance(cell, str))
+            matches = (_DRESSED.fullmatch(_normal(t)) for t in texts if "." in t or "," in t)
+            options = (_readings(match) for match in matches if match)
+            self._marks[column] = {mark for found in options if len(found) == 1 for mark in found}
+        return self._marks[column]
+
+
+def _normal(cell: str) -> str:
+    if not cell.isascii():
+        if re.search("[²³¹⁰-⁹₀-₉]", cell):  # normalising would turn a footnote mark into a digit
+            return cell
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    return cell.strip().casefold().removeprefix("'")
+
+
+def _readings(match: re.Match[str]) -> dict[str, float]:
+    """The size of the number under each decimal mark that its spelling allows."""
+    digits, readings = match["digits"], {}
+    for mark, spelling in _SPELLINGS.items():
+        if (
+            spelling.fullmatch(digits)
+            and digits != mark
+            and not (match["exponent"] and set(digits) - set("0123456789" + mark))
+        ):
+            plain = re.sub(rf"[^0-9{mark}]", "", digits).replace(",", ".")
+            exponent = match["exponent"] or ("e-2" if match["percent"] else "")
+            readings[mark] = float(plain + exponent)
+    return readings
+
+
+def _why_not_a_number(text: str, field: str) -> str:
+    if text.startswith("#formula"):
+        return "cannot be used: open the workbook in a spreadsheet and save it, to calculate it"
+    if text.startswith("#merged"):
+        return "cannot be used: unmerge the cells and give each row its own number"
+    if text.startswith(("#", "err:")):
+        return "is a spreadsheet error: mend the formula behind it"
+    if field == "capacity" and not re.search(r"\d", text):
+        return "is not a number: give the capacity, or leave the cell empty for no limit"
+    if re.search(r"\d", text) and re.search(r"[^\W\d]", text):
+        return "is not a number: keep only the number, and put a unit in the heading's brackets"
+    return "is not a number"

@@ -1,0 +1,87 @@
+"""One period for all rates and lead times, from the settings and the units in headings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from instances.errors import Problem
+from instances.tables.findings import Findings
+from instances.tables.grid import Column
+from instances.tables.settings import Settings
+from instances.tables.vocabulary import DAYS, PERIOD_WORDS, unit_in, words_of
+
+# How a value grows with the length of the period.
+POWERS = {"demand": 1, "variance": 1, "capacity": 1, "fixed_cost": 1, "holding_cost": 1}
+POWERS_OF_SPREAD = {"std_dev": 0.5, "cv": -0.5}
+ASK = "add the setting demand_period (day, week, month, quarter or year)"
+
+
+def period_of(column: Column) -> str | None:
+    return unit_in(column.unit, PERIOD_WORDS)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The period of demand, where the files state it, and the unit of lead times."""
+
+    period: str | None
+    lead_time_unit: str | None
+    findings: Findings
+
+    def factor(self, column: Column, field: str) -> float:
+        """What a column is multiplied by to be in the period of demand."""
+        if field == "lead_time":
+            unit, power = period_of(column) or self.lead_time_unit, -1.0
+            if self.period and not unit:
+                self.findings.warn(
+                    f"lead times are read in {self.period}s, the period of demand: "
+                    "if they are not, add the setting lead_time_unit"
+                )
+        else:
+            unit, power = period_of(column), (POWERS | POWERS_OF_SPREAD).get(field, 0.0)
+        if not power or not unit or not self.period:
+            return 1.0
+        if any(word.isdigit() or word in ("working", "business") for word in words_of(column.unit)):
+            cause = f"the unit {column.unit!r} is not a plain calendar period: convert the numbers"
+            self.findings.fail(column.problem(None, cause))
+        if unit != self.period:
+            self.findings.note(column.problem(None, f"converted from {unit}s to {self.period}s"))
+        return float((DAYS[self.period] / DAYS[unit]) ** power)
+
+
+def read_clock(
+    settings: Settings, columns: dict[Column, str], history_period: str | None, findings: Findings
+) -> Clock:
+    """`columns` are all columns of numbers, each with its field."""
+    stated = {column: unit for column in columns if (unit := period_of(column))}
+    period, lead_unit = (settings.choices.get(n) for n in ("demand_period", "lead_time_unit"))
+    for column, unit in stated.items():
+        if columns[column] == "demand":
+            if period not in (None, unit):
+                cause = f"is per {unit}, but the period of demand is a {period}: make them agree"
+                findings.fail(column.problem(None, cause))
+            period = period or unit
+        elif columns[column] == "lead_time" and lead_unit not in (None, unit):
+            cause = f"is in {unit}s, but lead_time_unit is {lead_unit}: make them agree"
+            findings.fail(column.problem(None, cause))
+    if period is None and history_period:
+        period = history_period
+        findings.warn(
+            f"costs and capacities are read per {period}, as the demand history is: if not, {ASK}"
+        )
+    timed = {*POWERS, *POWERS_OF_SPREAD, "lead_time"}
+    units = {unit: column for column, unit in stated.items() if columns[column] in timed}
+    if period:
+        findings.note(f"all rates, costs and lead times are per {period}")
+    elif lead_unit and set(units) != {lead_unit}:
+        cell = settings.cells["lead_time_unit", ()]
+        findings.fail(
+            cell.problem(0, f"lead times in {lead_unit}s need the demand's period: {ASK}")
+        )
+    elif len(units) > 1:
+        places = " and ".join(f"{c.heading!r} in {c.grid.label}" for c in units.values())
+        findings.fail(Problem(f"{places} have different periods, and demand has none: {ASK}"))
+    for unit, column in units.items() if period is None and len(units) == 1 else ():
+        cause = f"is in {unit}s, so demand and all costs are read per {unit}: if not, {ASK}"
+        findings.warn(column.problem(None, cause))
+    return Clock(period, lead_unit, findings)

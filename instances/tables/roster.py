@@ -1,0 +1,113 @@
+"""The names of one echelon, gathered from the tables that describe it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from instances.errors import InputError, Problem
+from instances.frozen import Indices
+from instances.tables.findings import Findings
+from instances.tables.grid import Column
+from instances.tables.limits import refuse_past
+from instances.tables.table import KEYS, Table
+from instances.tables.vocabulary import nearest
+
+
+@dataclass
+class Roster:
+    """Sites in order of appearance. Other tables may refer to one by its name or by its ID."""
+
+    echelon: str
+    names: list[str] = field(default_factory=list)
+    rows: dict[str, int] = field(default_factory=dict)
+    origins: list[tuple[Column, int]] = field(default_factory=list)  # where each was first named
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def find(self, texts: list[str]) -> Indices:
+        """The row of each name, or -1."""
+        return np.array([self.rows.get(text, -1) for text in texts], dtype=np.int64)
+
+    def add(self, name: str, column: Column, at: int) -> int:
+        if name not in self.rows:
+            self.rows[name] = len(self.names)
+            self.names.append(name)
+            self.origins.append((column, at))
+        return self.rows[name]
+
+    def problem(self, row: int, cause: str) -> Problem:
+        column, at = self.origins[row]
+        return column.problem(at, cause)
+
+    def enrol(self, table: Table, findings: Findings) -> tuple[Table, Indices]:
+        """The table's rows that have a name of their own, and the site of each."""
+        key = key_column(table)
+        refuse_past("sites in one echelon", len(table), table.grid.label)
+        alias = table.columns.get("id") if key is not table.columns.get("id") else None
+        if alias is not None and not _identifies(key) and _identifies(alias):
+            findings.warn(
+                key.problem(None, f"has gaps or repeats, so {alias.heading!r} names the sites")
+            )
+            key, alias = alias, None
+        codes, texts = key.labels
+        first = np.unique(codes, return_index=True)[1][codes]
+        empty = key.where(lambda text: not text)
+        repeated = (first != np.arange(len(key))) & ~empty
+        findings.fail_each(
+            key,
+            empty,
+            lambda _: "the name is empty: fill it in, or delete the row if it is a total",
+        )
+        findings.fail_each(
+            key,
+            repeated,
+            lambda at: (
+                f"{key.shown(at)} is already in row {key.rows[first[at]]}: keep one, or rename it"
+            ),
+        )
+        findings.fail_each(
+            key,
+            key.where(_is_error),
+            lambda at: f"{key.shown(at)} is a spreadsheet error, not a name",
+        )
+        kept = np.flatnonzero(~empty & ~repeated)
+        rows = np.array([self.add(texts[codes[at]], key, at) for at in kept.tolist()], np.int64)
+        if alias is not None and _identifies(alias):
+            self._add_aliases(alias.take(kept), rows, findings)
+        if len(np.unique(rows)) < len(rows):
+            findings.fail(key.problem(None, "names a site twice, by its name and by its ID"))
+        return table.take(kept), rows
+
+    def _add_aliases(self, alias: Column, rows: Indices, findings: Findings) -> None:
+        pairs = zip(alias.texts(), rows.tolist(), strict=True)
+        clashes = np.array([self.rows.setdefault(text, row) != row for text, row in pairs], bool)
+        findings.fail_each(
+            alias,
+            clashes,
+            lambda at: (
+                f"the ID {alias.shown(at)} also stands for another {self.echelon}: "
+                "change it, or delete one of the columns for name and ID"
+            ),
+        )
+
+
+def key_column(table: Table) -> Column:
+    if (key := table.first(*KEYS)) is None:
+        near = nearest("name", table.ignored)
+        advice = f"did you mean {near!r}?" if near else "call the column of site names 'name'"
+        raise InputError(
+            Problem(f"this column is missing; {advice}", table.grid.label, column="name")
+        )
+    return key
+
+
+def _identifies(column: Column) -> bool:
+    texts = column.labels[1]
+    return len(texts) == len(column) and "" not in texts
+
+
+def _is_error(text: str) -> bool:
+    return text.startswith(("#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#FORMULA ", "#MERGED "))

@@ -1,0 +1,214 @@
+"""The settings table: the service level, units, rates, and values for whole columns."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from instances.errors import InputError
+from instances.instance import DEFAULT_SERVICE_LEVEL, safety_factor_for
+from instances.tables.findings import Findings, TableReading
+from instances.tables.grid import Column, Grid
+from instances.tables.numbers import NumberReader
+from instances.tables.table import FAR_BELOW, FOOTNOTE
+from instances.tables.vocabulary import (
+    COLUMNS,
+    DISTANCE_WORDS,
+    PERIOD_WORDS,
+    phrase,
+    suggestion,
+    synonyms,
+    unit_in,
+)
+
+CHOICES = {
+    "demand_period": PERIOD_WORDS,
+    "lead_time_unit": PERIOD_WORDS,
+    "history_period": PERIOD_WORDS,
+    "distance_unit": DISTANCE_WORDS,
+    "decimal": {"point": "point", "dot": "point", "comma": "comma"},
+    "totals_rows": synonyms(ignore="skip drop", keep="site"),
+    "missing_periods": synonyms(zero="0", skip="ignore"),
+}
+_GENERAL = synonyms(
+    safety_factor="z zvalue zscore safetystockfactor",
+    service_level="cycleservicelevel targetservicelevel csl",
+    demand_period="period timeunit",
+    lead_time_unit="leadtimeunits",
+    history_period="",
+    distance_unit="distanceunits",
+    decimal="decimalmark decimalseparator",
+    totals_rows="totalrows totalsrow totals",
+    missing_periods="",
+    format="",
+    label="name title description currency author company date note notes comment",
+)
+_PER_LEG = synonyms(
+    rate="transportrate freightrate",
+    detour_factor="detour circuity circuityfactor",
+    max_distance="maximumdistance greatestdistance",
+)
+_DEFAULTS = {
+    word: name
+    for word, name in (COLUMNS["sites"] | {"cost": "", "price": ""}).items()
+    if name in ("capacity", "unit_cost", "fixed_cost", "holding_cost", "ordering_cost", "lead_time")
+    or name in ("variance", "std_dev", "cv")
+}
+KNOWN = _GENERAL | _PER_LEG | _DEFAULTS
+_VALUE_HEADINGS = ("value", "values")
+Key = tuple[str, tuple[str, ...]]  # a setting, and the echelon or leg that it is limited to
+
+
+@dataclass
+class Settings:
+    """Each setting as a column of one cell."""
+
+    cells: dict[Key, Column] = field(default_factory=dict)
+    choices: dict[str, str] = field(default_factory=dict)
+    used: set[Key] = field(default_factory=set)
+
+    def find(self, name: str, *scope: str) -> Column | None:
+        """The setting for this echelon or leg, or else the general one."""
+        for key in ((name, scope), (name, ())):
+            if key in self.cells:
+                self.used.add(key)
+                return self.cells[key]
+        return None
+
+    def warn_of_unused(self, findings: Findings) -> None:
+        for (name, scope), cell in self.cells.items():
+            if (name, scope) not in self.used and name not in _GENERAL.values():
+                cause = "has no effect: the tables give their own values, or lack what it is for"
+                findings.warn(f"{cell.place(0)}: the setting {cell.heading} {cause}")
+
+
+def setting_key(text: str) -> tuple[Key | None, str]:
+    """What a name such as "Plant to DC rate (per km)" sets, and its unit."""
+    parts = phrase(text)
+    words = tuple(word for word in parts.words if word not in ("to", "from", "default"))
+    name, unit = replace(parts, words=words).lookup(KNOWN)
+    most = 2 if name in _PER_LEG.values() else 1 if name in _DEFAULTS.values() else 0
+    if name is None or len(parts.echelons) not in (0, most):
+        return None, unit
+    return (name, parts.echelons), unit
+
+
+def is_setting(text: str) -> bool:
+    key = setting_key(text)[0]
+    return key is not None and key[0] != "label"
+
+
+def read_settings(grids: list[Grid], findings: Findings) -> Settings:
+    settings = Settings()
+    for grid in grids:
+        meanings = {}
+        for text, cell in _entries(grid):
+            key, unit = setting_key(text)
+            if key is None:
+                hint = suggestion(text, sorted(set(KNOWN.values()) - {"label"}))
+                advice = hint or ": correct the name or delete the row"
+                if cell.cells[0] != "":
+                    findings.fail(
+                        replace(cell, heading="name").problem(
+                            0, f"{text!r} is not a setting{advice}"
+                        )
+                    )
+            elif key[0] != "label":
+                _store(settings, key, replace(cell, unit=f"{unit} {cell.unit}".strip()), findings)
+                if cell.cells[0] != "":
+                    meanings[text] = f"{'_'.join((*key[1], key[0]))} = {cell.texts()[0]}"
+        findings.tables.append(TableReading(grid.label, "settings", len(meanings), meanings))
+    return settings
+
+
+def _entries(grid: Grid) -> list[tuple[str, Column]]:
+    """Names with their values, from two columns or from two rows."""
+
+    def entry(name: str, row: int, column: int, unit: str = "") -> tuple[str, Column]:
+        value = grid.cells[row, column] if column < grid.cells.shape[1] else ""
+        return name, Column(grid, np.array([value], object), grid.rows[row : row + 1], name, unit)
+
+    rows = np.flatnonzero(grid.filled.any(axis=1)).tolist()
+    start, names, values, units = 0, None, 1, None
+    for at, row in enumerate(rows[:50]):
+        texts = grid.texts(row)
+        words = ["".join(phrase(text).words) for text in texts]
+        filled = [column for column, text in enumerate(texts) if text]
+        known = [column for column in filled if is_setting(texts[column])]
+        headed = [column for column in filled if words[column] in _VALUE_HEADINGS]
+        if headed and len(filled) > 1:
+            start, values = at + 1, headed[0]
+            units = next((c for c in filled if words[c] in ("unit", "units")), None)
+            named = [c for c in filled if words[c] in ("name", "setting", "parameter", "key")]
+            names = (named or [c for c in filled if c != values])[0]
+            break
+        if (
+            known == filled
+            and at + 2 == len(rows)
+            and not is_setting(grid.texts(rows[-1])[known[0]])
+        ):
+            return [entry(texts[column], rows[-1], column) for column in filled]
+        if known and names is None:
+            start, names, values = at, known[0], known[0] + 1
+    if names is None:
+        names = int(grid.filled.any(axis=0).argmax()) if rows else 0
+        values = names + 1
+    entries, last = [], grid.rows[rows[max(start - 1, 0)]] if rows else 0
+    for row in rows[start:]:
+        texts = grid.texts(row)
+        is_stray = grid.rows[row] > last + FAR_BELOW and not is_setting(texts[names])
+        if is_stray or (FOOTNOTE.match(texts[names]) and not is_setting(texts[names])):
+            continue
+        name, cell = entry(texts[names], row, values, "" if units is None else texts[units])
+        after = texts[values + 1] if values + 1 < len(texts) else ""
+        if grid.separator == "," and re.fullmatch(r"\d+%?", after) and texts[values].isdigit():
+            raise InputError(cell.problem(0, "the row has one cell too many: quote the number"))
+        entries.append((name, cell))
+        last = grid.rows[row]
+    return entries
+
+
+def _store(settings: Settings, key: Key, cell: Column, findings: Findings) -> None:
+    name, text = key[0], cell.texts()[0]
+    if not text:
+        if name in ("safety_factor", "service_level"):
+            findings.note(f"{cell.place(0)}: {cell.heading} is empty, so it is not set")
+        return
+    if key in settings.cells:
+        earlier = settings.cells[key].place(0)
+        findings.fail(cell.problem(0, f"is already set in {earlier}: keep one"))
+    settings.cells[key] = cell
+    if name == "format" and text != "1":
+        findings.fail(cell.problem(0, f"format {text!r} is unknown: this version reads format 1"))
+    if name in CHOICES:
+        text = {".": "point", ",": "comma"}.get(text, text)
+        choice = unit_in(text, CHOICES[name])
+        # "2 weeks" or "working days" is not the unit that it mentions.
+        if choice and re.fullmatch(r"(?i)(per |1 )?\w+", text):
+            settings.choices[name] = choice
+        else:
+            options = ", ".join(dict.fromkeys(CHOICES[name].values()))
+            findings.fail(cell.problem(0, f"{cell.shown(0)} is not one of {options}"))
+
+
+def read_safety_factor(settings: Settings, numbers: NumberReader, findings: Findings) -> float:
+    factor, level = settings.find("safety_factor"), settings.find("service_level")
+    stated = None if factor is None else float(numbers.read(factor, "safety_factor")[0])
+    implied = safety_factor_for(DEFAULT_SERVICE_LEVEL)
+    if level is None:
+        if stated is None:
+            findings.warn("no service_level or safety_factor is set: the service level is 95%")
+    elif not np.isnan(share := float(numbers.read(level, "service_level")[0])):
+        if 50 <= share <= 100 and "%" not in level.texts()[0]:
+            findings.note(f"{level.place(0)}: the service level {share:g} is read as {share:g}%")
+            share /= 100
+        try:
+            implied = safety_factor_for(share)
+        except InputError as error:
+            findings.fail(level.problem(0, str(error)))
+        if stated is not None and abs(stated - implied) > 0.01:
+            cause = f"gives a safety factor of {implied:.4f}, but safety_factor is {stated:g}"
+            findings.fail(level.problem(0, f"{level.shown(0)} {cause}: keep one of the two"))
+    return implied if stated is None else stated

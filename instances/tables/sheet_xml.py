@@ -1,0 +1,164 @@
+"""Repairs to a workbook's XML, for two things that its reader cannot do.
+
+The reader shows an error value, or a formula without a stored value, as an empty cell, which
+would pass for an unlimited capacity. And it allocates the whole rectangle around the filled
+cells, which one stray cell in the far corner makes billions of cells large.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from instances.frozen import Indices
+
+NO_VALUE = "#FORMULA without a stored value"
+ROOMY = 500_000  # cells in a rectangle that is not worth compacting
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A sheet's rectangle and, if it was compacted, the rows and columns (from 0) that remain."""
+
+    cells: int
+    rows: Indices | None = None
+    columns: Indices | None = None
+
+
+def _layout(rows: set[int], columns: set[int]) -> Layout:
+    whole = (max(rows, default=0) + 1) * (max(columns, default=0) + 1)
+    if whole <= max(ROOMY, 2 * len(rows) * len(columns)):
+        return Layout(whole)
+    return Layout(len(rows) * len(columns), np.array(sorted(rows)), np.array(sorted(columns)))
+
+
+def _ranks(kept: Indices) -> dict[int, int]:
+    return {number: rank for rank, number in enumerate(kept.tolist())}
+
+
+_CELL = rb"<(?:\w+:)?c\s"
+_FILLED = re.compile(rb"(" + _CELL + rb"""[^>]*?\br=["'])([A-Za-z]+)(\d+)(["'][^>]*(?<!/)>)""")
+_ADDRESS = re.compile(_CELL + rb"""[^>]*?\br=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
+_ERROR = re.compile(rb"(" + _CELL + rb"""[^>]*?\bt=["'])e(["'])""")
+_UNCALCULATED = re.compile(
+    rb"<((?:\w+:)?)c\s([^>]*)(?<!/)>\s*<\1f\b(?:[^>]*/>|[^>]*>[^<]*</\1f>)\s*"
+    rb"(<\1v\s*/>|<\1v></\1v>)?\s*</\1c>"
+)
+
+
+def repair_xlsx_sheet(xml: bytes) -> tuple[bytes, Layout]:
+    if b't="e"' in xml or b"t='e'" in xml:
+        xml = _ERROR.sub(rb"\1str\2", xml)
+    if re.search(rb"[<:]f[ >]", xml):
+        xml = _UNCALCULATED.sub(_mark_uncalculated, xml)
+    letters, digits = set(), set()
+    for match in _ADDRESS.finditer(xml):
+        letters.add(match[1])
+        digits.add(match[2])
+    layout = _layout({int(row) - 1 for row in digits}, set(map(_column_number, letters)))
+    if layout.rows is None or layout.columns is None:
+        return xml, layout
+    row_rank, column_rank = _ranks(layout.rows), _ranks(layout.columns)
+    moved = {old: _column_letters(column_rank[_column_number(old)]) for old in letters}
+    return _FILLED.sub(
+        lambda m: b"%s%s%d%s" % (m[1], moved[m[2]], row_rank[int(m[3]) - 1] + 1, m[4]), xml
+    ), layout
+
+
+def _mark_uncalculated(match: re.Match[bytes]) -> bytes:
+    prefix, attributes, value = match.groups()
+    if value and re.search(rb"""\bt=["']str""", attributes):
+        return match[0]  # a formula whose stored value is the empty text
+    attributes = re.sub(rb"""\bt=["']\w*["']""", b"", attributes)
+    marked = b'<~c %s t="str"><~v>%s</~v></~c>' % (attributes, NO_VALUE.encode())
+    return marked.replace(b"~", prefix)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = number * 26 + letter - ord("A") + 1
+    return number - 1
+
+
+def _column_letters(number: int) -> bytes:
+    before = _column_letters(number // 26 - 1) if number >= 26 else b""
+    return before + bytes([ord("A") + number % 26])
+
+
+def _element(name: bytes) -> re.Pattern[bytes]:
+    return re.compile(rb"<(table:%s)(?=[\s/>])([^>]*?)(?:/>|>(.*?)</\1>)" % name, re.DOTALL)
+
+
+_TABLE, _ROW = _element(b"table"), _element(b"table-row")
+_ODS_CELL = _element(b"(?:covered-)?table-cell")
+_REPEAT = re.compile(rb'\stable:number-(?:rows|columns)-repeated="(\d+)"')
+_ROWS_SPANNED = re.compile(rb'table:number-rows-spanned="(\d+)"')
+_ODS_ERROR = re.compile(rb"<text:p>((?:#[A-Z]|Err:\d)[^<\"]*)</text:p>")
+Run = tuple[range, bytes]  # the columns that one repeated cell fills
+Merge = tuple[tuple[int, int], tuple[int, int]]
+
+
+def repair_ods(xml: bytes) -> tuple[bytes, list[tuple[Layout, list[Merge]]]]:
+    """The content with only its filled cells, and each sheet's layout and merged cells."""
+    sheets = []
+
+    def rebuild(table: re.Match[bytes]) -> bytes:
+        rows, merges = _filled_rows(table[3] or b"")
+        height = sum(len(span) for span, _ in rows)
+        width = max((sum(len(span) for span, _ in runs) for _, runs in rows), default=0)
+        if height * width > 1000 * ROOMY:  # far past the limit: do not even list the numbers
+            sheets.append((Layout(height * width), merges))
+            return b"<table:table%s></table:table>" % table[2]
+        kept_rows = [row for span, _ in rows for row in span]
+        spans = {span for _, runs in rows for span, _ in runs}
+        kept = np.array(sorted({column for span in spans for column in span}), dtype=np.int64)
+        sheets.append((Layout(height * len(kept), np.array(kept_rows, np.int64), kept), merges))
+        rank = _ranks(kept)
+        body = b"".join(_row_xml(len(span), runs, rank) for span, runs in rows)
+        return b"<table:table%s>%s</table:table>" % (table[2], body)
+
+    return _TABLE.sub(rebuild, xml), sheets
+
+
+def _repeats(attributes: bytes, start: int) -> range:
+    return range(start, start + (int(match[1]) if (match := _REPEAT.search(attributes)) else 1))
+
+
+def _filled_rows(table: bytes) -> tuple[list[tuple[range, list[Run]]], list[Merge]]:
+    rows, merges, down = [], [], range(0)
+    for row in _ROW.finditer(table):
+        down, across, runs = _repeats(row[2], down.stop), range(0), []
+        for cell in _ODS_CELL.finditer(row[3] or b""):
+            attributes, content = cell[2], cell[3] or b""
+            across = _repeats(attributes, across.stop)
+            if spanned := _ROWS_SPANNED.search(attributes):
+                last = down.start + int(spanned[1]) - 1
+                merges.append(((down.start, across.start), (last, across.start)))
+            is_formula, has_value = b"table:formula" in attributes, b"value-type" in attributes
+            error = _ODS_ERROR.search(content) if is_formula else None
+            if error or (is_formula and not has_value and b"<text:p" not in content):
+                text = error[1] if error else NO_VALUE.encode()
+                attributes = b' office:value-type="string" office:string-value="%s"' % text
+            elif not has_value:
+                if not re.search(rb"<text:p\b[^>]*(?<!/)>", content) or b"annotation" in content:
+                    continue
+                attributes = b' office:value-type="string"'
+            runs.append((across, b"%s>%s" % (_REPEAT.sub(b"", attributes), content)))
+        if runs:
+            rows.append((down, runs))
+    return rows, merges
+
+
+def _row_xml(repeats: int, runs: list[Run], rank: dict[int, int]) -> bytes:
+    cell = b'<table:table-cell table:number-columns-repeated="%d"%s</table:table-cell>'
+    parts, at = [], 0
+    for span, rest in runs:
+        if gap := rank[span.start] - at:
+            parts.append(cell % (gap, b">"))
+        parts.append(cell % (len(span), rest))
+        at += gap + len(span)
+    row = b'<table:table-row table:number-rows-repeated="%d">%s</table:table-row>'
+    return row % (repeats, b"".join(parts))

@@ -1,0 +1,234 @@
+"""A grid with its header found and its columns named."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from instances.errors import Problem
+from instances.frozen import Flags, Indices
+from instances.tables.findings import Findings, TableReading
+from instances.tables.grid import Column, Grid
+from instances.tables.vocabulary import (
+    COLUMNS,
+    NUMERIC_FIELDS,
+    is_total,
+    is_unit,
+    phrase,
+)
+
+Matcher = Callable[[str], tuple[str | None, str]]  # from a heading to its field and unit
+KEYS = ("name", "id", "place")
+FAR_BELOW = 20  # empty rows after which a lone cell is a stray and not a short row
+FOOTNOTE = re.compile(r"```|[#*]+ |(notes?|sources?|comments?)\s*:", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by field. `echelons` are those that its name or its headings mention."""
+
+    grid: Grid
+    kind: str
+    columns: dict[str, Column]
+    ignored: tuple[str, ...] = ()
+    echelons: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def take(self, which: Any) -> Table:
+        return replace(self, columns={f: column.take(which) for f, column in self.columns.items()})
+
+    def first(self, *fields: str) -> Column | None:
+        return next((self.columns[field] for field in fields if field in self.columns), None)
+
+    def reading(self, read_as: str) -> TableReading:
+        meanings = {
+            str(column.heading): f"{field} ({column.unit})" if column.unit else field
+            for field, column in self.columns.items()
+        }
+        return TableReading(self.grid.label, read_as, len(self), meanings, self.ignored)
+
+
+def matcher(kind: str, own: str | None = None) -> Matcher:
+    """Reads the headings of one kind of table, in which the echelon `own` may be mentioned."""
+
+    def match(heading: str) -> tuple[str | None, str]:
+        parts = phrase(heading)
+        if set(parts.echelons) - {own}:
+            return None, ""
+        if parts.echelons and not parts.words:
+            return "name", ""
+        return parts.lookup(COLUMNS[kind])
+
+    return match
+
+
+def find_header(grid: Grid, match: Matcher) -> tuple[int, set[str]]:
+    """The first row that names the most fields, and those fields."""
+    best: tuple[int, set[str]] = (0, set())
+    for row in grid.top_rows()[: 1 if grid.is_frame else None].tolist():
+        words = (c for c in grid.cells[row, :1000] if isinstance(c, str) and c[-1:] != "")
+        fields = {field for word in words if not word.isdigit() and (field := match(word)[0])}
+        if len(fields) > len(best[1]):
+            best = (row, fields)
+    return best
+
+
+def bind(grid: Grid, kind: str, header: int, match: Matcher, findings: Findings) -> Table:
+    """The table under row `header`, which must name at least one field."""
+    headings = grid.texts(header)
+    positions, units = _positions(grid, header, match, findings)
+    in_use = np.asarray(grid.filled[header + 1 :].any(axis=0))
+    if not {*KEYS, "origin", "retailer", "plant"} & set(positions) and kind != "lanes":
+        # Row labels often stand under an empty corner, or under a unit.
+        corner = min(positions.values()) - 1
+        if corner >= 0 and in_use[corner] and not phrase(headings[corner]).words:
+            units = {field: unit or phrase(headings[corner]).unit for field, unit in units.items()}
+            positions, units = {"name": corner} | positions, units | {"name": ""}
+    headings = [text or grid.letter(at) for at, text in enumerate(headings)]
+    body = _body(grid, header, positions, findings)
+    if len(body) and _is_row_of_units(grid, body[0], positions):
+        for field in NUMERIC_FIELDS & set(positions):
+            units[field] += " " + grid.text(grid.cells[body[0], positions[field]]).strip("()[]")
+        findings.note(Problem("read as a row of units", grid.label, int(grid.rows[body[0]])))
+        body = body[1:]
+    _check_overflow(grid, header, body, positions, findings)
+    if grid.filled[:header].any():
+        findings.note(
+            f"{grid.label}: the header is row {grid.rows[header]}; rows above are ignored"
+        )
+    numbers = grid.rows[body]
+    columns = {
+        field: Column(grid, grid.cells[:, at][body], numbers, headings[at], units[field].strip())
+        for field, at in positions.items()
+    }
+    unused = np.flatnonzero(in_use | grid.filled[header])
+    return Table(
+        grid, kind, columns, tuple(headings[a] for a in unused if a not in positions.values())
+    )
+
+
+def without_totals(
+    table: Table, fields: tuple[str, ...], rule: str | None, findings: Findings
+) -> Table:
+    """Apply the setting `totals_rows` to rows that are named like a total."""
+    totals: Flags = np.zeros(len(table), bool)
+    for column in (table.columns[field] for field in fields if field in table.columns):
+        found = column.where(is_total) & ~totals
+        if rule is None:
+            findings.fail_each(column, found, lambda at, c=column: _total_advice(c.shown(at)))  # type: ignore[misc]
+        totals |= found
+    if rule == "keep" or not totals.any():
+        return table
+    if rule == "ignore":
+        findings.note(f"{table.grid.label}: {totals.sum():,} totals ignored")
+    return table.take(~totals)
+
+
+def _total_advice(name: str) -> str:
+    return (
+        f"{name} looks like a totals row: delete it, or add the setting totals_rows "
+        "with the value ignore, or keep if it is a real name"
+    )
+
+
+def _positions(
+    grid: Grid, header: int, match: Matcher, findings: Findings
+) -> tuple[dict[str, int], dict[str, str]]:
+    headings = grid.texts(header)
+    claims: dict[str, list[int]] = {}
+    for at, heading in enumerate(headings):
+        if heading and (field := match(heading)[0]):
+            claims.setdefault(field, []).append(at)
+    positions = {}
+    for field, rivals in claims.items():
+        best = max(_closeness(headings[at], field) for at in rivals)
+        first, *others = (at for at in rivals if _closeness(headings[at], field) == best)
+        positions[field] = first
+        row = int(grid.rows[header])
+        if others and field not in ("id", "place"):
+            cause = (
+                f"both {headings[first]!r} and {headings[others[0]]!r} give {field}: "
+                "rename or delete the one that is not meant"
+            )
+            findings.fail(Problem(cause, grid.label, row, headings[others[0]]))
+        elif len(rivals) > 1 and field in NUMERIC_FIELDS:
+            loser = next(headings[at] for at in rivals if at != first)
+            findings.warn(f"{grid.label}: {field} comes from {headings[first]!r}, not {loser!r}")
+    return positions, {field: match(headings[at])[1] for field, at in positions.items()}
+
+
+def _closeness(heading: str, field: str) -> int:
+    """Our own name for a field wins over a synonym, and "Origin ID" over "Origin name"."""
+    words = phrase(heading).words
+    return 2 if "".join(words) == field.replace("_", "") else int(words[-1:] != ("name",))
+
+
+def _body(grid: Grid, header: int, positions: dict[str, int], findings: Findings) -> Indices:
+    """The rows with something in a known column, less footnotes and strays."""
+    used = list(positions.values())
+    counts = np.zeros(len(grid.cells), np.int64)
+    for at in used:
+        counts += grid.filled[:, at]
+    body = header + 1 + np.flatnonzero(counts[header + 1 :])
+    full = body[counts[body] > 1]
+    if not len(full):
+        return body
+    last, dropped = grid.rows[full[-1]], []
+    for row in body[counts[body] == 1].tolist():
+        text = "".join(grid.text(cell) for cell in grid.cells[row, used])
+        if grid.rows[row] > last + FAR_BELOW or FOOTNOTE.match(text):
+            dropped.append(row)
+            if len(dropped) <= 3:
+                cause = f"the lone cell {text[:60]!r} is ignored"
+                findings.warn(Problem(cause, grid.label, int(grid.rows[row])))
+        else:
+            last = max(last, grid.rows[row])
+    if len(dropped) > 3:
+        findings.warn(f"{grid.label}: {len(dropped) - 3:,} more lone cells are ignored")
+    return np.setdiff1d(body, dropped) if dropped else body
+
+
+def _is_row_of_units(grid: Grid, row: int, positions: dict[str, int]) -> bool:
+    texts = {field: grid.text(grid.cells[row, at]) for field, at in positions.items()}
+    units = [text for field, text in texts.items() if field in NUMERIC_FIELDS]
+    names = [text for field, text in texts.items() if field not in NUMERIC_FIELDS]
+    return (
+        any(re.search(r"[^\W\d]|[$€£%]", text) for text in units)
+        and all(map(is_unit, units))
+        and all(is_unit(text) or text.casefold() in ("text", "name", "id") for text in names)
+    )
+
+
+def _check_overflow(
+    grid: Grid, header: int, body: Indices, positions: dict[str, int], findings: Findings
+) -> None:
+    """In a text file, a row that runs past its header has had its values shifted."""
+    end = int(np.flatnonzero(grid.filled[header])[-1]) + 1
+    if not grid.separator or end == grid.cells.shape[1] or not len(body):
+        return
+    spills = grid.filled[body, end]
+    for at in np.flatnonzero(spills).tolist()[:1000]:
+        # A remark after a complete row shifts nothing.
+        spills[at] = end - 1 not in positions.values() or not _is_remark(grid, body[at], end)
+    if grid.lengths is not None and end - 1 not in positions.values():
+        usual = max(np.bincount(grid.lengths[body]).argmax(), grid.lengths[header])
+        spills |= (grid.lengths[body] == usual + 1) & grid.filled[body, end - 1]
+    beyond = Column(grid, grid.cells[body, end], grid.rows[body], grid.letter(end))
+    findings.fail_each(
+        beyond,
+        spills,
+        lambda at: (
+            f"the row has more cells than the header has names: put quotes around a name or "
+            f"number that contains {grid.separator!r}, or give the extra column a name"
+        ),
+    )
+
+
+def _is_remark(grid: Grid, row: int, column: int) -> bool:
+    return bool(re.match(r"[^\W\d]", grid.text(grid.cells[row, column])))

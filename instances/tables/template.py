@@ -1,0 +1,106 @@
+"""A small filled-in network to overwrite with one's own data, and what each column means."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from instances.errors import InputError, Problem
+from instances.tables.sources import is_table_file
+from instances.tables.writing import write_tables
+
+SITE_COLUMNS = (
+    "name capacity fixed_cost holding_cost ordering_cost lead_time status latitude longitude"
+)
+EXAMPLE = {
+    "suppliers": (
+        "name capacity unit_cost latitude longitude",
+        [("Antwerp", 9000, 21, 51.22, 4.4), ("Genoa", None, 23.5, 44.41, 8.93)],
+    ),
+    "plants": (
+        SITE_COLUMNS,
+        [
+            ("Lille", 14000, 90000, 5, 400, 14, "candidate", 50.63, 3.06),
+            ("Turin", 10000, 70000, 4.5, 450, 10, "candidate", 45.07, 7.69),
+        ],
+    ),
+    "warehouses": (
+        SITE_COLUMNS,
+        [
+            ("Reims", 8000, 24000, 7, 150, 3, "candidate", 49.26, 4.03),
+            ("Dijon", 9000, 21000, 6.5, 150, 4, "candidate", 47.32, 5.04),
+            ("Avignon", 6000, 18000, 6, 180, 5, "candidate", 43.95, 4.81),
+        ],
+    ),
+    "retailers": (
+        "name demand variance latitude longitude",
+        [
+            ("Paris", 4800, 360000, 48.86, 2.35),
+            ("Strasbourg", 1500, 62500, 48.57, 7.75),
+            ("Lyon", 2600, 160000, 45.76, 4.84),
+            ("Marseille", 2200, 122500, 43.3, 5.37),
+            ("Toulouse", 1400, 90000, 43.6, 1.44),
+        ],
+    ),
+}
+LANES = {
+    "Antwerp": {"Lille": 0.6, "Turin": 4.1},
+    "Genoa": {"Lille": 4.6, "Turin": 0.8},
+    "Lille": {"Reims": 1.2, "Dijon": 3.0, "Avignon": 5.5},
+    "Turin": {"Reims": 4.5, "Dijon": 2.7, "Avignon": 2.4},
+    "Reims": {"Paris": 1.7, "Strasbourg": 4.2, "Lyon": 5.9},
+    "Dijon": {"Paris": 3.8, "Strasbourg": 4.0, "Lyon": 2.3, "Marseille": 6.1, "Toulouse": 8.2},
+    "Avignon": {"Lyon": 2.8, "Marseille": 1.2, "Toulouse": 4.0},
+}
+PERIODS = "hour, day, week, month, quarter or year"
+SETTINGS = [
+    ("service_level", 0.95, "Chance of no stock-out in one order cycle: 0.5 or more, and below 1."),
+    ("demand_period", "year", f"The period of demand, capacities and costs: {PERIODS}."),
+    ("lead_time_unit", "day", f"The unit of the lead times: {PERIODS}."),
+    ("distance_unit", None, "km or mile. Needed with a rate."),
+    ("supplier_to_plant_rate", None, "Money per unit and distance, if this leg has no lanes."),
+    ("plant_to_warehouse_rate", None, "Money per unit and distance, if this leg has no lanes."),
+    ("warehouse_to_retailer_rate", None, "Money per unit and distance, if this leg has no lanes."),
+    ("detour_factor", None, "Road distance over straight-line distance, such as 1.2."),
+    ("max_distance", None, "With a rate, sites farther apart than this get no lane."),
+]
+SITES, STOCKED = "every table of sites", "plants and warehouses"
+GUIDE = [
+    (SITES, "name", "text", "Different for each row. Lanes refer to it."),
+    (SITES, "latitude, longitude", "degrees", "Optional. For maps, and for lanes from a rate."),
+    ("suppliers", "capacity", "units per period", "The most that it sells. Empty is unlimited."),
+    ("suppliers", "unit_cost", "money per unit", "The purchase price."),
+    (STOCKED, "capacity", "units per period", "The most that passes through. Empty is unlimited."),
+    (STOCKED, "fixed_cost", "money per period", "Paid if the site is open."),
+    (STOCKED, "holding_cost", "money per unit and period", "For keeping one unit in stock."),
+    (STOCKED, "ordering_cost", "money per order", "For each order that the site places."),
+    (STOCKED, "lead_time", "see lead_time_unit", "From placing an order to receiving it."),
+    (STOCKED, "status", "text", "Optional: candidate, or open or closed to force the choice."),
+    ("retailers", "demand", "units per period", "The mean demand."),
+    ("retailers", "variance", "units squared per period", "Or call it std_dev and give its root."),
+    ("lanes", "origin, destination", "names", "A pair of sites without a row cannot be used."),
+    ("lanes", "unit_cost", "money per unit", "Transport along the whole lane."),
+    ("lanes", "co2", "any mass per unit", "Optional: add this column to trade cost against CO2."),
+    ("settings", "name, value", "", "A setting with an empty value is not set."),
+]
+
+
+def write_template(path: str | Path) -> None:
+    """Write the example as a workbook or a CSV folder, but never over someone's tables."""
+    path = Path(path)
+    if any(map(is_table_file, path.iterdir())) if path.is_dir() else path.exists():
+        cause = "already holds tables" if path.is_dir() else "already exists"
+        raise InputError(Problem(f"{cause}: choose another name, or delete it first", str(path)))
+    lanes = [(origin, *lane) for origin, ends in LANES.items() for lane in ends.items()]
+    tables: dict[str, tuple[str, Any]] = {
+        "guide": ("table column unit meaning", GUIDE),
+        **EXAMPLE,
+        "lanes": ("origin destination unit_cost", lanes),
+        "settings": ("name value meaning", SETTINGS),
+    }
+    frames = {
+        name: pd.DataFrame(rows, columns=header.split()) for name, (header, rows) in tables.items()
+    }
+    write_tables(path, frames)
