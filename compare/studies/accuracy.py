@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from compare.accuracy import PROOF_GAP
-from compare.settings import ACCURACY_COLUMNS, SETTING, accuracy_row, setting_of
+from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, PAPER_SEGMENTS, Options
+from compare.settings import ACCURACY_COLUMNS, SETTING, accuracy_row, crossed, setting_of
+from compare.studies.backends import check_backend
+from compare.studies.running import jobs_of, running
 from compare.studies.runs import Batch, Case, Run, largest_of, mean_of, plain_rows
+from compare.studies.store import Store
+from compare.studies.suites import Sources, find_suite
 from instances.evaluator import FORMAT
 
 STUDY_COLUMNS = (*ACCURACY_COLUMNS, "size", "message")
@@ -69,6 +76,43 @@ class Study(Batch):
             "accuracy": self._rows(),
             "runs": [run.row() for run in self.runs],
         }
+
+
+def study(
+    suite: Sources,
+    *,
+    segments: int | Iterable[int] = PAPER_SEGMENTS,
+    breakpoints: str | Iterable[str] = "paper",
+    encoding: str | Iterable[str] = "multiple-choice",
+    formulation: str | Iterable[str] = "tight",
+    solver: str | Iterable[str] = "scip",
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: bool = False,
+) -> Study:
+    """Sweep every instance of `suite`: "paper50", a folder of instances, or a list of them.
+
+    With `out`, each run is saved there as it ends, runs already there are not repeated, and the
+    tables and the report are written last. `workers` defaults to one process for each core;
+    `scheduler` is a Dask address to use instead. Failed runs and Ctrl-C are recorded, not raised.
+    """
+    exact = Options(time_limit=time_limit, gap=gap, seed=seed)
+    plans = [exact, *crossed(exact, segments, breakpoints, encoding, formulation, solver)]
+    check_backend(workers, scheduler)
+    folder = None if out is None else Path(out)
+    found = find_suite(suite, folder)
+    store = Store(folder) if folder else None
+    planned = len(found.members) * len(plans)
+    with running(store, planned, workers, scheduler, progress) as runner:
+        runs = runner.run(jobs_of(found, lambda _: plans))
+    record = Study(found.name, tuple(runs), planned, len(runs) < planned)
+    if store:
+        store.publish(record, {"accuracy": record.to_frame(), "summary": record.summary()})
+    return record
 
 
 def _row(case: Case, run: Run) -> dict[str, Any]:

@@ -1,0 +1,114 @@
+"""Where runs are solved: this machine's processes, or the same processes under Dask workers."""
+
+from __future__ import annotations
+
+import logging
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from numbers import Integral
+from typing import Protocol
+
+from compare.options import Options
+from compare.solving import versions
+from compare.studies.workers import Pool
+from instances import InputError, Result
+
+CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 1.0
+MOST_WORKERS = 1024
+_cluster_pool = Pool()  # used on Dask workers; its processes end with theirs
+
+
+class Backend(Protocol):
+    def slots(self) -> int:
+        """How many runs can be solved at once just now."""
+
+    def submit(self, request: bytes, options: Options) -> Future[Result | str]:
+        """Start `Pool.solve`."""
+
+    def close(self) -> None:
+        """Abandon whatever is unfinished."""
+
+
+def check_backend(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("give a number of workers or a scheduler, not both")
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MOST_WORKERS):
+        raise InputError(
+            f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r}"
+        )
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"a scheduler is an address such as tcp://HOST:8786, not {scheduler!r}")
+
+
+class Local:
+    def __init__(self, workers: int | None) -> None:
+        if workers is None:
+            from joblib import cpu_count  # type: ignore[import-untyped]
+
+            workers = cpu_count()  # unlike os.cpu_count, within a container's quota
+        self._workers = int(workers)
+        self._pool = Pool()
+        self._threads = ThreadPoolExecutor(self._workers)
+
+    def slots(self) -> int:
+        return self._workers
+
+    def submit(self, request: bytes, options: Options) -> Future[Result | str]:
+        return self._threads.submit(self._pool.solve, request, options)
+
+    def close(self) -> None:
+        self._pool.close()
+        self._threads.shutdown(cancel_futures=True)
+
+
+class Cluster:
+    """Instances travel to the workers and results travel back, so no disk is shared."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "a scheduler needs Dask: pip install 'echelon-conic[cluster]'"
+            ) from None
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
+        self._threads, self._counted_at = -1, -float("inf")
+
+    def slots(self) -> int:
+        if self._client.status != "running":
+            raise self._lost()
+        if time.monotonic() - self._counted_at > RECOUNT_SECONDS:
+            try:
+                threads = sum(self._client.nthreads().values())
+            except Exception as error:  # Dask has no one type for a connection that broke
+                raise self._lost() from error
+            if not threads and self._threads:
+                logging.getLogger("compare").warning("waiting for workers at %s", self._address)
+            self._threads, self._counted_at = threads, time.monotonic()
+        return max(self._threads, 1)  # an adaptive cluster grows only when work is waiting
+
+    def submit(self, request: bytes, options: Options) -> Future[Result | str]:
+        try:
+            return self._executor.submit(_on_cluster, request, options, versions()["echelon-conic"])
+        except Exception as error:
+            raise self._lost() from error
+
+    def _lost(self) -> InputError:
+        return InputError(
+            f"lost the Dask scheduler at {self._address}; run the study again to do what is missing"
+        )
+
+    def close(self) -> None:
+        self._client.close(timeout=CONNECT_SECONDS)
+
+
+def _on_cluster(request: bytes, options: Options, version: str) -> Result | str:
+    if (own := versions()["echelon-conic"]) != version:
+        return f"a Dask worker has echelon-conic {own}, but the study uses {version}"
+    return _cluster_pool.solve(request, options)

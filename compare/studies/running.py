@@ -1,0 +1,145 @@
+"""Carry out the missing runs of a suite, saving each as it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from rich import progress as rich_progress
+from rich.console import Console
+
+from compare.options import Options
+from compare.studies.backends import Backend, Cluster, Local
+from compare.studies.runs import Run
+from compare.studies.store import Store, run_key
+from compare.studies.suites import Suite
+from compare.studies.workers import packed, solve_whole
+from formulation.budget import catching_interrupts, interrupted
+from instances import InputError, Instance, Result, load_instance
+
+POLL_SECONDS = 0.2  # how soon Ctrl-C is noticed
+QUEUED_PER_SLOT = 2  # keeps workers busy while the next instance is read; bounds memory
+Job = tuple[Run, Instance | None]
+
+
+def jobs_of(suite: Suite, plans: Callable[[Instance | None], Sequence[Options]]) -> Iterator[Job]:
+    """The `plans` of each instance, read one by one. An unreadable one (None) fails its runs."""
+    for name, source in suite.members.items():
+        try:
+            instance = load_instance(source).replace(name=name)
+        except InputError as error:
+            failure = "cannot be read: " + "; ".join(map(str, error.problems))
+            yield from ((Run(name, options, failure=failure), None) for options in plans(None))
+            continue
+        fingerprint = instance.fingerprint()
+        for options in map(Options.resolved, plans(instance)):
+            key = run_key(fingerprint, options)
+            yield Run(name, options, instance.size, fingerprint, key), instance
+
+
+class Runner:
+    """Runs batches of jobs on one set of workers, which start only if a run is missing."""
+
+    def __init__(
+        self, store: Store | None, connect: Callable[[], Backend], count: Callable[[Run], None]
+    ) -> None:
+        self._store, self._connect, self._count = store, connect, count
+        self._backend: Backend | None = None
+
+    def run(self, jobs: Iterable[Job]) -> list[Run]:
+        """The runs in the order of `jobs`. After Ctrl-C, only those that had finished."""
+        runs: dict[int, Run] = {}
+        pending: dict[Future[Result | str], tuple[int, Run]] = {}
+        for position, (run, instance) in enumerate(jobs):
+            if interrupted():
+                break
+            if known := run if run.failure else self._store and self._store.finished(run):
+                runs[position] = known
+                self._count(known)
+                continue
+            backend = self._backend = self._backend or self._connect()
+            future = backend.submit(packed(solve_whole, instance, run.options), run.options)
+            pending[future] = position, run
+            self._collect(pending, runs, 0.0)
+            while len(pending) >= QUEUED_PER_SLOT * backend.slots() and not interrupted():
+                self._collect(pending, runs, POLL_SECONDS)
+        while pending and not interrupted():
+            self._collect(pending, runs, POLL_SECONDS)
+        self._collect(pending, runs, 0.0)
+        return [runs[position] for position in sorted(runs)]
+
+    def _collect(
+        self,
+        pending: dict[Future[Result | str], tuple[int, Run]],
+        runs: dict[int, Run],
+        seconds: float,
+    ) -> None:
+        for future in wait(pending, seconds, FIRST_COMPLETED).done:
+            position, run = pending.pop(future)
+            run = runs[position] = _ended(run, future)
+            if self._store:
+                self._store.save(run)
+            self._count(run)
+        if pending and self._backend:
+            self._backend.slots()  # raises if a cluster is gone
+
+    def close(self) -> None:
+        if self._backend:
+            self._backend.close()
+
+
+def _ended(run: Run, future: Future[Result | str]) -> Run:
+    if future.cancelled():
+        return replace(run, failure="the cluster cancelled the run")
+    if error := future.exception():
+        return replace(run, failure=f"{type(error).__name__}: {error}")
+    answer = future.result()
+    return replace(run, failure=answer) if isinstance(answer, str) else replace(run, result=answer)
+
+
+@contextmanager
+def running(
+    store: Store | None, planned: int, workers: int | None, scheduler: str | None, progress: bool
+) -> Iterator[Runner]:
+    """A runner within which Ctrl-C ends the batch in hand, and `interrupted()` says so."""
+    with ExitStack() as stack:
+        stack.enter_context(catching_interrupts())
+        count = stack.enter_context(_progress_bar(planned, progress))
+        runner = Runner(store, lambda: Cluster(scheduler) if scheduler else Local(workers), count)
+        stack.callback(runner.close)
+        yield runner
+
+
+@contextmanager
+def _progress_bar(planned: int, enabled: bool) -> Iterator[Callable[[Run], None]]:
+    """A bar on a terminal's standard error; in a log, a line for each tenth of the runs."""
+    console = Console(stderr=True, highlight=False)
+    bar = rich_progress.Progress(
+        rich_progress.BarColumn(),
+        rich_progress.MofNCompleteColumn(),
+        rich_progress.TextColumn("{task.description}"),
+        rich_progress.TimeElapsedColumn(),
+        rich_progress.TimeRemainingColumn(),
+        console=console,
+        refresh_per_second=2,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task("runs", total=planned)
+    done = reused = failed = 0
+
+    def count(run: Run) -> None:
+        nonlocal done, reused, failed
+        done, reused, failed = done + 1, reused + run.reused, failed + (run.result is None)
+        text = f"runs, {reused} reused, {failed} failed"
+        bar.update(task, completed=done, description=text)
+        is_new_tenth = 10 * done // planned > 10 * (done - 1) // planned
+        if enabled and not console.is_terminal and is_new_tenth and not run.reused:
+            console.print(f"{done}/{planned} {text}")
+
+    with ExitStack() as stack:
+        if enabled and console.is_terminal:
+            stack.enter_context(bar)
+        yield count

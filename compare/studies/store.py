@@ -1,0 +1,84 @@
+"""A study's folder: one file for each finished run, named by everything that decides it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from compare.options import Options
+from compare.solving import versions
+from compare.studies.runs import Batch, Run
+from compare.studies.suites import STUDY_MARK
+from instances import InputError, Result
+from instances.atomic import write_text
+from instances.errors import Problem
+from instances.tables.writing import csv_text, write_folder
+
+STORE_FORMAT = 1
+DECIDING_PACKAGES = ("echelon-conic", "cvxpy", "pyscipopt", "highspy")
+
+
+def run_key(fingerprint: str, options: Options) -> str:
+    """Changes with the instance's data, any setting, and the version of anything that solves."""
+    packages = {name: versions()[name] for name in DECIDING_PACKAGES}
+    text = json.dumps([STORE_FORMAT, fingerprint, options.to_dict(), packages], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+class Store:
+    """Each file is written whole, so a kill at any moment loses only the runs under way."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        mark = folder / STUDY_MARK
+        try:
+            found = json.loads(mark.read_text(encoding="utf-8"))["format"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            if not isinstance(error, OSError):
+                cause = "does not describe a study: choose another output folder"
+                raise InputError(Problem(cause, str(mark))) from None
+            found = STORE_FORMAT
+        if found != STORE_FORMAT:
+            cause = f"is a study of format {found!r}, and this version reads format {STORE_FORMAT}"
+            raise InputError(Problem(cause, str(folder)))
+        # Also finds a folder that cannot be written before any time is spent.
+        write_text(mark, json.dumps({"format": STORE_FORMAT}) + "\n")
+
+    def _path(self, run: Run) -> Path:
+        return self.folder / "runs" / f"{run.key}.json"
+
+    def finished(self, run: Run) -> Run | None:
+        """`run` with its stored result. A failed run or a damaged file counts as missing."""
+        try:
+            stored = json.loads(self._path(run).read_text(encoding="utf-8"))
+            result = Result.from_dict(stored["result"])
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+        if (result.fingerprint, dict(result.settings)) != (run.fingerprint, run.options.to_dict()):
+            return None
+        return replace(run, result=replace(result, instance=run.instance), reused=True)
+
+    def save(self, run: Run) -> None:
+        record = {
+            "format": STORE_FORMAT,
+            "instance": run.instance,
+            "fingerprint": run.fingerprint,
+            "settings": run.options.to_dict(),
+            "versions": dict(run.result.versions) if run.result else versions(),
+            "failure": run.failure,
+            "result": run.result.to_dict() if run.result else None,
+        }
+        write_text(self._path(run), json.dumps(record) + "\n")
+
+    def publish(self, record: Batch, tables: Mapping[str, pd.DataFrame]) -> None:
+        """Write runs.csv, the other tables and report.html, all of the current runs only."""
+        from compare.reports import write_report  # the reports import these records
+
+        frames = {"runs": record.runs_frame(), **tables}
+        write_folder(self.folder, {f"{name}.csv": csv_text(f) for name, f in frames.items()})
+        write_report(record, self.folder / "report.html")

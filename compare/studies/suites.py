@@ -1,0 +1,103 @@
+"""The instances of a study: a bundled suite, a folder of them, or a list."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from instances import InputError, Instance
+from instances.errors import Problem
+from instances.generators import paper50
+from instances.loading import Source, bundled_names, locate, refuse_overwrite
+from instances.tables.sources import WORKBOOK_SUFFIXES, is_table_file
+
+SUITES = {"paper50": paper50}
+STUDY_MARK = "study.json"
+Sources = Source | Iterable[Source]
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Instances by unique name. Files are read only when their turn comes."""
+
+    name: str
+    members: Mapping[str, Source]
+
+
+def find_suite(sources: Sources, out: Path | None = None) -> Suite:
+    """Raises `InputError` for a missing or empty source, and if `out` would damage one."""
+    if isinstance(sources, Instance | str | Path):
+        sources = [sources]
+    elif not isinstance(sources, Iterable):
+        raise InputError(f"a study takes a suite, a folder or instances, not {sources!r}")
+    given = list(sources)
+    found = [member for source in given for member in _members(source, out)]
+    if not found:
+        raise InputError("a study needs at least one instance")
+    if out is not None:
+        refuse_overwrite(out, *found)
+    members: dict[str, Source] = {}
+    seen: Counter[str] = Counter()
+    for member in found:
+        name = label = _name(member)
+        while label in members:
+            seen[name] += 1
+            label = f"{name} ({seen[name] + 1})"
+        members[label] = member
+    return Suite(_name(given[0]) if len(given) == 1 else f"{len(members)} instances", members)
+
+
+def _name(source: Source) -> str:
+    if isinstance(source, Instance):
+        return source.name
+    path = Path(source).absolute()
+    if path.name == "..":
+        path = path.resolve()
+    return path.stem if path.is_file() else path.name
+
+
+def _members(source: Source, out: Path | None) -> list[Source]:
+    if isinstance(source, Instance):
+        return [source]
+    if not isinstance(source, str | Path):
+        raise InputError(f"an instance is an Instance, a path or a bundled name, not {source!r}")
+    try:
+        if str(source) in SUITES and not (Path(source).is_dir() and _inside(Path(source))):
+            return list(SUITES[str(source)]())
+        if str(source) not in bundled_names() and not Path(source).expanduser().exists():
+            cause = f"is neither a folder nor a bundled suite ({', '.join(SUITES)})"
+            raise InputError(Problem(cause, str(source)))
+        path = locate(source)
+        members: list[Source] = _inside(path) if path.is_dir() else [path]
+    except OSError as error:
+        raise InputError(Problem(f"cannot be read: {error.strerror}", str(source))) from None
+    if not members:
+        cause = "holds no instance: give a folder whose subfolders or workbooks are instances"
+        raise InputError(Problem(cause, str(source)))
+    if out is not None:
+        refuse_overwrite(out, path)
+    return members
+
+
+def _inside(folder: Path) -> list[Source]:
+    """Its subfolders with tables and its workbooks; or itself, if it holds only CSV tables."""
+    if (folder / STUDY_MARK).exists():
+        return []
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    members: list[Source] = [
+        path for path in entries if (_holds_tables(path) if path.is_dir() else _is_workbook(path))
+    ]
+    return members or ([folder] if _holds_tables(folder) else [])
+
+
+def _is_workbook(path: Path) -> bool:
+    return is_table_file(path) and path.suffix.lower() in WORKBOOK_SUFFIXES
+
+
+def _holds_tables(folder: Path) -> bool:
+    """A study's own output does not count, so that it may lie among the instances."""
+    if (folder / STUDY_MARK).exists():
+        return False
+    return any(is_table_file(file) and file.suffix != ".txt" for file in folder.iterdir())

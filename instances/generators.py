@@ -1,0 +1,224 @@
+"""Seeded networks: by the paper's recipe at any size, or scattered on a plane.
+
+A seed gives the same network everywhere. Every draw comes from `random.Random.random`, the one
+stream that Python promises to keep, and passes only through correctly rounded arithmetic.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+import re
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from instances.columns import Lanes, Places, Retailers, Sites, Suppliers
+from instances.errors import InputError
+from instances.frozen import Floats, Indices
+from instances.instance import Instance
+from instances.loading import BUNDLED, load_instance
+
+PAPER_SIZES = ("5-3-5-10", "5-3-5-15", "7-3-5-20", "10-3-5-20", "10-3-5-25")
+CASES_PER_SIZE = 10
+KINDS = ("paper", "plane")
+MOST_SITES, MOST_LANES = 100_000, 5_000_000
+VARIATION = 0.25
+GROWTH = 1.05
+
+SIDE, UNITS_PER_DEGREE = 1000, 100
+LANE_BASE_COST, COST_PER_DISTANCE = 20, (0.2, 0.3, 0.6)
+
+P = TypeVar("P", bound=Places)
+
+
+class _Draws:
+    def __init__(self, *seed: object) -> None:
+        self._next = random.Random(" ".join(map(str, seed))).random
+
+    def uniform(self, low: float, high: float, count: int) -> Floats:
+        return low + (high - low) * np.array([self._next() for _ in range(count)])
+
+    def whole(self, low: int, high: int, count: int) -> Indices:
+        """From `low` to `high`, both included."""
+        return np.floor(self.uniform(low, high + 1, count)).astype(np.int64)
+
+    def around(self, values: Floats, spread: float) -> Floats:
+        """Whole numbers of at least 1, each within a fraction `spread` of its value."""
+        return np.maximum(np.rint(values * self.uniform(1 - spread, 1 + spread, len(values))), 1)
+
+    def rows(self, available: int, count: int) -> Indices:
+        """A subset in order, or all rows followed by repeats."""
+        subset = np.sort(np.argsort(self.uniform(0, 1, available), kind="stable")[:count])
+        return np.concatenate([subset, self.whole(0, available - 1, count - len(subset))])
+
+
+def generate(size: str | Sequence[int], *, kind: str = "paper", seed: int = 0) -> Instance:
+    """A feasible network of `size`: suppliers-plants-warehouses-retailers, such as "5-3-5-10".
+
+    "paper" draws sites from the base case. "plane" scatters made-up sites over a square, with
+    coordinates, and prices lanes by distance.
+    """
+    counts = _counts(size)
+    if kind not in KINDS:
+        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    if not (isinstance(seed, Integral) and int(seed) >= 0):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    label = "-".join(map(str, counts))
+    recipe = _from_base_case if kind == "paper" else _on_a_plane
+    network = _with_room(recipe(counts, _Draws(kind, label, int(seed))))
+    return network.replace(name=f"{kind}_{label}_{int(seed):02}")
+
+
+def paper50() -> list[Instance]:
+    """Ten networks of each of the paper's five sizes. They are not its own, unpublished, cases."""
+    seeds = range(1, CASES_PER_SIZE + 1)
+    return [generate(size, seed=seed) for size in PAPER_SIZES for seed in seeds]
+
+
+def _counts(size: Any) -> tuple[int, ...]:
+    parts: list[Any]
+    if isinstance(size, str):
+        parts = size.split("-") if re.fullmatch(r"[0-9]{1,18}(-[0-9]{1,18})*", size) else []
+    else:
+        parts = [n if isinstance(n, Integral) else 0 for n in size] if np.iterable(size) else []
+    counts = tuple(map(int, parts))
+    if len(counts) != 4 or min(counts) < 1:
+        raise InputError(
+            "a size is suppliers-plants-warehouses-retailers, each at least 1, "
+            f"such as 5-3-5-10, not {size!r}"
+        )
+    lanes = sum(a * b for a, b in pairwise(counts))
+    if sum(counts) > MOST_SITES or lanes > MOST_LANES:
+        raise InputError(
+            f"that size has {sum(counts):,} sites and {lanes:,} lanes; "
+            f"the most are {MOST_SITES:,} and {MOST_LANES:,}"
+        )
+    return counts
+
+
+@cache
+def _base_case() -> Instance:
+    return load_instance(BUNDLED / "paper")
+
+
+def _echelons(network: Instance) -> tuple[Suppliers, Sites, Sites, Retailers]:
+    return network.suppliers, network.plants, network.warehouses, network.retailers
+
+
+def _from_base_case(counts: tuple[int, ...], draws: _Draws) -> Instance:
+    """Section 4 of the paper. Past the base case's size, sites repeat with varied lane costs."""
+    base = _base_case()
+    rows = [draws.rows(len(e), count) for e, count in zip(_echelons(base), counts, strict=True)]
+    places: list[Any] = [_taken(e, r) for e, r in zip(_echelons(base), rows, strict=True)]
+    if counts[3] >= len(base.retailers):
+        # With every retailer taken, all seeds would otherwise give the same demand.
+        places[3] = places[3].replace(
+            demand=draws.around(places[3].demand, VARIATION),
+            variance=draws.around(places[3].variance, VARIATION),
+        )
+    for (origins, lanes, ends), (starts, stops) in zip(base.legs(), pairwise(rows), strict=True):
+        cost = lanes.to_matrix(len(origins), len(ends))[np.ix_(starts, stops)]
+        is_new = np.ones(cost.shape, bool)
+        is_new[: len(origins), : len(ends)] = False
+        cost[is_new] = draws.around(cost[is_new], VARIATION)
+        places.append(Lanes.from_matrix(cost))
+    return Instance(*places).replace(safety_factor=base.safety_factor)
+
+
+def _taken(places: P, rows: Indices) -> P:
+    columns = {name: np.asarray(values)[rows] for name, values in places._values().items()}
+    if len(rows) > len(places):
+        columns["names"] = np.array(_names(places.names[0][0], len(rows)))
+    return places.replace(**columns)
+
+
+def _names(letter: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{letter}{number}" for number in range(1, count + 1))
+
+
+def _on_a_plane(counts: tuple[int, ...], draws: _Draws) -> Instance:
+    points = [(draws.whole(0, SIDE, count), draws.whole(0, SIDE, count)) for count in counts]
+    located: list[dict[str, Any]] = [
+        {
+            "names": _names(letter, len(x)),
+            "longitude": x / UNITS_PER_DEGREE,
+            "latitude": y / UNITS_PER_DEGREE,
+        }
+        for letter, (x, y) in zip("SPWR", points, strict=True)
+    ]
+    demand = draws.whole(5, 25, counts[3]).astype(float)
+    variance = np.rint(demand * draws.uniform(1, 8, counts[3]))
+
+    def capacities(count: int, times_demand: float) -> Floats:
+        return draws.around(np.full(count, times_demand * demand.sum() / count), 0.4)
+
+    def sites(echelon: int, times_demand: float, rent: float, holding: tuple[int, int]) -> Sites:
+        count = counts[echelon]
+        capacity = capacities(count, times_demand)
+        return Sites(
+            capacity=capacity,
+            # The root gives economies of scale.
+            fixed_cost=draws.around(rent * np.sqrt(capacity * (capacity.sum() / count)), 0.15),
+            holding_cost=draws.whole(*holding, count).astype(float),
+            ordering_cost=draws.whole(550, 850, count).astype(float),
+            lead_time=draws.whole(1, 3, count).astype(float),
+            **located[echelon],
+        )
+
+    supplier_lanes, plant_lanes, warehouse_lanes = (
+        Lanes.from_matrix(
+            np.rint(LANE_BASE_COST + rate * np.sqrt((x[:, None] - u) ** 2 + (y[:, None] - v) ** 2))
+        )
+        for rate, ((x, y), (u, v)) in zip(COST_PER_DISTANCE, pairwise(points), strict=True)
+    )
+    prices = draws.whole(21, 30, counts[0]).astype(float)
+    return Instance(
+        Suppliers(capacity=capacities(counts[0], 2.2), unit_cost=prices, **located[0]),
+        sites(1, times_demand=2.5, rent=312.5, holding=(130, 170)),
+        sites(2, times_demand=3.0, rent=375.0, holding=(180, 220)),
+        Retailers(demand=demand, variance=variance, **located[3]),
+        supplier_lanes,
+        plant_lanes,
+        warehouse_lanes,
+        _base_case().safety_factor,
+    )
+
+
+def _with_room(network: Instance) -> Instance:
+    """The network with any echelon grown that is too small. All lanes exist, so it has a design."""
+    demand = network.retailers.demand
+    warehouses, loads = _holding(network.warehouses, demand)
+    plants, _ = _holding(network.plants, loads)
+    supply = network.suppliers.capacity
+    if supply.sum() < demand.sum():
+        supply = np.ceil(supply * (GROWTH * demand.sum() / supply.sum()))
+    suppliers = network.suppliers.replace(capacity=supply)
+    return network.replace(suppliers=suppliers, plants=plants, warehouses=warehouses)
+
+
+def _holding(sites: Sites, items: Floats) -> tuple[Sites, Floats]:
+    """Sites that hold all items unsplit, and their loads. Fixed costs grow with capacity."""
+    shortage = math.fsum(items) / math.fsum(sites.capacity)
+    factor = GROWTH * shortage if shortage > 1 else 1.0
+    while (loads := _first_fit(np.ceil(sites.capacity * factor), items)) is None:
+        factor *= GROWTH
+    grown = sites.replace(
+        capacity=np.ceil(sites.capacity * factor), fixed_cost=np.rint(sites.fixed_cost * factor)
+    )
+    return grown, loads
+
+
+def _first_fit(capacity: Floats, items: Floats) -> Floats | None:
+    """The loads when each item, largest first, goes to the first site with room; or None."""
+    room = capacity.copy()
+    for item in np.sort(items)[::-1]:
+        site = np.argmax(room >= item)
+        if room[site] < item:
+            return None
+        room[site] -= item
+    return capacity - room
