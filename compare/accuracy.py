@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from compare.options import DEFAULT_GAP
-from compare.solving import checked_bound, relative_gap
-from formulation.outcome import SolveError
+from compare.solving import relative_gap
+from formulation.outcome import SolveError, checked_bound
 from instances import Result
 
 Range = tuple[float, float]

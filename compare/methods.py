@@ -17,18 +17,18 @@ from piecewise.grid import Grid, grid_within, make_grid
 if TYPE_CHECKING:
     from formulation.model import NetworkModel
 
-MODULES = {
-    "conic": "conic.misocp",
-    "piecewise": "piecewise.milp",
-    "minlp": "compare.minlp",
-    "auto": "conic.misocp",
-    "decomposition": "conic.misocp",
-}
+MODULES = {"conic": "conic.misocp", "piecewise": "piecewise.milp", "minlp": "compare.minlp"}
 
 
 def prepare(options: Options) -> None:
     """Load what the method needs, so that the first solve is timed like any other."""
-    importlib.import_module(MODULES[options.method])
+    options = options.resolved()
+    if options.method in MODULES:
+        importlib.import_module(MODULES[options.method])
+    if options.method not in MODULES or (options.method == "conic" and options.presolve):
+        from decomposition.warm_up import warm_up
+
+        warm_up()
 
 
 def grid_for(network: Network, domain: Domain, options: Options) -> Grid:
@@ -50,9 +50,17 @@ def run_method(network: Network, domain: Domain, options: Options, budget: Budge
         from compare.minlp import solve_minlp
 
         return solve_minlp(network, domain, options.formulation, budget)
-    from conic.misocp import solve_conic
+    if options.method == "conic" and options.presolve:
+        from compare.exact import solve_presolved
 
-    return solve_conic(network, domain, options.formulation, budget)
+        return solve_presolved(network, domain, options.formulation, budget)
+    if options.method == "conic":
+        from conic.misocp import solve_conic
+
+        return solve_conic(network, domain, options.formulation, budget)
+    from decomposition.search import Search
+
+    return Search(network, domain, budget).run()
 
 
 def build_model(instance: Instance, options: Options) -> NetworkModel:

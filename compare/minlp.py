@@ -7,6 +7,7 @@ with the CVXPY models makes it an independent check on them.
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,7 @@ class _Model:
         is_open = self.is_open[root.echelon][root.site]
         fills = [self.scip.addVar(ub=1) for _ in points[1:]]
         self.scip.addCons(fills[0] <= is_open)
-        for left, right in zip(fills, fills[1:], strict=False):
+        for left, right in pairwise(fills):
             full = self.scip.addVar(vtype="B")
             self.scip.addCons(right <= full)
             self.scip.addCons(full <= left)

@@ -7,8 +7,6 @@ import platform
 from dataclasses import replace
 from importlib import metadata
 
-import numpy as np
-
 from compare.memory import require_memory
 from compare.methods import prepare, run_method
 from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
@@ -16,14 +14,13 @@ from compare.progress import live_progress
 from formulation.budget import Budget, catching_interrupts, interrupted
 from formulation.domain import whole_domain
 from formulation.network import Network, scale, simple_bound
-from formulation.outcome import Outcome, SolveError
+from formulation.outcome import Outcome, SolveError, checked_bound
 from formulation.propagation import propagate
 from instances import Design, Instance, Result, evaluate, load_instance
 from instances.checks import infeasibility_reasons
 from instances.loading import Source
 
 PACKAGES = ("echelon-conic", "cvxpy", "pyscipopt", "highspy", "numba", "numpy")
-BOUND_ROUNDING = 2e-7  # a bound may pass a cost by the solvers' tolerance, and by no more
 SMALLEST_GAP = 1e-9  # what floating-point sums can certify; a smaller request means this
 EXPLAINING_SECONDS = 10.0
 
@@ -130,7 +127,7 @@ def _unpriced(
 ) -> Result:
     return Result(
         instance=instance.name,
-        method=outcome.method or options.method,
+        method="decomposition" if options.method == "auto" else options.method,
         status="infeasible" if outcome.infeasible else "no_design",
         stopped_by=outcome.stopped_by,
         seconds=budget.elapsed,
@@ -170,13 +167,3 @@ def _priced(result: Result, instance: Instance, design: Design, wanted_gap: floa
 
 def relative_gap(cost: float, bound: float) -> float:
     return (cost - bound) / cost if cost else 0.0
-
-
-def checked_bound(bound: float, cost: float, claimant: str) -> float:
-    """`bound` less any rounding above `cost`. A real excess means that a proof is wrong."""
-    if not np.isfinite(bound) or bound > cost * (1 + BOUND_ROUNDING) + 1e-9 * (cost == 0):
-        raise SolveError(
-            f"methods disagree: {claimant} claims that no design costs under {bound:,.6f}, "
-            f"but one costs {cost:,.6f}"
-        )
-    return min(bound, cost)

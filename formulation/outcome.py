@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from formulation.domain import Domain
 from formulation.network import Assignment
 from instances.result import Approximation, ModelSize
+
+BOUND_ROUNDING = 2e-7  # a bound may pass a cost by the solvers' tolerance, and by no more
 
 
 class SolveError(RuntimeError):
@@ -27,13 +30,21 @@ class Outcome:
     model: ModelSize | None = None
     approximation: Approximation | None = None
     presolve_seconds: float | None = None
-    method: str | None = None  # the one that "auto" chose
 
 
 @dataclass(frozen=True)
 class Reductions:
-    """Every design that costs at most `cutoff` (scaled) lies in `domain`, as `incumbent` does."""
+    """Every design that costs at most `cutoff` (scaled) lies in `domain`, and one does."""
 
     domain: Domain
-    incumbent: Assignment
     cutoff: float
+
+
+def checked_bound(bound: float, cost: float, claimant: str) -> float:
+    """`bound` less any rounding above `cost`. A real excess means that a proof is wrong."""
+    if not math.isfinite(bound) or bound > cost * (1 + BOUND_ROUNDING) + 1e-9 * (cost == 0):
+        raise SolveError(
+            f"methods disagree: {claimant} claims that no design costs under {bound:,.6f}, "
+            f"but one costs {cost:,.6f}"
+        )
+    return min(bound, cost)

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from compare.cli import common, models, solving, studies
+from compare.cli import common, files, models, solving, studies
 from compare.solving import versions
 from formulation.outcome import SolveError
 from instances import InputError
@@ -22,6 +22,8 @@ for command in (
     solving.compare,
     solving.solve,
     solving.evaluate,
+    files.check,
+    files.template,
     *studies.COMMANDS,
     *models.COMMANDS,
 ):

@@ -1,0 +1,187 @@
+"""Raise a node's bound by moving the prices, and average the subproblems' solutions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.compiling import kernel, subroutine
+from decomposition.lagrangian import Relaxed, lagrangian, relaxed_for
+from decomposition.node import Node, Prices, prices_for
+from decomposition.pricing import Bench, bench_for
+from decomposition.shor import Shor, shor_for, shor_step
+from decomposition.volume import SMOOTHING, Volume, volume_for, volume_step
+from formulation.budget import Budget
+from formulation.network import MEAN, Network
+from instances.frozen import Floats
+
+MOST_PRICES_FOR_SHOR = 220
+WORK_BETWEEN_CHECKS = 2_000_000  # candidates priced
+BOUND, WEIGHT = range(2)
+T = dict(rough=0.002, fine=0.0003, step=0.3, vol=2e-3)
+
+
+class Averages(NamedTuple):
+    """Recent solutions of the subproblems, averaged: roughly the node's fractional optimum."""
+
+    is_open: Floats  # by site
+    amount: Floats  # (2, sites), counting 0 while closed
+    root: Floats  # the same for the amounts' square roots
+    source: Floats  # (plants, warehouses)
+    serve: Floats  # (warehouses, retailers), for the retailers that have a choice
+
+
+class Climb(NamedTuple):
+    prices: Prices
+    slope: Prices
+    best: Floats
+    scalars: Floats  # the best bound, and the total weight in the averages
+
+
+@dataclass(frozen=True)
+class Dual:
+    """The best bound found, its prices, and the subproblems' solution at them."""
+
+    bound: float
+    prices: Prices
+    relaxed: Relaxed
+    averages: Averages
+    evaluations: int
+
+
+@subroutine
+def accumulate(averages: Averages, relaxed: Relaxed, weight: float) -> None:
+    plants = len(averages.source)
+    for site in range(len(relaxed.is_open)):
+        if relaxed.is_open[site]:
+            averages.is_open[site] += weight
+            for term in range(2):
+                averages.amount[term, site] += weight * relaxed.amount[term, site]
+                averages.root[term, site] += weight * math.sqrt(relaxed.amount[term, site])
+            warehouse = site - plants
+            if warehouse >= 0:
+                averages.source[relaxed.plant_of[warehouse], warehouse] += weight
+                for member in range(relaxed.size[warehouse]):
+                    averages.serve[warehouse, relaxed.members[warehouse, member]] += weight
+
+
+@kernel
+def climb(
+    node: Node,
+    state: Climb,
+    shor: Shor,
+    volume: Volume,
+    bench: Bench,
+    relaxed: Relaxed,
+    averages: Averages,
+    target: float,
+    precision: float,
+    evaluations: int,
+) -> int:
+    """Take up to `evaluations` steps, by the volume algorithm if it has prices to move.
+
+    Stops early at `target`, or when a step promises under `precision` of the way there.
+    Returns the number of evaluations, or 0 if there is more to gain.
+    """
+    prices, scalars = state.prices.flat, state.scalars
+    for done in range(1, evaluations + 1):
+        bound = lagrangian(node, state.prices, bench, relaxed, state.slope)
+        improved = bound > scalars[BOUND]
+        if improved:
+            scalars[BOUND] = bound
+            for index in range(len(prices)):
+                state.best[index] = prices[index]
+        weight = SMOOTHING / 2 * max(scalars[WEIGHT], 1.0)
+        accumulate(averages, relaxed, weight)
+        scalars[WEIGHT] += weight
+        if scalars[BOUND] >= target:
+            return done
+        # A far target, as before the first design, says nothing about the right step.
+        gap = min(target - scalars[BOUND], 0.05 * abs(scalars[BOUND]) + 1.0)
+        if len(volume.scale):
+            promise = volume_step(volume, prices, state.slope.flat, state.best, improved, gap)
+        else:
+            promise = shor_step(shor, prices, state.slope.flat)
+        if not promise > precision * gap + 1e-11 * abs(scalars[BOUND]):
+            return done
+    return 0
+
+
+class _Climber:
+    """The arrays of one ascent. It stands still until `shor` or `volume` is set."""
+
+    def __init__(self, network: Network, node: Node, start: Floats) -> None:
+        self.node, self.movable = node, _movable(network, node)
+        prices = prices_for(network, np.where(self.movable.flat > 0, start, 0.0))
+        self.state = Climb(prices, prices_for(network), prices.flat.copy(), np.array([-np.inf, 0]))
+        self.shor = shor_for(np.zeros(0, np.int64), 0.0)
+        self.volume = volume_for(np.zeros(0), np.zeros(0, bool), 0.0)
+        self.bench, self.relaxed = bench_for(node), relaxed_for(node)
+        sites = len(node.sites.allowed)
+        shapes = (sites, (2, sites), (2, sites), node.source_cost.shape, network.serve_cost.shape)
+        self.averages = Averages(*(np.zeros(shape) for shape in shapes))
+
+    def climb(self, target: float, precision: float, evaluations: int) -> int:
+        work = (self.shor, self.volume, self.bench, self.relaxed, self.averages)
+        done = climb(self.node, self.state, *work, target, precision, evaluations)
+        for average in self.averages:
+            average /= self.state.scalars[WEIGHT]
+        self.state.scalars[WEIGHT] = 1.0
+        return done
+
+    def at_best(self, evaluations: int) -> Dual:
+        """Solve the subproblems at the best prices, so that `relaxed` belongs to the bound."""
+        state = self.state
+        state.prices.flat[:], state.scalars[BOUND] = state.best, -np.inf
+        self.climb(-np.inf, 0.0, 1)
+        bound = float(state.scalars[BOUND])
+        return Dual(bound, state.prices, self.relaxed, self.averages, evaluations + 1)
+
+
+def dual_at(network: Network, node: Node, prices: Floats) -> Dual:
+    return _Climber(network, node, prices).at_best(0)
+
+
+def ascend(
+    network: Network, node: Node, start: Floats, target: float, gap: float, budget: Budget
+) -> Dual:
+    """Climb from the prices `start` towards `target`; `gap` is a guess of the way there."""
+    climber = _Climber(network, node, start)
+    movable = climber.movable
+    active = np.flatnonzero(movable.flat[: len(movable.flat) - movable.lane.size])
+    if len(active) <= MOST_PRICES_FOR_SHOR:
+        climber.shor = shor_for(active, T["step"] * gap)
+        precision = T["fine"] if node.sites.are_decided() else T["rough"]
+        most = 200 + 40 * len(active)
+    else:
+        signed = prices_for(network, np.ones(len(movable.flat)))
+        signed.lane[:] = signed.supplier[:] = 0
+        climber.volume = volume_for(movable.flat, signed.flat > 0, 0.1)
+        precision, most = T["vol"], 3000
+    work = (len(node.knapsacks.retailer) + 1) * (1 + node.knapsacks.mean_cost.shape[1] // 32)
+    chunk, evaluations = min(max(WORK_BETWEEN_CHECKS // work, 1), most, 2000), 0
+    while True:
+        done = climber.climb(target, precision, chunk)
+        evaluations += done or chunk
+        if done or evaluations >= most or budget.stop_reason:
+            return climber.at_best(evaluations)
+
+
+def _movable(network: Network, node: Node) -> Prices:
+    """By price: 0 if it has no row left, else its scale, smaller for rows with large amounts."""
+    scale, sites, plants = prices_for(network), node.sites, len(node.source_cost)
+    sacks, typical = node.knapsacks, np.maximum(sites.high, 1.0)
+    scale.retailer[:] = node.is_free * np.maximum(network.demand, 0.1)
+    scale.plant[:] = (sites.high[:, :plants] > 0) / typical[:, :plants] / T.get("p", 3)
+    can_bind = node.supplier_capacity < node.total_demand
+    scale.supplier[:] = can_bind / np.maximum(node.supplier_capacity, 1.0) / T.get("s", 3)
+    owner = np.repeat(np.arange(len(scale.load)), np.diff(sacks.start))
+    is_rounded = np.bincount(owner, sacks.residual, len(scale.load)) > node.slack[MEAN]
+    lost_floor = ~sacks.keeps_floor & (sites.low[MEAN, plants:] > network.demand.max())
+    scale.load[:] = (is_rounded | lost_floor) / typical[MEAN, plants:]
+    is_undecided = (sites.allowed & ~sites.required)[:plants]
+    scale.lane[:] = (is_undecided[:, None] & np.isfinite(node.source_cost)) * T.get("l", 10)
+    return scale

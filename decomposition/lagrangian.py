@@ -1,0 +1,170 @@
+"""The Lagrangian function: a lower bound on a node's designs for any prices."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.compiling import subroutine
+from decomposition.covering import cover
+from decomposition.node import Node, Prices
+from decomposition.pricing import Bench, price_pair
+from formulation.network import MEAN, VARIANCE
+from instances.frozen import Flags, Floats, Indices
+
+ROUNDING = 1e-14  # of the prices' size, taken off the bound to cover cancellation
+
+
+class Relaxed(NamedTuple):
+    """The solution of the subproblems. Sites that stay closed still hold their best choice."""
+
+    value: Floats  # by site: a lower bound on its reduced cost if it opens
+    is_open: Flags
+    amount: Floats  # (2, sites)
+    pair_value: Floats  # (plants, warehouses): the same bound for each source
+    plant_of: Indices  # by warehouse
+    members: Indices  # (warehouses, candidates)
+    size: Indices
+    supplier_of: Indices  # by plant
+    scratch: Indices
+
+
+def relaxed_for(node: Node) -> Relaxed:
+    plants, warehouses = node.source_cost.shape
+    sites, candidates = plants + warehouses, int(np.diff(node.knapsacks.start).max()) + 1
+    return Relaxed(
+        value=np.zeros(sites),
+        is_open=np.zeros(sites, np.bool_),
+        amount=np.zeros((2, sites)),
+        pair_value=np.full((plants, warehouses), np.inf),
+        plant_of=node.source_cost.argmin(axis=0),
+        members=np.zeros((warehouses, candidates), np.int64),
+        size=np.zeros(warehouses, np.int64),
+        supplier_of=np.zeros(plants, np.int64),
+        scratch=np.zeros((2, sites), np.int64),
+    )
+
+
+@subroutine
+def price_warehouse(node: Node, prices: Prices, bench: Bench, out: Relaxed, warehouse: int) -> None:
+    """Find the warehouse's best plant and set, starting from the plant that was best before."""
+    plants, sites = len(node.source_cost), node.sites
+    site, first = plants + warehouse, out.plant_of[warehouse]
+    least, beat = np.inf, np.inf
+    for turn in range(plants):
+        plant = (first + turn) % plants
+        if node.source_cost[plant, warehouse] == np.inf:
+            continue
+        bound = -np.inf
+        if turn:
+            # Another plant changes every set's value by a linear amount, bounded on the ranges.
+            known = out.plant_of[warehouse]
+            per_unit = node.source_cost[plant, warehouse] + prices.plant[MEAN, plant]
+            per_unit -= node.source_cost[known, warehouse] + prices.plant[MEAN, known]
+            per_variance = prices.plant[VARIANCE, plant] - prices.plant[VARIANCE, known]
+            low, high = sites.low[MEAN, site], sites.high[MEAN, site]
+            ends = sites.low if per_variance > 0 else sites.high
+            change = min(per_unit * low, per_unit * high) + per_variance * ends[VARIANCE, site]
+            ratio = node.ratio_range[0 if per_variance > 0 else 1]
+            if ratio < np.inf:
+                per_unit += per_variance * ratio
+                change = max(change, min(per_unit * low, per_unit * high))
+            change += prices.lane[plant, warehouse] - prices.lane[known, warehouse]
+            bound = out.pair_value[known, warehouse] + change
+        if bound < beat:
+            members = out.members[warehouse]
+            bound, found, size = price_pair(node, prices, bench, plant, warehouse, beat, members)
+            if found < beat:
+                beat, out.plant_of[warehouse], out.size[warehouse] = found, plant, size
+        out.pair_value[plant, warehouse] = bound
+        least = min(least, bound)
+    out.value[site] = least
+    for term in range(2):
+        total = node.knapsacks.settled[term, warehouse]
+        for member in range(out.size[warehouse]):
+            total += node.amount[term, out.members[warehouse, member]]
+        out.amount[term, site] = total
+
+
+@subroutine
+def price_plant(node: Node, prices: Prices, out: Relaxed, plant: int) -> None:
+    """A plant's reduced cost is concave in its mean and its variance: each takes an end."""
+    sites, purchase = node.sites, np.inf
+    for supplier in range(len(node.supplier_capacity)):
+        price = node.supply_cost[supplier, plant] + prices.supplier[supplier]
+        if price < purchase:
+            purchase, out.supplier_of[plant] = price, supplier
+    value = sites.fixed_cost[plant]
+    for term in range(2):
+        rate = -prices.plant[term, plant]
+        if term == MEAN and purchase < np.inf:  # without a supplier the range is already 0
+            rate += purchase
+        low, high = sites.low[term, plant], sites.high[term, plant]
+        at_low = rate * low + sites.weight[term, plant] * math.sqrt(low)
+        at_high = rate * high + sites.weight[term, plant] * math.sqrt(high)
+        out.amount[term, plant] = low if at_low <= at_high else high
+        value += min(at_low, at_high)
+    for warehouse in range(prices.lane.shape[1]):
+        value -= prices.lane[plant, warehouse]
+    out.value[plant] = value
+
+
+@subroutine
+def lagrangian(node: Node, prices: Prices, bench: Bench, out: Relaxed, slope: Prices) -> float:
+    """The bound at `prices`, with a subgradient in `slope`. Infinite if the node is empty.
+
+    Each priced row adds nothing positive to a feasible design's cost, and the sites then choose
+    apart, so the sum of their least values is at most the cost of any design of the node.
+    """
+    sites, (plants, warehouses) = node.sites, node.source_cost.shape
+    bound = node.constant
+    for index in range(len(prices.flat)):
+        slope.flat[index] = 0.0
+        bound -= ROUNDING * (1 + node.total_demand) * abs(prices.flat[index])
+    for retailer in range(len(node.is_free)):
+        if node.is_free[retailer]:
+            bound += prices.retailer[retailer]
+            slope.retailer[retailer] = 1.0
+    for site in range(plants + warehouses):
+        if sites.allowed[site] and site < plants:
+            price_plant(node, prices, out, site)
+        elif sites.allowed[site]:
+            price_warehouse(node, prices, bench, out, site - plants)
+    need = node.total_demand - node.slack[MEAN]
+    for echelon in range(2):
+        first, last = echelon * plants, plants + echelon * warehouses
+        bound += cover(sites, first, last, out.value, need, out.is_open, out.scratch)
+
+    for plant in range(plants):
+        if out.is_open[plant]:
+            for term in range(2):
+                slope.plant[term, plant] = -out.amount[term, plant]
+            if out.amount[MEAN, plant] > 0:
+                slope.supplier[out.supplier_of[plant]] += out.amount[MEAN, plant]
+            for warehouse in range(warehouses):
+                slope.lane[plant, warehouse] = -1.0
+    for supplier in range(len(node.supplier_capacity)):
+        price, sold = prices.supplier[supplier], slope.supplier[supplier]
+        bound -= max(price, 0.0) * node.supplier_capacity[supplier]
+        slope.supplier[supplier] = _excess(price, sold, 0.0, node.supplier_capacity[supplier])
+    for warehouse in range(warehouses):
+        site, plant = plants + warehouse, out.plant_of[warehouse]
+        if out.is_open[site]:
+            for member in range(out.size[warehouse]):
+                slope.retailer[out.members[warehouse, member]] -= 1.0
+            for term in range(2):
+                slope.plant[term, plant] += out.amount[term, site]
+            slope.lane[plant, warehouse] += 1.0
+            low, high, load = sites.low[MEAN, site], sites.high[MEAN, site], out.amount[MEAN, site]
+            slope.load[warehouse] = _excess(prices.load[warehouse], load, low, high)
+    return bound
+
+
+@subroutine
+def _excess(price: float, amount: float, low: float, high: float) -> float:
+    """The slope for a row low <= amount <= high, whose price's sign says which end counts."""
+    if price > 0 or (price == 0 and amount > high):
+        return amount - high
+    return amount - low if price < 0 or amount < low else 0.0

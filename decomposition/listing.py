@@ -1,0 +1,206 @@
+"""List every retailer set that a warehouse can take in a design cheaper than a target."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.ascent import Dual
+from decomposition.compiling import kernel, subroutine
+from decomposition.node import Node, Prices
+from decomposition.pricing import Bench, apply_chord, bench_for, gather_items
+from formulation.domain import Domain
+from formulation.network import MEAN, VARIANCE
+from instances.frozen import Floats, Indices
+
+CHORDS = 4
+MOST_SETS = 20_000
+STEPS_PER_SET = 20  # of the enumeration, for each candidate: the work after which it gives up
+REDUCED, OWN = 2, 3
+
+
+class Sets(NamedTuple):
+    """Options of the warehouses, a row each."""
+
+    members: np.ndarray  # (sets, words) of uint64: a bit for each free retailer
+    warehouse: Indices
+    plant: Indices
+    numbers: Floats  # (sets, 4): mean, variance, reduced cost over the best, and true own cost
+
+
+class Path(NamedTuple):
+    """The enumeration's stack, by item."""
+
+    choice: Indices
+    steps: Indices
+    cost: Floats
+
+
+@subroutine
+def fill_completions(bench: Bench, items: int, load_cost: Floats, fewest: int, most: int) -> None:
+    """Row i of the table: the cheapest way to finish with items i and later, from each load."""
+    table, width = bench.table, most + 1
+    for load in range(width):
+        table[items * width + load] = load_cost[load] if load >= fewest else np.inf
+    for item in range(items - 1, -1, -1):
+        steps, cost, here = bench.steps[item], bench.cost[item], item * width
+        for load in range(width):
+            value = table[here + width + load]
+            if load + steps < width:
+                value = min(value, cost + table[here + width + load + steps])
+            table[here + load] = value
+
+
+@kernel
+def list_pair(
+    node: Node,
+    prices: Prices,
+    bench: Bench,
+    path: Path,
+    sets: Sets,
+    count: int,
+    plant: int,
+    warehouse: int,
+    limit: float,
+) -> int:
+    """Append the pair's sets with a reduced cost of at most `limit`. Returns the new count, or -1.
+
+    The variance's range is cut into intervals. On each, the chord and the grid underprice every
+    set, so a partial set whose cheapest completion passes the limit can be dropped.
+    """
+    sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
+    items, start = gather_items(node, prices, bench, plant, warehouse, np.bool_(True))
+    fewest, most = sacks.fewest_steps[warehouse], sacks.most_steps[warehouse]
+    bottom = max(sites.low[VARIANCE, site] - node.slack[VARIANCE], 0.0)
+    top = sites.high[VARIANCE, site] + node.slack[VARIANCE]
+    work = STEPS_PER_SET * (items + 1) * (len(sets.plant) - count)
+    right = bottom
+    for chord in range(1, CHORDS + 1):
+        left, share = right, chord / CHORDS
+        right = (math.sqrt(bottom) * (1 - share) + math.sqrt(top) * share) ** 2
+        slope, intercept = apply_chord(node, bench, warehouse, items, left, right)
+        fill_completions(bench, items, sacks.mean_cost[warehouse], fewest, most)
+        path.cost[0] = start + intercept + slope * sacks.settled[VARIANCE, warehouse]
+        path.choice[0] = path.steps[0] = item = 0
+        while item >= 0:
+            work -= 1
+            if work < 0:
+                return -1
+            choice, steps, cost = path.choice[item], path.steps[item], path.cost[item]
+            if choice == 2 or steps > most or cost + bench.table[item * (most + 1) + steps] > limit:
+                item -= 1
+            elif item < items:
+                path.choice[item] = choice + 1  # 1 leaves the item out, 2 takes it
+                path.choice[item + 1] = 0
+                path.steps[item + 1] = steps + choice * bench.steps[item]
+                path.cost[item + 1] = cost + choice * bench.cost[item]
+                item += 1
+            else:
+                item -= 1
+                if count == len(sets.plant):
+                    return -1
+                _write_set(node, prices, bench, path, sets, count, plant, warehouse)
+                load, variance = sets.numbers[count, MEAN], sets.numbers[count, VARIANCE]
+                if (
+                    left <= variance
+                    and (variance < right or (chord == CHORDS and variance <= top))
+                    and load >= sites.low[MEAN, site] - node.slack[MEAN]
+                    and load <= min(sites.high[MEAN, site] + node.slack[MEAN], sites.capacity[site])
+                    and sets.numbers[count, REDUCED] <= limit
+                ):
+                    count += 1
+    return count
+
+
+@subroutine
+def _write_set(
+    node: Node,
+    prices: Prices,
+    bench: Bench,
+    path: Path,
+    sets: Sets,
+    row: int,
+    plant: int,
+    warehouse: int,
+) -> None:
+    """Record the set on the path with its true numbers."""
+    sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
+    load, variance = sacks.settled[MEAN, warehouse], sacks.settled[VARIANCE, warehouse]
+    own, earned = sites.fixed_cost[site] + sacks.settled[2, warehouse], 0.0
+    for word in range(sets.members.shape[1]):
+        sets.members[row, word] = 0
+    for item in range(sacks.start[warehouse + 1] - sacks.start[warehouse]):
+        if path.choice[item] == 2:
+            retailer = sacks.retailer[bench.entry[item]]
+            load += node.amount[MEAN, retailer]
+            variance += node.amount[VARIANCE, retailer]
+            own, earned = own + sacks.cost[bench.entry[item]], earned + prices.retailer[retailer]
+            sets.members[row, retailer >> 6] |= np.uint64(1) << np.uint64(retailer & 63)
+    own += node.source_cost[plant, warehouse] * load + sites.weight[MEAN, site] * math.sqrt(load)
+    own += sites.weight[VARIANCE, site] * math.sqrt(variance)
+    load_price = prices.load[warehouse]
+    load_limit = sites.high[MEAN, site] if load_price > 0 else sites.low[MEAN, site]
+    reduced = own - earned + prices.plant[MEAN, plant] * load + load_price * (load - load_limit)
+    reduced += prices.plant[VARIANCE, plant] * variance + prices.lane[plant, warehouse]
+    sets.warehouse[row], sets.plant[row] = warehouse, plant
+    sets.numbers[row, MEAN], sets.numbers[row, VARIANCE] = load, variance
+    sets.numbers[row, REDUCED], sets.numbers[row, OWN] = reduced, own
+
+
+def list_sets(node: Node, dual: Dual, target: float, most: int) -> Sets | None:
+    """Every option of the open warehouses in a design of at most `target`; None past `most`.
+
+    All sites must be decided. A design then costs at least the bound plus what each of its
+    warehouses' options exceeds the best by, so no option exceeds it by more than the gap.
+    """
+    plants, words = len(node.source_cost), (len(node.is_free) + 63) // 64
+    sets = Sets(
+        np.empty((most, words), np.uint64),
+        np.empty(most, np.int64),
+        np.empty(most, np.int64),
+        np.empty((most, 4)),
+    )
+    bench = bench_for(node)
+    depth = len(bench.entry) + 1
+    path, count = Path(np.empty(depth, np.int64), np.empty(depth, np.int64), np.empty(depth)), 0
+    limit = dual.relaxed.value[plants:] + (target - dual.bound)
+    for plant, warehouse in np.argwhere(dual.relaxed.pair_value <= limit).tolist():
+        count = list_pair(
+            node, dual.prices, bench, path, sets, count, plant, warehouse, limit[warehouse]
+        )
+        if count < 0:
+            return None
+    sets.numbers[:count, REDUCED] -= dual.relaxed.value[plants + sets.warehouse[:count]]
+    order = np.lexsort((sets.numbers[:count, REDUCED], sets.warehouse[:count]))
+    return Sets(*(column[order] for column in sets))
+
+
+def members_of(words: np.ndarray, retailers: int) -> np.ndarray:
+    """Rows of bits as flags by retailer."""
+    as_bytes = np.ascontiguousarray(words, dtype="<u8").view(np.uint8)
+    return np.unpackbits(as_bytes, axis=-1, bitorder="little")[..., :retailers].astype(bool)
+
+
+def narrowed_to(domain: Domain, node: Node, sets: Sets) -> Domain | None:
+    """The part of the domain that these options span; None if a warehouse has none."""
+    domain, retailers = domain.copy(), len(node.is_free)
+    ranges = domain.warehouses
+    domain.sources[:] = False
+    domain.sources[sets.plant, sets.warehouse] = True
+    for warehouse in np.flatnonzero(ranges.allowed):
+        rows = sets.warehouse == warehouse
+        if not rows.any():
+            return None
+        members, amounts = sets.members[rows], sets.numbers[rows, :2]
+        domain.serves[warehouse] &= ~node.is_free | members_of(
+            np.bitwise_or.reduce(members), retailers
+        )
+        always = members_of(np.bitwise_and.reduce(members), retailers)
+        domain.serves[np.arange(len(domain.serves)) != warehouse] &= ~always
+        ranges.low[:, warehouse], ranges.high[:, warehouse] = (
+            amounts.min(axis=0),
+            amounts.max(axis=0),
+        )
+    return domain

@@ -1,0 +1,203 @@
+"""A domain laid out for the kernels. Plants are sites 0..J-1, and warehouse k is site J+k."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from formulation.domain import Domain, rounding_slack
+from formulation.network import MEAN, VARIANCE, Network
+from instances.evaluator import CAPACITY_TOLERANCE
+from instances.frozen import Flags, Floats, Indices
+
+MOST_EXACT_STEPS = 1024
+ROUNDED_STEPS = 160  # at least; more where many retailers fit
+STEPS_PER_RETAILER = 24
+MOST_CANDIDATES_WITH_FLOOR = 40  # above this, pricing drops the least load to skip dear retailers
+
+
+class Sites(NamedTuple):
+    """Arrays by site; `weight`, `low` and `high` have a row each for mean and variance."""
+
+    allowed: Flags
+    required: Flags
+    fixed_cost: Floats
+    capacity: Floats  # the true one, with the tolerance within which a design is accepted
+    weight: Floats
+    low: Floats
+    high: Floats
+
+    def are_decided(self) -> bool:
+        return bool((self.allowed == self.required).all())
+
+
+class Knapsacks(NamedTuple):
+    """Each warehouse's choice among the retailers that still have a choice.
+
+    Warehouse k's candidates are entries `start[k]:start[k + 1]`. A candidate's demand is a whole
+    number of `steps` plus a `residual` of at least 0. Rounding down keeps every set that fits.
+    """
+
+    start: Indices
+    retailer: Indices
+    cost: Floats
+    steps: Indices
+    residual: Floats
+    settled: Floats  # (3, warehouses): mean, variance and cost of retailers with no other choice
+    fewest_steps: Indices
+    most_steps: Indices
+    mean_cost: Floats  # (warehouses, steps): the mean's root at each load on the grid
+    keeps_floor: Flags  # whether pricing holds the warehouse to its least load
+
+
+class Node(NamedTuple):
+    amount: Floats  # (2, retailers)
+    is_free: Flags  # by retailer: more than one warehouse is left
+    sites: Sites
+    knapsacks: Knapsacks
+    source_cost: Floats  # (plants, warehouses), infinite where ruled out
+    supply_cost: Floats
+    supplier_capacity: Floats
+    ratio_range: Floats  # the least and greatest variance per unit of demand
+    slack: Floats  # by term: how far a sum may stray past a range
+    total_demand: float
+    constant: float
+
+
+def common_unit(demand: Floats) -> float:
+    """A number of which every demand is a whole multiple, or 0 if only a tiny one is."""
+    positive = demand[demand > 0]
+    if not len(positive):
+        return 1.0
+    units = positive.min() / np.arange(1, MOST_EXACT_STEPS + 1)
+    for value in np.unique(positive):
+        units = units[np.abs(value / units - np.round(value / units)) < 1e-10]
+    return float(units[0]) if len(units) else 0.0
+
+
+def sites_of(network: Network, domain: Domain) -> Sites:
+    def joined(records: tuple[object, object], field: str) -> np.ndarray:
+        return np.concatenate([getattr(record, field) for record in records], axis=-1)
+
+    return Sites(
+        allowed=joined(domain.echelons, "allowed"),
+        required=joined(domain.echelons, "required"),
+        fixed_cost=joined(network.echelons, "fixed_cost"),
+        capacity=joined(network.echelons, "capacity") * (1 + CAPACITY_TOLERANCE / 2),
+        weight=np.ascontiguousarray(joined(network.echelons, "weight")),
+        low=np.ascontiguousarray(joined(domain.echelons, "low")),
+        high=np.ascontiguousarray(joined(domain.echelons, "high")),
+    )
+
+
+def lay_out(network: Network, domain: Domain, unit: float) -> Node:
+    """`unit` is `common_unit` of the demands."""
+    is_free = domain.serves.sum(axis=0) > 1
+    demand, variance = network.amount
+    ratios = variance[demand > 0] / demand[demand > 0]
+    greatest_ratio = ratios.max() if (demand > 0).all() else np.inf
+    return Node(
+        amount=np.ascontiguousarray(network.amount),
+        is_free=is_free,
+        sites=sites_of(network, domain),
+        knapsacks=_knapsacks(network, domain, is_free, unit),
+        source_cost=np.ascontiguousarray(np.where(domain.sources, network.source_cost, np.inf)),
+        supply_cost=np.ascontiguousarray(network.supply_cost),
+        supplier_capacity=network.supplier_capacity,
+        ratio_range=np.array([ratios.min() if len(ratios) else 0.0, greatest_ratio]),
+        slack=rounding_slack(network)[:, 0].copy(),
+        total_demand=float(network.total[MEAN]),
+        constant=network.constant,
+    )
+
+
+def _knapsacks(network: Network, domain: Domain, is_free: Flags, unit: float) -> Knapsacks:
+    ranges, count = domain.warehouses, len(domain.serves)
+    homes, sure = np.nonzero(domain.serves & ~is_free)
+    sure_cost = network.serve_cost[homes, sure] * network.demand[sure]
+    parts = (network.demand[sure], network.variance[sure], sure_cost)
+    settled = np.array([np.bincount(homes, part, count) for part in parts], dtype=float)
+
+    owner, retailer = np.nonzero(domain.serves & is_free)
+    demand, candidates = network.demand[retailer], np.bincount(owner, minlength=count)
+    slack = rounding_slack(network)[MEAN, 0]
+    room = np.maximum(ranges.high[MEAN] - settled[MEAN], 0.0) + slack
+    # Demand is scaled to a mean of 1, so `room` is about the number of retailers that fit.
+    wanted = np.clip(STEPS_PER_RETAILER * room, ROUNDED_STEPS, MOST_EXACT_STEPS)
+    is_exact = room <= unit * np.minimum(2 * wanted, MOST_EXACT_STEPS)
+    step = np.where(is_exact, unit, room / wanted)
+    step[step <= 0] = 1.0
+    steps = np.floor(np.minimum(demand / step[owner] + 1e-10, 2 * MOST_EXACT_STEPS))
+    residual = np.maximum(demand - steps * step[owner], 0.0)
+
+    most_steps = np.floor(room / step + 1e-6).astype(np.int64)
+    keeps_floor = candidates <= MOST_CANDIDATES_WITH_FLOOR
+    lost = _most_residual(network, owner, residual, room)
+    floor = np.ceil((ranges.low[MEAN] - settled[MEAN] - lost - slack) / step - 1e-6)
+    loads = settled[MEAN][:, None] + step[:, None] * np.arange(most_steps.max() + 1)
+    return Knapsacks(
+        start=np.concatenate([[0], np.cumsum(candidates)]),
+        retailer=np.ascontiguousarray(retailer),
+        cost=network.serve_cost[owner, retailer] * demand,
+        steps=steps.astype(np.int64),
+        residual=residual,
+        settled=settled,
+        fewest_steps=np.clip(floor, 0, most_steps + 1).astype(np.int64),
+        most_steps=most_steps,
+        mean_cost=network.warehouses.weight[MEAN][:, None] * np.sqrt(loads),
+        keeps_floor=keeps_floor,
+    )
+
+
+def _most_residual(network: Network, owner: Indices, residual: Floats, room: Floats) -> Floats:
+    """By warehouse: the most that rounding can take from a set that fits."""
+    most_members = np.searchsorted(np.cumsum(np.sort(network.demand)), room, side="right")
+    largest = np.zeros(len(room))
+    np.maximum.at(largest, owner, residual)
+    return np.minimum(np.bincount(owner, residual, len(room)), most_members * largest)
+
+
+class Prices(NamedTuple):
+    """The multipliers, or a subgradient: named views into the one vector `flat`."""
+
+    flat: Floats
+    retailer: Floats  # on "has one warehouse"
+    plant: Floats  # (2, plants): on "carries the sum of its warehouses"
+    supplier: Floats  # on "sells from 0 to its capacity"
+    load: Floats  # on a warehouse's true load range, which the grid only approximates
+    lane: Floats  # (plants, warehouses), at least 0: on "only an open plant is a source"
+
+
+def prices_for(network: Network, flat: Floats | None = None) -> Prices:
+    """Views into a copy of `flat`, or into zeros."""
+    suppliers, plants = network.supply_cost.shape
+    warehouses, retailers = network.serve_cost.shape
+    ends = np.cumsum([retailers, 2 * plants, suppliers, warehouses, plants * warehouses])
+    flat = np.zeros(ends[-1]) if flat is None else flat.copy()
+    retailer, plant, supplier, load, lane = np.split(flat, ends[:-1])
+    return Prices(
+        flat, retailer, plant.reshape(2, plants), supplier, load, lane.reshape(plants, warehouses)
+    )
+
+
+def opening_prices(network: Network, domain: Domain) -> Prices:
+    """Each retailer's cheapest path, with every site's cost spread over a full load."""
+    prices = prices_for(network)
+
+    def rates(echelon: int) -> Floats:
+        sites, high = network.echelons[echelon], domain.echelons[echelon].high
+        when_full = sites.weight * np.sqrt(high)
+        when_full[MEAN] += sites.fixed_cost
+        return np.divide(when_full, high, out=np.zeros_like(high), where=high > 0)
+
+    purchase = network.supply_cost.min(axis=0, initial=np.inf)
+    prices.plant[:] = rates(0)
+    prices.plant[MEAN] += np.where(np.isfinite(purchase), purchase, 0.0)
+    delivered = np.where(domain.sources, prices.plant[MEAN][:, None] + network.source_cost, np.inf)
+    source = delivered.argmin(axis=0)
+    at_warehouse = rates(1) + np.array([delivered.min(axis=0), prices.plant[VARIANCE, source]])
+    unit_cost = np.where(domain.serves, at_warehouse[MEAN][:, None] + network.serve_cost, 0.0)
+    path = unit_cost * network.demand + at_warehouse[VARIANCE][:, None] * network.variance
+    prices.retailer[:] = np.where(domain.serves, path, np.inf).min(axis=0)
+    return prices

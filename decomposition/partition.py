@@ -1,0 +1,204 @@
+"""Combine listed sets into whole designs: one set for each warehouse, each retailer once."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.ascent import Dual
+from decomposition.compiling import kernel, subroutine
+from decomposition.listing import OWN, REDUCED, Sets, members_of
+from decomposition.node import Node
+from decomposition.transport import Transport, supply_cost, transport_for
+from formulation.domain import Domain
+from formulation.network import MEAN, VARIANCE, Assignment
+from instances.frozen import Floats, Indices
+
+PICKED, CURSOR, TOP = range(3)
+
+
+class Levels(NamedTuple):
+    """The search's stack. At each depth, list w is `pool[begin[depth, w]:end[depth, w]]`.
+
+    A list holds a warehouse's sets that still fit, cheapest first; `begin` is -1 once it chose.
+    """
+
+    pool: Indices
+    begin: Indices
+    end: Indices
+    state: Indices  # (depths, 3): the list being tried, the place in it, and the pool's height
+    spent: Floats  # by depth: the reduced cost of the sets chosen so far
+    uncovered: np.ndarray  # (depths, words)
+    reach: np.ndarray  # (depths, lists, words): the retailers that each list can still cover
+    needed: np.ndarray  # (words,)
+    chosen: Indices
+    best: Indices
+
+
+class PlantSide(NamedTuple):
+    """What pricing the plants and the purchases of a whole design needs."""
+
+    transport: Transport
+    amount: Floats  # (2, plants)
+    unit_price: Floats  # with `rebate`, a lower bound on the purchases
+    rebate: float
+
+
+@subroutine
+def design_cost(node: Node, sets: Sets, chosen: Indices, side: PlantSide, beat: float) -> float:
+    """The true cost of the chosen sets, or infinity if it is infeasible or not under `beat`."""
+    cost, least_purchase = node.constant, -side.rebate
+    for plant in range(len(node.source_cost)):
+        load = variance = 0.0
+        for row in chosen:
+            if sets.plant[row] == plant:
+                load += sets.numbers[row, MEAN]
+                variance += sets.numbers[row, VARIANCE]
+                cost += sets.numbers[row, OWN]
+        side.amount[MEAN, plant] = load
+        if load > node.sites.capacity[plant]:
+            return np.inf
+        if load > 0:
+            least_purchase += side.unit_price[plant] * load
+        if load > 0 or variance > 0:
+            cost += node.sites.fixed_cost[plant] + node.sites.weight[MEAN, plant] * math.sqrt(load)
+            cost += node.sites.weight[VARIANCE, plant] * math.sqrt(variance)
+    if cost + least_purchase >= beat:
+        return np.inf
+    return cost + supply_cost(side.transport, side.amount[MEAN])
+
+
+@subroutine
+def descend(sets: Sets, levels: Levels, depth: int, row: int, gap: float) -> tuple[bool, int]:
+    """Choose `row` and filter the other lists into the next depth. Returns success and work.
+
+    A set stays if it is disjoint from those chosen, holds every retailer that no other list can
+    cover, and leaves enough of the gap for the other lists' cheapest sets.
+    """
+    pool, (lists, words), below = levels.pool, levels.reach[0].shape, depth + 1
+    picked, top = levels.state[depth, PICKED], levels.state[depth, TOP]
+    levels.spent[below] = levels.spent[depth] + sets.numbers[row, REDUCED]
+    allowance, work = gap - levels.spent[below], lists * lists * words
+    for word in range(words):
+        levels.uncovered[below, word] = levels.uncovered[depth, word] & ~sets.members[row, word]
+    for w in range(lists):
+        is_waiting = w != picked and levels.begin[depth, w] >= 0
+        levels.begin[below, w] = levels.begin[depth, w] if is_waiting else -1
+        for word in range(words):
+            levels.reach[below, w, word] = levels.reach[depth, w, word] * np.uint64(is_waiting)
+        if is_waiting:
+            allowance -= sets.numbers[pool[levels.begin[depth, w]], REDUCED]
+    smallest = -1
+    for w in range(lists):
+        if levels.begin[below, w] < 0:
+            continue
+        for word in range(words):
+            levels.reach[below, w, word] = 0
+            levels.needed[word] = levels.uncovered[below, word]
+            for other in range(lists):
+                levels.needed[word] &= ~levels.reach[below, other, word]
+        allowance += sets.numbers[pool[levels.begin[depth, w]], REDUCED]
+        levels.begin[below, w] = top
+        for place in range(levels.begin[depth, w], levels.end[depth, w]):
+            candidate, clash = np.uint64(pool[np.uint64(place)]), np.uint64(0)
+            if sets.numbers[candidate, REDUCED] > allowance:
+                break
+            work += 1
+            for word in range(words):
+                bits = sets.members[candidate, word]
+                clash |= (bits & ~levels.uncovered[below, word]) | (levels.needed[word] & ~bits)
+            if not clash:
+                if top == len(pool):
+                    return False, 1 << 60
+                pool[top] = candidate
+                top += 1
+                for word in range(words):
+                    levels.reach[below, w, word] |= sets.members[candidate, word]
+        levels.end[below, w] = top
+        size = top - levels.begin[below, w]
+        if size == 0:
+            return False, work
+        allowance -= sets.numbers[pool[levels.begin[below, w]], REDUCED]
+        if smallest < 0 or size < levels.end[below, smallest] - levels.begin[below, smallest]:
+            smallest = w
+    for word in range(words):
+        missing = levels.uncovered[below, word]
+        for w in range(lists):
+            missing &= ~levels.reach[below, w, word]
+        if missing:
+            return False, work
+    levels.state[below, PICKED], levels.state[below, TOP] = smallest, top
+    levels.state[below, CURSOR] = levels.begin[below, smallest]
+    return True, work
+
+
+@kernel
+def combine(
+    node: Node, sets: Sets, levels: Levels, side: PlantSide, bound: float, target: float, work: int
+) -> tuple[bool, float]:
+    """Whether the search ended within `work`, and the cheapest cost found under `target`."""
+    depth, last = np.int64(0), len(levels.chosen) - 1
+    while depth >= 0:
+        if work < 0:
+            return False, target
+        picked, place = levels.state[depth, PICKED], levels.state[depth, CURSOR]
+        if place == levels.end[depth, picked]:
+            depth -= 1
+            continue
+        levels.state[depth, CURSOR] += 1
+        levels.chosen[depth] = row = levels.pool[place]
+        fits, used = descend(sets, levels, depth, row, target - bound)
+        work -= used
+        if fits and depth < last:
+            depth += 1
+        elif fits:
+            cost = design_cost(node, sets, levels.chosen, side, target)
+            work -= 100
+            if cost < target:
+                target = cost
+                for level in range(last + 1):
+                    levels.best[level] = levels.chosen[level]
+    return work >= 0, target
+
+
+def best_partition(
+    domain: Domain, node: Node, dual: Dual, sets: Sets, target: float, work: int
+) -> tuple[bool, Assignment | None]:
+    """Whether every design under `target` was seen, and the cheapest of those that were.
+
+    Every open warehouse must have a set.
+    """
+    _, begin, sizes = np.unique(sets.warehouse, return_index=True, return_counts=True)
+    lists, words, count = len(begin), sets.members.shape[1], len(sets.plant)
+    levels = Levels(
+        pool=np.empty(count * min(lists, 16), np.int64),
+        begin=np.tile(begin, (lists + 1, 1)),
+        end=np.tile(begin + sizes, (lists + 1, 1)),
+        state=np.tile([sizes.argmin(), begin[sizes.argmin()], count], (lists + 1, 1)),
+        spent=np.zeros(lists + 1),
+        uncovered=np.zeros((lists + 1, words), np.uint64),
+        reach=np.tile(np.bitwise_or.reduceat(sets.members, begin), (lists + 1, 1, 1)),
+        needed=np.zeros(words, np.uint64),
+        chosen=np.zeros(lists, np.int64),
+        best=np.zeros(lists, np.int64),
+    )
+    levels.pool[:count] = np.arange(count)
+    free = np.pad(node.is_free, (0, 64 * words - len(node.is_free)))
+    levels.uncovered[0] = np.packbits(free, bitorder="little").view("<u8")
+    scarcity = np.maximum(dual.prices.supplier, 0.0)
+    side = PlantSide(
+        transport_for(node.supply_cost, node.supplier_capacity),
+        amount=np.zeros((2, len(node.source_cost))),
+        unit_price=(node.supply_cost + scarcity[:, None]).min(axis=0, initial=np.inf),
+        rebate=float(scarcity @ node.supplier_capacity),
+    )
+    complete, cost = combine(node, sets, levels, side, dual.bound, target, work)
+    if cost >= target:
+        return complete, None
+    warehouse_of, plant_of = domain.serves.argmax(axis=0), domain.sources.argmax(axis=0)
+    for row in levels.best:
+        warehouse_of[members_of(sets.members[row], len(warehouse_of))] = sets.warehouse[row]
+        plant_of[sets.warehouse[row]] = sets.plant[row]
+    return complete, Assignment(warehouse_of, plant_of)

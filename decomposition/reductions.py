@@ -1,0 +1,53 @@
+"""What the search rules out, as plain data for the conic model."""
+
+from __future__ import annotations
+
+import functools
+
+from decomposition.ascent import dual_at
+from decomposition.fixing import fix_by_reduced_cost
+from decomposition.listing import MOST_SETS, list_sets, narrowed_to
+from decomposition.node import lay_out
+from decomposition.search import Region, Search
+from formulation.domain import Domain
+from formulation.outcome import Reductions, SolveError
+from formulation.propagation import propagate
+
+MOST_REGIONS_TO_NARROW = 200
+
+
+def reductions_of(search: Search) -> Reductions | None:
+    """The smallest domain around the regions that bounds could not rule out.
+
+    Only bounds are used, not the enumeration that closed a region, so choosing among the designs
+    that remain is left to the model. None if the search has no design.
+    """
+    network, best = search.network, search.designer.best
+    if best is None:
+        return None
+    regions = search.regions()
+    narrow = len(regions) <= MOST_REGIONS_TO_NARROW
+    parts = (_narrowed(search, region) if narrow else region.domain for region in regions)
+    kept = [part for part in parts if part is not None]
+    domain = propagate(network, functools.reduce(Domain.union, kept)) if kept else None
+    if domain is None or not domain.contains(network, best):
+        raise SolveError("methods disagree: the search's bounds rule out its own best design")
+    return Reductions(domain, search.cutoff)
+
+
+def _narrowed(search: Search, region: Region) -> Domain | None:
+    """The region's domain, reduced against the final cutoff."""
+    if search.budget.stop_reason:
+        return region.domain
+    domain = propagate(search.network, region.domain)
+    if domain is None:
+        return None
+    node = lay_out(search.network, domain, search.unit)
+    dual = dual_at(search.network, node, region.prices)
+    if dual.bound > search.cutoff:
+        return None
+    sets = list_sets(node, dual, search.cutoff, MOST_SETS) if node.sites.are_decided() else None
+    if sets is None:
+        return fix_by_reduced_cost(domain, node, dual, search.cutoff) or domain
+    listed = narrowed_to(domain, node, sets)
+    return listed and propagate(search.network, listed)

@@ -1,0 +1,55 @@
+"""The volume algorithm of Barahona and Anbil: ascent along an average of subgradients.
+
+It needs no matrix, so it serves networks that are too large for the r-algorithm.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.compiling import subroutine
+from instances.frozen import Flags, Floats
+
+FACTOR, MISSES, STEPS = range(3)
+MISSES_BEFORE_SHRINKING = 15
+SMOOTHING = 0.03
+
+
+class Volume(NamedTuple):
+    scale: Floats  # by price: how far it moves for a unit of slope; 0 holds it still
+    is_signed: Flags  # prices that may be negative
+    direction: Floats
+    scalars: Floats  # the share of the gap that a step aims at, misses in a row, and steps
+
+
+def volume_for(scale: Floats, is_signed: Flags, factor: float) -> Volume:
+    return Volume(scale, is_signed, np.zeros(len(scale)), np.array([factor, 0.0, 0.0]))
+
+
+@subroutine
+def volume_step(
+    state: Volume, prices: Floats, slope: Floats, centre: Floats, improved: bool, gap: float
+) -> float:
+    """Set `prices` a step from the best ones, `centre`. Returns the gain that it promises."""
+    scalars, direction = state.scalars, state.direction
+    scalars[STEPS] += 1
+    share, agreement, squared = max(SMOOTHING, 1 / scalars[STEPS]), 0.0, 0.0
+    for i in range(len(prices)):
+        agreement += state.scale[i] * direction[i] * slope[i]
+        direction[i] += share * (slope[i] - direction[i])
+        if state.is_signed[i] or centre[i] > 0 or direction[i] > 0:
+            squared += state.scale[i] * direction[i] ** 2
+    scalars[MISSES] = 0 if improved else scalars[MISSES] + 1
+    if improved and agreement >= 0:
+        scalars[FACTOR] = min(1.1 * scalars[FACTOR], 2.0)
+    if scalars[MISSES] >= MISSES_BEFORE_SHRINKING:
+        scalars[FACTOR], scalars[MISSES] = 0.66 * scalars[FACTOR], 0
+    if squared < 1e-18:
+        return 0.0
+    step = scalars[FACTOR] * gap / squared
+    for i in range(len(prices)):
+        moved = centre[i] + step * state.scale[i] * direction[i]
+        prices[i] = moved if state.is_signed[i] else max(moved, 0.0)
+    return scalars[FACTOR] * gap
