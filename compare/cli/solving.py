@@ -25,7 +25,7 @@ Figures = Annotated[
 @contextmanager
 def then_saving(
     record: object,
-    instance: Instance,
+    instance: Instance | None,
     report: Path | None,
     figures: Path | None,
     out: Path | None = None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,10 +14,10 @@ from compare.cli.display import number, percent
 from compare.reports import drawing
 from compare.reports.page import Chart
 from compare.reports.tables import Column, Table, Unproven
-from compare.reports.wording import count, seconds
+from compare.reports.wording import count, counted, seconds
+from compare.settings import SETTING
 
 Value = float | Unproven | None
-SETTINGS = ("breakpoints", "encoding", "formulation", "solver")
 DEFINITIONS = (
     "Z1* is the least true cost, Z1' the optimum of the piecewise MILP, and Z2 the true cost of "
     "the design that it chose, so Z1' ≤ Z1* ≤ Z2. The error, (Z1* − Z1') / Z1*, is how far the "
@@ -44,22 +45,43 @@ def _unproven(limits: tuple[float, float] | None) -> Unproven | None:
     return None if limits is None else Unproven(*limits)
 
 
+def varied_in(settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The settings, other than the segments, that are not the same throughout."""
+    return [name for name in SETTING[1:] if len({setting.get(name) for setting in settings}) > 1]
+
+
 def varied_settings(rows: Sequence[Accuracy]) -> list[str]:
-    return [name for name in SETTINGS if len({r.result.settings.get(name) for r in rows}) > 1]
+    return varied_in([row.result.settings for row in rows])
+
+
+def setting_name(setting: Mapping[str, Any], varied: Sequence[str]) -> str:
+    """Such as "4 segments, balanced breakpoints"."""
+    return ", ".join(
+        filter(None, (counted(setting["segments"], "segment"), series_name(setting, varied)))
+    )
+
+
+def series_name(setting: Mapping[str, Any], varied: Sequence[str]) -> str:
+    # Both a breakpoint rule and a formulation are called "paper".
+    nouns = {"breakpoints": " breakpoints", "formulation": " model"}
+    return ", ".join(f"{setting.get(name)}{nouns.get(name, '')}" for name in varied)
 
 
 def by_setting(rows: Sequence[Accuracy], names: Sequence[str]) -> dict[str, list[Accuracy]]:
     groups = defaultdict(list)
     for row in sorted((r for r in rows if r.segments), key=lambda r: r.segments or 0):
-        groups[", ".join(str(row.result.settings.get(name)) for name in names)].append(row)
+        groups[series_name(row.result.settings, names)].append(row)
     return groups
+
+
+def setting_columns(varied: Sequence[str]) -> list[Column]:
+    return [*(Column(name, name.title()) for name in varied), Column("segments", "Segments", count)]
 
 
 def accuracy_table(rows: Sequence[Accuracy], z1_proven: bool) -> Table:
     varied = varied_settings(rows)
     columns = (
-        *(Column(name, name.title()) for name in varied),
-        Column("segments", "Segments", count),
+        *setting_columns(varied),
         Z1_PRIME,
         Column("z2", "Z2", number),
         ERROR,
@@ -89,7 +111,8 @@ def plot_values(
     axes.plot([x for x, _ in proven], [y for _, y in proven], label=name, clip_on=False, **style)
     for x, y in points:
         if isinstance(y, Unproven):
-            axes.plot([x, x], list(y), color=style["color"], marker="_", ms=8, lw=2.5, alpha=0.55)
+            ends = [y.low or 0.0, y.high or 0.0]
+            axes.plot([x, x], ends, color=style["color"], marker="_", ms=8, lw=2.5, alpha=0.55)
 
 
 def fraction_y(axes: Axes, title: str) -> None:

@@ -49,7 +49,8 @@ class LoadedRoot:
 
     @property
     def shortfall(self) -> float:
-        return max(self.true_cost - self.chord_cost, 0.0)
+        on_the_root = math.isclose(self.true_cost, self.chord_cost, rel_tol=1e-12)
+        return 0.0 if on_the_root else self.true_cost - self.chord_cost
 
 
 def chord_sections(result: Result) -> list[Section]:

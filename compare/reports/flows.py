@@ -190,13 +190,16 @@ def map_chart(result: Result, design: Design, instance: Instance) -> Chart | Non
         axes.add_collection(LineCollection(last_leg, colors=last_tints, linewidths=0.5, alpha=0.5))
         trunks = [(warehouses[w], plants[p]) for w, p in plant_of.items()]
         axes.add_collection(LineCollection(trunks, colors=[tints[p] for p in plant_of.values()]))
-        axes.scatter(*np.transpose([retailers[r] for r in home]), 7, last_tints, label="Retailer")
+        x, y = np.transpose([retailers[r] for r in home])
+        axes.scatter(x, y, 7, last_tints, label="Retailer")
         open_sites = {(site.echelon, site.name) for site in result.sites}
         for kind, placed, marker in (("warehouse", warehouses, "s"), ("plant", plants, "^")):
             opened = {name: at for name, at in placed.items() if (kind, name) in open_sites}
             if closed := [at for name, at in placed.items() if name not in opened]:
-                outline = {"facecolors": "none", "edgecolors": "#aab3bd", "label": f"Closed {kind}"}
-                axes.scatter(*np.transpose(closed), s=26, marker=marker, **outline)  # type: ignore[arg-type]
+                x, y = np.transpose(closed)
+                axes.scatter(
+                    x, y, 26, "none", marker=marker, ec=MUTED, lw=0.6, label=f"Closed {kind}"
+                )
             fills = [tints.get(plant_of.get(n, "") if marker == "s" else n, MUTED) for n in opened]
             x, y = np.transpose(list(opened.values()))
             size = 42 if kind == "warehouse" else 110

@@ -8,7 +8,7 @@ from compare.cli.display import STOPS
 from compare.reports import drawing
 from compare.reports.page import Chart
 from compare.reports.tables import Column, Table
-from compare.reports.wording import count, seconds
+from compare.reports.wording import count, seconds, yes_or_no
 from instances import Result
 
 WIDEST_VIEW = 0.1  # of the final value; the first designs and bounds can be far off
@@ -54,5 +54,11 @@ def settings_table(result: Result, title: str = "Settings") -> Table:
         )
     if result.fingerprint:
         facts["data fingerprint"] = result.fingerprint[:16]
-    rows = [(name.replace("_", " ").capitalize(), str(value)) for name, value in facts.items()]
+    rows = [(name.replace("_", " ").capitalize(), _spelled(value)) for name, value in facts.items()]
     return Table("settings", title, (Column("name", "Name"), Column("value", "Value")), rows)
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, bool):
+        return yes_or_no(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -85,6 +85,19 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Any]]
     caption: str = ""
+
+    @classmethod
+    def of_records(
+        cls,
+        name: str,
+        title: str,
+        columns: Sequence[Column],
+        records: Iterable[Mapping[str, Any]],
+        caption: str = "",
+    ) -> Table:
+        """Each column takes the records' values under its key."""
+        rows = [[record[column.key] for column in columns] for record in records]
+        return cls(name, title, columns, rows, caption)
 
     def cells(self) -> list[list[Cell]]:
         return [

@@ -61,12 +61,25 @@ def check_targets(report: Path | None, figures: Path | None, instance: Source | 
 
 def _page_of(record: object, source: Source | None) -> Page:
     from compare.comparison import Comparison
-    from compare.reports import solve_pages
+    from compare.reformulation import FormulationStudy
+    from compare.reports import pages
+    from compare.studies.accuracy import Study
+    from compare.studies.paper import Experiment
+    from compare.sweeping import Sweep
 
-    if isinstance(record, Result):
-        return solve_pages.result_page(record, _network_of(record, source))
-    if isinstance(record, Comparison):
-        return solve_pages.comparison_page(record, _network_of(record.exact, source))
+    match record:
+        case Result():
+            return pages.result_page(record, _network_of(record, source))
+        case Sweep():
+            return pages.sweep_page(record, _network_of(record.exact, source))
+        case Comparison():
+            return pages.comparison_page(record, _network_of(record.exact, source))
+        case FormulationStudy():
+            return pages.formulations_page(record)
+        case Study():
+            return pages.study_page(record)
+        case Experiment():
+            return pages.experiment_page(record)
     raise InputError(f"there is no report for a {type(record).__name__}")
 
 

@@ -80,19 +80,25 @@ def accuracy_cautions(rows: Sequence[Accuracy], z1_proven: bool, interrupted: bo
     return cautions
 
 
+def _chords(row: Accuracy) -> str:
+    return counted(row.segments, "segment") if row.segments else "adaptive breakpoints"
+
+
 def accuracy_sentence(row: Accuracy, z1_proven: bool) -> str:
     error = accuracy.ERROR.text(accuracy.error_of(row, z1_proven))
     loss = f"costs {accuracy.REGRET.text(accuracy.regret_of(row, z1_proven))} more than the best"
     if z1_proven and not row.regret:
         loss = "is optimal"
-    chords = counted(row.segments, "segment") if row.segments else "adaptive breakpoints"
     return (
-        f"With {chords}, the piecewise model understates the optimum by {error}, "
+        f"With {_chords(row)}, the piecewise model understates the optimum by {error}, "
         f"and its design {loss}."
     )
 
 
-def comparison_page(comparison: Comparison, instance: Instance | None) -> Page:
+def comparison_page(
+    comparison: Comparison, instance: Instance | None, featured: Accuracy | None = None
+) -> Page:
+    """The page describes one piecewise model in full: `featured`, or else the finest."""
     kind, best, proven = "Exact against piecewise", comparison.best, comparison.z1_proven
     if best.design is None:
         return page_without_design(kind, comparison.exact)
@@ -101,11 +107,11 @@ def comparison_page(comparison: Comparison, instance: Instance | None) -> Page:
     finding = f"The least cost is {optimum} per period; no piecewise model found a design."
     sections = design_sections(best, instance, "The optimum" if proven else "The best design found")
     if solved := [row for row in rows if row.z2 is not None]:
-        finest = max(solved, key=lambda row: (row.z1_prime_proven, row.segments or 0))
-        finding = accuracy_sentence(finest, proven)
-        figures["Piecewise optimum Z1'"] = accuracy.Z1_PRIME.text(accuracy.z1_prime_of(finest))
-        figures["True cost of its design Z2"] = number(finest.z2)
-        sections += chord_sections(finest.result)
+        shown = featured or max(solved, key=lambda row: (row.z1_prime_proven, row.segments or 0))
+        finding = accuracy_sentence(shown, proven)
+        figures[f"Z1' with {_chords(shown)}"] = accuracy.Z1_PRIME.text(accuracy.z1_prime_of(shown))
+        figures["True cost of its design Z2"] = number(shown.z2)
+        sections += chord_sections(shown.result)
     if rows:
         charts = accuracy.accuracy_charts(rows, proven)
         table = accuracy.accuracy_table(rows, proven)

@@ -1,0 +1,230 @@
+"""The page of `experiment`: the counterparts of the paper's Tables 7 and 8 and Figures 4 and 5."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compare.accuracy import PROOF_GAP
+from compare.cli.display import number, percent
+from compare.reports import accuracy, batches, drawing
+from compare.reports.page import Chart, Page, Section
+from compare.reports.tables import Column, Table, Unproven
+from compare.reports.wording import count, counted, seconds, share, yes_or_no
+from compare.studies.paper import Experiment
+from compare.studies.runs import plain_rows
+
+Rows = Sequence[dict[str, Any]]
+KIND = "The paper's experiment"
+MODELS = {"nonlinear": "Nonlinear", "linear": "Linear"}
+TINTS = {"nonlinear": drawing.COLOURS[1], "linear": drawing.COLOURS[0], "z1": drawing.COLOURS[2]}
+TABLE_7 = (
+    batches.NETWORK,
+    Column("nonlinear_z1", "Nonlinear Z1", number),
+    Column("nonlinear_seconds", "Nonlinear seconds", seconds),
+    Column("linear_z2", "Linear Z2", number),
+    Column("linear_seconds", "Linear seconds", seconds),
+    Column("linear_solved", "Linear solved", yes_or_no),
+    Column("saved_cost", "Saved cost", number),
+    Column("saving", "Saving", percent),
+)
+TABLE_7_MEANS = (
+    batches.SIZE,
+    Column("cases", "Networks", count),
+    Column("paired", "With both designs", count),
+    Column("nonlinear_z1", "Nonlinear Z1", number),
+    Column("linear_z2", "Linear Z2", number),
+    Column("saving", "Saving", percent),
+    Column("paper_saving", "Paper's saving", percent),
+    Column("nonlinear_found", "Nonlinear found", share),
+    Column("paper_nonlinear_found", "Paper's found", share),
+    Column("linear_seconds", "Linear seconds", seconds),
+)
+TABLE_8 = (
+    batches.NETWORK,
+    *(
+        Column(f"{model}_{sites}", f"{model.title()} {sites}", count)
+        for model in (*MODELS, "optimum")
+        for sites in ("plants", "warehouses")
+    ),
+)
+DISTANCE_MEANS = (
+    batches.SIZE,
+    Column("optima_proven", "Optima proven", count),
+    *(
+        column
+        for model, name in MODELS.items()
+        for column in (
+            Column(f"{model}_optimal", f"{name} optimal", count),
+            Column(f"{model}_regret", f"{name} mean regret", percent),
+            Column(f"{model}_max_regret", f"{name} largest regret", percent),
+        )
+    ),
+    Column("linear_error", "Mean error of Z1'", percent),
+)
+DISTANCES = (
+    batches.NETWORK,
+    batches.Z1,
+    *(Column(f"{m}_regret", f"{name} regret", percent, True) for m, name in MODELS.items()),
+    Column("linear_error", "Error of Z1'", percent),
+    Column("optimum_seconds", "Seconds for Z1*", seconds),
+)
+
+
+def experiment_page(experiment: Experiment) -> Page:
+    rows, sizes = plain_rows(experiment.to_frame()), plain_rows(experiment.summary())
+    cautions = batches.batch_cautions(experiment)
+    if unproven := sum(row["z1"] is not None and not row["z1_proven"] for row in rows):
+        cautions.append(
+            f"Z1* is not proven on {counted(unproven, 'network')}: regrets there are ranges, "
+            "and enter no mean."
+        )
+    if stopped := sum(row["linear_solved"] is False and row["z1"] is not None for row in rows):
+        cautions.append(
+            f"The linear model was not solved to the end on {counted(stopped, 'network')}: "
+            "Z2 there is the cost of its best design so far."
+        )
+    sections = _sections(experiment, rows, sizes) if sizes else []
+    sections += batches.problem_sections(experiment)
+    figures, versions = batches.key_figures(experiment), batches.versions_of(experiment)
+    return Page(KIND, experiment.name, _finding(rows), figures, cautions, sections, versions)
+
+
+def _finding(rows: Rows) -> str:
+    parts: list[str] = []
+    for model, subject in (
+        ("linear", "the four-segment MILP"),
+        ("nonlinear", "the nonlinear model"),
+    ):
+        if regrets := [r for row in rows if (r := row[f"{model}_regret"]) is not None]:
+            optimal = sum(regret <= PROOF_GAP for regret in regrets)
+            rest = f" and within {percent(max(regrets))} on the rest" * (optimal < len(regrets))
+            among = f"{len(regrets):,}" if parts else counted(len(regrets), "network")
+            parts.append(f"the design of {subject} is optimal on {optimal:,} of {among}{rest}")
+    if not parts:
+        return "No design could be measured against a proven optimum."
+    finding = "; ".join(parts)
+    searched = [
+        row for row in rows if row["nonlinear_seconds"] is not None and row["z1"] is not None
+    ]
+    if missed := sum(row["nonlinear_z1"] is None for row in searched):
+        subject = ", and it" if "nonlinear" in parts[-1] else "; the nonlinear model"
+        finding += f"{subject} finds no design in time on {missed:,}"
+    return f"T{finding[1:]}."
+
+
+def _sections(experiment: Experiment, rows: Rows, sizes: Rows) -> list[Section]:
+    limit = experiment.time_limit
+    cap = f"Each solve had at most {limit:g} s" if math.isfinite(limit) else "No solve had a cap"
+    costs = {"nonlinear_z1": "Nonlinear Z1", "linear_z2": "Linear Z2", "z1": "Optimum Z1*"}
+    found = {f"{model}_found": name for model, name in MODELS.items()}
+    paired = "Means over the networks on which both models found a design."
+    structure = plain_rows(experiment.structure())
+    return [
+        Section(
+            "Nonlinear against linear",
+            f"{cap}. As in Guerrero Campanur et al. (2018), the nonlinear model gets the mean time "
+            "of the linear one on networks of the same size. The paper did not publish its cases, "
+            "so its figures compare with these by size only.",
+            [
+                _by_size("figure4", "Mean total cost (Figure 4)", paired, sizes, costs, _cost_axis),
+                _by_size("figure5", "Designs found (Figure 5)", "", sizes, found, _found_axis),
+            ],
+            [
+                Table.of_records("7-means", "Table 7 by size", TABLE_7_MEANS, sizes, paired),
+                Table.of_records("7", "Table 7: costs and times", TABLE_7, rows),
+                Table.of_records("8", "Table 8: sites opened", TABLE_8, structure),
+            ],
+        ),
+        Section(
+            "Distance from the true optimum",
+            "The regret of a design is its true cost above the optimum Z1*, as a share of Z1*. "
+            "The paper had no proven optima to measure it by.",
+            [chart for model in MODELS if (chart := _regret_chart(model, rows, sizes))],
+            [
+                Table.of_records("regret-means", "Regret by size", DISTANCE_MEANS, sizes),
+                Table.of_records("regret", "Regret on each network", DISTANCES, map(_ranged, rows)),
+            ],
+        ),
+    ]
+
+
+def _ranged(row: dict[str, Any]) -> dict[str, Any]:
+    ranges = {"z1": batches.z1_of(row)}
+    for model, cost in (("nonlinear", row["nonlinear_z1"]), ("linear", row["linear_z2"])):
+        if cost is not None and row["z1"] and not row["z1_proven"]:
+            most = cost / row["z1_bound"] - 1 if row["z1_bound"] else None
+            ranges[f"{model}_regret"] = Unproven(cost / row["z1"] - 1, most)
+    return row | ranges
+
+
+def _sizes_x(axes: Axes, sizes: Rows) -> None:
+    names = [row["size"] for row in sizes]
+    crowded = len(names) * max(map(len, names)) > 48
+    axes.set_xticks(range(len(names)), names, rotation=90 * crowded, size=8.5)
+    axes.set(xlabel="Suppliers-plants-warehouses-retailers", xlim=(-0.6, len(names) - 0.4))
+    axes.grid(axis="x", visible=False)
+
+
+def _cost_axis(axes: Axes) -> None:
+    axes.set_ylabel("Cost per period")
+    axes.set_ylim(bottom=0)
+    drawing.as_amounts(axes.yaxis)
+
+
+def _found_axis(axes: Axes) -> None:
+    axes.set(ylabel="Networks with a design", ylim=(0, 1.05))
+    drawing.as_percent(axes.yaxis)
+
+
+def _by_size(
+    name: str,
+    title: str,
+    caption: str,
+    sizes: Rows,
+    series: Mapping[str, str],
+    label_axis: Callable[[Axes], None],
+) -> Chart:
+    def draw(figure: Figure) -> None:
+        axes, width, published = figure.subplots(), 0.75 / len(series), []
+        for position, (key, legend) in enumerate(series.items()):
+            x = np.arange(len(sizes)) + (position + 0.5) * width - 0.375
+            heights = np.array([row[key] for row in sizes], dtype=float)
+            axes.bar(x, heights, width, color=TINTS[key.split("_")[0]], label=legend)
+            theirs = (row.get(f"paper_{key}") for row in sizes)
+            published += [(at, y) for at, y in zip(x, theirs, strict=True) if y is not None]
+        if published:
+            style = {"marker": "D", "ms": 4.5, "mfc": "white", "mec": drawing.INK, "ls": ""}
+            axes.plot(*zip(*published, strict=True), label="The paper", **style)  # type: ignore[arg-type]
+        _sizes_x(axes, sizes)
+        label_axis(axes)
+        drawing.legend_below(figure, axes)
+
+    return Chart(name, title, caption, draw, height=3.4)
+
+
+def _regret_chart(model: str, rows: Rows, sizes: Rows) -> Chart | None:
+    key, place = f"{model}_regret", {row["size"]: at for at, row in enumerate(sizes)}
+    dots = [
+        (place[row["size"]] + 0.045 * (n % 10 - 4.5), row[key])
+        for n, row in enumerate(rows)
+        if row[key] is not None
+    ]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        x, y = zip(*dots, strict=True)
+        axes.scatter(x, y, 16, TINTS[model], alpha=0.6, lw=0, clip_on=False)
+        for at, row in enumerate(sizes):
+            if row[key] is not None:
+                axes.hlines(row[key], at - 0.32, at + 0.32, color=drawing.INK, clip_on=False)
+        _sizes_x(axes, sizes)
+        accuracy.fraction_y(axes, "Regret, as a share of Z1*")
+
+    caption = "A dot for each network with a proven optimum; a line marks the mean."
+    return Chart(f"regret-{model}", f"Regret of the {model} model", caption, draw) if dots else None

@@ -1,0 +1,135 @@
+"""The page of `formulations`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from compare.cli.display import number, percent
+from compare.reformulation import Formulation, FormulationStudy
+from compare.reports import drawing
+from compare.reports.accuracy import Value
+from compare.reports.page import Chart, Page, Section
+from compare.reports.pages.solving import accuracy_cautions, optimum_text, page_without_design
+from compare.reports.runs import progress_chart
+from compare.reports.tables import Column, Table, Unproven
+from compare.reports.wording import count, seconds, yes_or_no
+
+KIND = "Reformulation study"
+NAME = Column("name", "Model")
+GAP = Column("relaxation_gap", "Under Z1*", percent, may_be_unproven=True)
+SIZE_COLUMNS = (
+    NAME,
+    Column("variables", "Variables", count),
+    Column("binaries", "Binaries", count),
+    Column("constraints", "Rows", count),
+    Column("nonzeros", "Nonzeros", count),
+    Column("cones", "Cones", count),
+    Column("relaxation", "Relaxation", number),
+    GAP,
+)
+SEARCH_COLUMNS = (
+    NAME,
+    Column("solved", "Solved", yes_or_no),
+    Column("bound", "Bound", number),
+    Column("objective", "Best value", number),
+    Column("cost", "True cost", number),
+    Column("nodes", "Nodes", count),
+    Column("seconds", "Seconds", seconds),
+)
+
+
+def formulations_page(study: FormulationStudy) -> Page:
+    models = study.models
+    if study.best.status == "infeasible":
+        return page_without_design(KIND, study.best)
+    records = [model.figures() | {GAP.key: _gap(model)} for model in models]
+    solved = [model for model in models if model.solved]
+    figures = {"Models solved": f"{len(solved)} of {len(models)}"}
+    if study.z1 is not None:
+        name = f"Optimum Z1*, {'proven' if study.z1_proven else 'not proven'}"
+        figures = {name: optimum_text(study.z1, study.z1_bound, study.z1_proven)} | figures
+    cautions = accuracy_cautions([], True, study.interrupted)
+    if not study.z1_proven:
+        cautions.append("The optimum Z1* is not proven, so every distance from it is a range.")
+    progress = (
+        progress_chart(model.result, f"progress-{model.name.replace(', ', '-')}", model.name)
+        for model in models
+    )
+    sections = [
+        Section(
+            "Size and strength",
+            "A model's continuous relaxation drops integrality. The nearer its bound is to the "
+            "optimum Z1*, the less is left for branching to prove.",
+            [*_strength_charts(models), _time_chart(models)],
+            [Table.of_records("formulations", "Size and relaxation", SIZE_COLUMNS, records)],
+        ),
+        Section(
+            "Search",
+            "Each model was left to the solver alone. A conic model ends at Z1*, and a piecewise "
+            "one at Z1', which lies at or under it.",
+            tables=[Table.of_records("searches", "Where each ended", SEARCH_COLUMNS, records)],
+        ),
+    ]
+    if charts := [chart for chart in progress if chart]:
+        sections.append(Section("Bound and incumbent over time", charts=charts))
+    versions = study.best.versions
+    return Page(KIND, study.instance, _finding(models), figures, cautions, sections, versions)
+
+
+def _gap(model: Formulation) -> Value:
+    if model.relaxation_gap is None and model.relaxation_gap_range:
+        return Unproven(*model.relaxation_gap_range)
+    return model.relaxation_gap
+
+
+def _finding(models: Sequence[Formulation]) -> str:
+    parts = []
+    if relaxed := [model for model in models if _gap(model) is not None]:
+        strongest = max(relaxed, key=lambda model: model.relaxation or 0.0)
+        gap = GAP.text(_gap(strongest))
+        parts.append(f"no relaxation is stronger than “{strongest.name}”, {gap} under the optimum")
+    if solved := [model for model in models if model.solved]:
+        quickest = min(solved, key=lambda model: model.result.seconds)
+        parts.append(f"“{quickest.name}” is solved first, in {seconds(quickest.result.seconds)} s")
+    else:
+        parts.append("no model was solved before its limit")
+    sentence = "; ".join(parts) + "."
+    return sentence[0].upper() + sentence[1:]
+
+
+def _bars(
+    name: str, title: str, axis: str, caption: str, bars: Sequence[tuple[Formulation, float, str]]
+) -> Chart:
+    def draw(figure: Figure) -> None:
+        axes, (models, values, texts) = figure.subplots(), zip(*bars, strict=True)
+        tints = [drawing.colour(model.result.method != "conic") for model in models]
+        drawn = axes.barh([model.name for model in models], values, 0.6, color=tints)
+        axes.bar_label(drawn, texts, padding=3, size=8.5)
+        axes.set(xlabel=axis, xlim=(0, 1.3 * max(values) or 1), ylim=(len(bars) - 0.4, -0.6))
+        axes.grid(axis="y", visible=False)
+        drawing.as_amounts(axes.xaxis, 4)
+
+    return Chart(name, title, caption, draw, height=0.8 + 0.27 * len(bars))
+
+
+def _strength_charts(models: Sequence[Formulation]) -> list[Chart]:
+    bars = [
+        (model, 100 * gaps[1], "≤ " * (model.relaxation_gap is None) + percent(gaps[1], 2))
+        for model in models
+        if (gaps := model.relaxation_gap_range)
+    ]
+    title, axis = "Gap of the relaxation", "Per cent under Z1*"
+    return [_bars("relaxations", title, axis, "Shorter is stronger.", bars)] if bars else []
+
+
+def _time_chart(models: Sequence[Formulation]) -> Chart:
+    bars = [
+        (model, model.result.seconds, "> " * (not model.solved) + seconds(model.result.seconds))
+        for model in models
+    ]
+    caption = "Building included." + " A > marks a model stopped unsolved." * (
+        not all(model.solved for model in models)
+    )
+    return _bars("times", "Time to solve", "Seconds", caption, bars)
