@@ -149,7 +149,8 @@ def _roomy_design(instance: Instance) -> Design | None:
 
 def _largest_first(lanes: Lanes, size: Floats) -> list[tuple[int, Indices]]:
     """Each destination with its origins."""
-    origins = lanes.origin[np.argsort(lanes.destination, kind="stable")]
+    narrow = lanes.destination.astype(np.min_scalar_type(len(size)))  # sorts in linear time
+    origins = lanes.origin[np.argsort(narrow, kind="stable")]
     ends = [0, *np.cumsum(np.bincount(lanes.destination, minlength=len(size))).tolist()]
     return [
         (at, origins[ends[at] : ends[at + 1]]) for at in np.argsort(-size, kind="stable").tolist()

@@ -15,6 +15,7 @@ from instances.tables.assembly import assemble
 from instances.tables.designs import load_design
 from instances.tables.findings import Findings
 from instances.tables.grid import Sheet
+from instances.tables.results import RECORD_FILE
 from instances.tables.sources import frame_sheet, is_table_file, sheets_at
 from instances.tables.vocabulary import suggestion
 
@@ -80,23 +81,28 @@ def locate(source: str | Path) -> Path:
     """A path that holds tables wins over a bundled name."""
     path, names = Path(source), bundled_names()
     try:
-        if str(source) in names and not (path.is_dir() and any(map(is_table_file, path.iterdir()))):
+        if str(source) in names and not _holds_instance(path):
             return BUNDLED / str(source)
         if str(source) and path.expanduser().exists():
             return path.expanduser()
-        beside = [str(entry) for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(Problem(f"cannot be read: {error}", str(source))) from None
-    hint = suggestion(path.name, [*(Path(entry).name for entry in beside), *names])
+    hint = suggestion(path.name, [*beside, *names])
     cause = f"is neither a file, a folder nor a bundled instance ({', '.join(names)}){hint}"
     raise InputError(Problem(cause, str(source) or "''"))
+
+
+def _holds_instance(path: Path) -> bool:
+    is_result = (path / RECORD_FILE).exists()
+    return path.is_dir() and not is_result and any(map(is_table_file, path.iterdir()))
 
 
 def sheets_of(source: str | Path) -> tuple[list[Sheet], str]:
     """The sheets of a source, and the name that its instance gets."""
     path = locate(source)
     sheets = sheets_at(path)
-    if path.is_file() and sheets and sheets[0].label == path.name:
+    if path.is_file() and sheets and not sheets[0].workbook:
         cause = "is one table, but an instance has several: give the folder that holds them"
         raise InputError(Problem(cause, str(source)))
     if not sheets:

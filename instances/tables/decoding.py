@@ -16,8 +16,9 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What Excel saves in the West, in central Europe, on a Mac and for DOS. Statistics cannot tell
-# these apart from a few names, so the first that spells plausible words wins.
+# these apart from a few names, so one that spells plausible words wins.
 LATIN_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+COMMON = "áàãäçéèíñóöõúüß"
 SAMPLE = 1_000_000
 SIGNS = "\u00a0€°–—’‘“”®™"
 
@@ -56,10 +57,15 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
+    rarities = {}
     for encoding in LATIN_CODE_PAGES:
         with suppress(UnicodeError):
-            if all(map(_is_plausible, _foreign_words(data.decode(encoding)))):
-                return encoding
+            words = _foreign_words(data.decode(encoding))
+            if all(map(_is_plausible, words)):
+                letters = "".join(words).lower()
+                rarities[encoding] = sum(not c.isascii() and c not in COMMON for c in letters)
+    if rarities:
+        return "cp1252" if "cp1252" in rarities else min(rarities, key=rarities.__getitem__)
     from charset_normalizer import from_bytes  # slow to import
 
     lines = b"\n".join(line for line in data.splitlines()[:-1] if not line.isascii())

@@ -10,7 +10,7 @@ from instances.errors import InputError, Problem
 from instances.evaluator import FORMAT
 from instances.tables.findings import Findings
 from instances.tables.numbers import NumberReader
-from instances.tables.results import RECORD_FILE, RECORD_SHEET, read_json
+from instances.tables.results import FIGURES, RECORD_FILE, RECORD_SHEET, read_json
 from instances.tables.sources import is_table_file, sheets_at
 from instances.tables.table import Table, bind, find_header
 from instances.tables.vocabulary import COLUMNS, phrase
@@ -29,7 +29,7 @@ def load_design(path: str | Path) -> Design:
     if not path.is_dir() and not is_table_file(path):
         return _from_record(read_json(path), str(path))
     findings, tables, sheets = Findings(), [], sheets_at(path)
-    for sheet in sheets:
+    for sheet in (sheet for sheet in sheets if sheet.titles[0] not in (*FIGURES, RECORD_SHEET)):
         with findings.collecting():
             grid = sheet.load()
             row, fields = find_header(grid, _field)

@@ -12,7 +12,7 @@ import pandas as pd
 from instances.columns import Places
 from instances.errors import InputError, Problem
 from instances.instance import Instance
-from instances.tables.vocabulary import ECHELONS, is_total, leg_name
+from instances.tables.vocabulary import ECHELONS, is_error_value, is_total, leg_name
 from instances.tables.writing import write_tables
 
 
@@ -33,8 +33,8 @@ def write_instance(instance: Instance, path: str | Path) -> None:
     """Write a folder of CSV files, or a workbook if `path` ends in .xlsx. It reads back equal."""
     for echelon in ECHELONS:
         for name in getattr(instance, f"{echelon}s").names:
-            if name != name.strip() or "\0" in name:
-                cause = f"{name!r} would not read back: remove its outer spaces or null characters"
+            if name != name.strip() or "\0" in name or is_error_value(name):
+                cause = f"{name!r} would not read back from a table: rename it"
                 raise InputError(Problem(cause, f"{echelon}s", column="name"))
     write_tables(Path(path), to_frames(instance))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,14 @@ ESCAPED_FORMULA = re.compile(r"'+[=+\-@]")
 
 
 @dataclass(frozen=True, eq=False)
+class Shortcuts:
+    """What the parser of a large file knew anyway, and would be slow to find out again."""
+
+    filled: Flags
+    keys: dict[int, Indices]  # by column; cells with the same key are equal
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """A sheet, file or frame. Empty rows and columns may be left out; the numbers keep track."""
 
@@ -31,21 +39,33 @@ class Grid:
     lengths: Indices | None = None  # fields in each row of a text file, where they differ
     is_frame: bool = False
     warning: str | None = None
+    shortcuts: Shortcuts | None = None
 
     @cached_property
     def filled(self) -> Flags:
-        return np.asarray(self.cells != "")
+        return self.shortcuts.filled if self.shortcuts else np.asarray(self.cells != "")
+
+    def column(self, at: int, rows: Indices, heading: str, unit: str) -> Column:
+        # A slice, where the rows allow one, spares a large table a copy.
+        is_run = len(rows) and rows[-1] - rows[0] < len(rows)
+        which = slice(rows[0], rows[-1] + 1) if is_run else rows
+        keys = self.shortcuts.keys.get(at) if self.shortcuts else None
+        keys = None if keys is None else keys[which]
+        return Column(self, self.cells[:, at][which], self.rows[which], heading, unit, keys)
 
     def top_rows(self) -> Indices:
         """The rows among which a header is looked for."""
-        return np.flatnonzero(self.filled.any(axis=1))[:50]
+        rows = np.flatnonzero(self.filled[:1000].any(axis=1))
+        return (rows if len(rows) >= 50 else np.flatnonzero(self.filled.any(axis=1)))[:50]
 
     def text(self, cell: Any) -> str:
         """A cell as a name: 7.0 is "7", and the apostrophe that guards "'=x" in a CSV goes."""
         if not isinstance(cell, str):
             return str(cell).removesuffix(".0")
         text = cell.strip()
-        return text[1:] if self.separator and ESCAPED_FORMULA.match(text) else text
+        return (
+            text[1:] if text[:1] == "'" and self.separator and ESCAPED_FORMULA.match(text) else text
+        )
 
     def texts(self, row: int) -> list[str]:
         return [self.text(cell) for cell in self.cells[row]]
@@ -65,6 +85,7 @@ class Sheet:
     label: str
     titles: tuple[str, ...]
     load: Callable[[], Grid]
+    workbook: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,20 +97,27 @@ class Column:
     rows: Indices
     heading: str | Cells  # one for each cell where they come from a matrix
     unit: str = ""
+    keys: Indices | None = None
 
     def __len__(self) -> int:
         return len(self.cells)
 
     def take(self, which: Any) -> Column:
         heading = self.heading if isinstance(self.heading, str) else self.heading[which]
-        return replace(self, cells=self.cells[which], rows=self.rows[which], heading=heading)
+        keys = None if self.keys is None else self.keys[which]
+        return Column(self.grid, self.cells[which], self.rows[which], heading, self.unit, keys)
 
     @cached_property
     def labels(self) -> tuple[Indices, list[str]]:
         """The distinct texts in order of appearance, and for each cell its place among them."""
-        codes, distinct = pd.factorize(self.cells)
-        merged, texts = pd.factorize(as_cells([self.grid.text(cell) for cell in distinct]))
-        return merged[codes], texts.tolist()
+        codes, distinct = pd.factorize(self.cells if self.keys is None else self.keys)
+        example = np.zeros(len(distinct), np.int64)
+        example[codes] = np.arange(len(codes))
+        texts = [self.grid.text(cell) for cell in self.cells[example]]
+        if len(set(texts)) == len(texts):
+            return codes, texts
+        merged, distinct = pd.factorize(as_cells(texts))
+        return merged[codes], distinct.tolist()
 
     def texts(self) -> list[str]:
         codes, texts = self.labels
@@ -97,7 +125,8 @@ class Column:
 
     def where(self, test: Callable[[str], bool]) -> Flags:
         codes, texts = self.labels
-        return np.array([test(text) for text in texts], dtype=bool)[codes]
+        passed = np.array([test(text) for text in texts], dtype=bool)
+        return passed[codes] if passed.any() else np.zeros(len(codes), bool)
 
     def shown(self, at: int) -> str:
         text = self.grid.text(self.cells[at])

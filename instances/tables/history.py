@@ -22,16 +22,25 @@ from instances.tables.vocabulary import DAYS, suggestion
 
 def history_period(table: Table, settings: Settings) -> str | None:
     """The length of one period: as set, as the headings say, or as evenly spaced dates show."""
-    if stated := settings.choices.get("history_period") or period_of(table.columns["quantity"]):
+    if stated := settings.choices.get("history_period") or period_of(
+        table.columns["quantity"], "quantity"
+    ):
         return stated
     if heading := next((unit for unit in DAYS if unit in table.columns), None):
         return heading
-    texts = pd.Series(table.columns["period"].labels[1], dtype=object)
-    if len(texts) < 2 or not texts.str.fullmatch(r"\d{4}-\d\d(-\d\d)?( 00:00:00)?").all():
-        return None
-    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce").dropna().sort_values()
-    step = min(((later - earlier).days for earlier, later in pairwise(dates)), default=0)
+    step = min(_days_between(table), default=0)
     return next((unit for unit, days in DAYS.items() if abs(step - days) <= days / 10), None)
+
+
+def _days_between(table: Table) -> list[int]:
+    """The steps between the periods, if they are stored dates or written as 2024-01-31."""
+    texts = pd.Series(
+        table.columns["period"].labels[1] if "period" in table.columns else [], dtype=object
+    )
+    if len(texts) < 2 or not texts.str.fullmatch(r"\d{4}-\d\d(-\d\d)?( 00:00:00)?").all():
+        return []
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce").dropna().sort_values()
+    return [(later - earlier).days for earlier, later in pairwise(dates)]
 
 
 def estimate_demand(table: Table, roster: Roster, context: Context) -> tuple[Floats, Floats]:
@@ -74,6 +83,12 @@ def estimate_demand(table: Table, roster: Roster, context: Context) -> tuple[Flo
 
 
 def _scale(table: Table, context: Context) -> float:
+    steps = _days_between(table)
+    if max(steps, default=0) > 1.5 * min(steps, default=0):
+        context.findings.warn(
+            f"{table.grid.label}: its dates are {min(steps)} to {max(steps)} days apart, and dates "
+            "without any row are not counted: add rows of 0 if nothing was sold then"
+        )
     own, wanted = history_period(table, context.settings), context.clock.period
     if own and wanted and own != wanted:
         context.findings.note(f"{table.grid.label}: converted from {own}s to {wanted}s")
@@ -118,7 +133,10 @@ def _retailers(table: Table, roster: Roster, findings: Findings) -> Indices:
 def _periods(table: Table, findings: Findings) -> Indices:
     """A number for each period. Year and month in two columns make one period."""
     periods = np.zeros(len(table), np.int64)
-    columns = [table.columns[name] for name in PERIOD_FIELDS if name in table.columns]
+    names = [name for name in PERIOD_FIELDS if name in table.columns]
+    if "week" in names:  # a week that spans two months is still one week
+        names = [name for name in names if name not in ("month", "quarter")]
+    columns = [table.columns[name] for name in names]
     if "period" in table.columns and len(columns) > 1:
         cause = "may disagree with the other columns of time: keep only those that name the period"
         before = len(columns[0].labels[1])

@@ -74,10 +74,10 @@ def read_lanes(table: Table, chain: list[Roster], context: Context) -> dict[int,
     stated = _stated_legs(table, chain, findings)
     ends, fits = [], []
     for leg, (upper, lower) in enumerate(pairwise(chain)):
-        origin = upper.find(origins.labels[1])[origins.labels[0]]
-        destination = lower.find(destinations.labels[1])[destinations.labels[0]]
+        origin, destination = upper.find(origins.labels[1]), lower.find(destinations.labels[1])
         ends.append((origin, destination))
-        fits.append((origin >= 0) & (destination >= 0) & ((stated == leg) | (stated == ANY_LEG)))
+        known = (origin >= 0)[origins.labels[0]] & (destination >= 0)[destinations.labels[0]]
+        fits.append(known & ((stated == leg) | (stated == ANY_LEG)))
     count = np.sum(fits, axis=0, dtype=np.int8)
     if (unsure := np.flatnonzero(count > 1)).size:
         at = int(unsure[0])
@@ -95,9 +95,12 @@ def read_lanes(table: Table, chain: list[Roster], context: Context) -> dict[int,
     for leg, (origin, destination) in enumerate(ends):
         rows = np.flatnonzero(fits[leg] & (count == 1))
         if len(rows):
-            source = table.columns[field]
+            first, second = (
+                origin[origins.labels[0][rows]],
+                destination[destinations.labels[0][rows]],
+            )
             batches[leg] = Batch(
-                field, source, rows, origin[rows], destination[rows], values[rows], co2[rows]
+                field, table.columns[field], rows, first, second, values[rows], co2[rows]
             )
     return batches
 
@@ -124,7 +127,7 @@ def _stated_legs(table: Table, chain: list[Roster], findings: Findings) -> Indic
         cause = f"holds lanes from {upper}s to {lower}s, but the legs are {legs}: {advice}"
         raise InputError(Problem(cause, table.grid.label))
     if (column := table.columns.get("leg")) is None:
-        return np.full(len(table), whole)
+        return np.full(len(table), whole, np.int8)
     codes, texts = column.labels
     stated = np.array([_leg_of(text, chain) if text else whole for text in texts], np.int64)
     first = column.take(np.unique(codes, return_index=True)[1])

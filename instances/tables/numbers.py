@@ -18,7 +18,6 @@ from instances.tables.grid import Column
 from instances.tables.vocabulary import (
     CURRENCY_CODES,
     DISTANCE_WORDS,
-    NUMERIC_FIELDS,
     is_scaled,
     unit_in,
 )
@@ -27,6 +26,7 @@ UNLIMITED = ("inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limi
 UNKNOWN = ("na", "n/a", "nan", "null", "none", "-", "#n/a")
 FRACTIONS = ("service_level", "cv")
 NEVER_THOUSANDS = (*COORDINATE_LIMITS, *FRACTIONS, "safety_factor", "detour_factor")
+STORED_NUMBERS = ("floating", "mixed-integer-float", "integer")
 MARK_NAMES = {".": "point", ",": "comma"}
 
 _SIGN_CODES = {"$": "usd", "us$": "usd", "€": "eur", "£": "gbp", "¥": "jpy", "₹": "inr"}
@@ -45,10 +45,11 @@ _SPELLINGS = {
 # One mark that cannot separate thousands, in a column of bare numbers.
 _CLEAR_DECIMAL = {
     mark: re.compile(
-        rf"[{mark}](?:\d{{0,2}}(?!\d)|\d{{4}}|\d{{3}}[eE])|(?:^0?|\d{{4}})[{mark}]", re.M
+        rf"[{mark}](?:(?!\d{{3}}(?:[{mark}\n]|$))|(?<=\d{{4}}.)|(?<=^0.)|(?<=^.))", re.MULTILINE
     )
     for mark in ".,"
 }
+_TWO_MARKS = {mark: re.compile(rf"[{mark}]\d{{3}}[{mark}]") for mark in ".,"}
 
 
 class NumberError(ValueError):
@@ -69,16 +70,17 @@ class NumberReader:
     ) -> Floats:
         """The values, with NaN for each fault. An empty cell is `blank`, or a fault if None."""
         self._check_unit(column, field)
-        empty = np.asarray(column.cells == "")
+        is_stored = pd.api.types.infer_dtype(column.cells) in STORED_NUMBERS
+        empty = np.zeros(len(column), bool) if is_stored else np.asarray(column.cells == "")
         filled = column.take(~empty) if empty.any() else column
-        values = self._bare_numbers(filled)
+        values = column.cells.astype(float) if is_stored else self._bare_numbers(filled, field)
         if values is None:
             values = self._dressed_numbers(filled, field, optional=blank != blank)
         limit = COORDINATE_LIMITS.get(field)
         low, high = (-limit, limit) if limit else (0.0, LARGEST_NUMBER)
         outside = (values < low) | (values > high)
         if infinite:
-            outside &= values != np.inf
+            outside &= (values < 0) if field == "capacity" else (values != np.inf)
 
         def out_of_range(at: int) -> str:
             if limit:
@@ -90,13 +92,16 @@ class NumberReader:
         if blank is None:
             missing = f"is empty: give the {field}, and write 0 if there really is none"
             self._findings.fail_each(column, empty, lambda _: missing)
+        values[outside] = np.nan
+        if filled is column:
+            return values
         result = np.full(len(column), np.nan if blank is None else blank)
-        result[~empty] = np.where(outside, np.nan, values)
+        result[~empty] = values
         return result
 
     def _check_unit(self, column: Column, field: str) -> None:
         cause = None
-        if field in NUMERIC_FIELDS and is_scaled(column.unit) and field not in COORDINATE_LIMITS:
+        if is_scaled(column.unit) and field not in COORDINATE_LIMITS:
             cause = "is a multiple: multiply the numbers out and remove it from the heading"
         elif "%" in column.unit and field not in FRACTIONS:
             cause = f"is a percentage, but {field} is an amount: work the amount out"
@@ -105,26 +110,20 @@ class NumberReader:
         if cause:
             self._findings.fail(column.problem(None, f"the unit {column.unit!r} {cause}"))
 
-    def _bare_numbers(self, column: Column) -> Floats | None:
+    def _bare_numbers(self, column: Column, field: str) -> Floats | None:
         """The quick way, for a column of stored numbers or of digits with one decimal mark."""
         cells = column.cells
-        try:
-            joined = "\n".join(cells.tolist())
-        except TypeError:
-            is_numeric = pd.api.types.infer_dtype(cells) in (
-                "floating",
-                "mixed-integer-float",
-                "integer",
-            )
-            return cells.astype(float) if is_numeric else None
-        marks = [mark for mark in ".," if mark in joined]
-        if len(marks) > 1 or joined.encode().translate(None, b"0123456789.,eE+-\n"):
+        if pd.api.types.infer_dtype(cells) in STORED_NUMBERS:
+            return cells.astype(float)
+        if field in NEVER_THOUSANDS or (bare := _bare_text(column)) is None:
             return None
-        if marks and self._mark != marks[0]:
-            is_usual = marks == ["."] and column.grid.separator == "," and len(cells) > 10_000
-            if self._mark or not (is_usual or _CLEAR_DECIMAL[marks[0]].search(joined)):
+        joined, mark = bare
+        if mark and mark != self._mark:
+            self._marks[column] = _marks_in_bare(joined, mark)
+            if self._mark or self._decimal_mark(column, mark)[0] != mark:
                 return None
-        if marks == [","]:
+            self._settle(column, mark)
+        if mark == ",":
             cells = np.array(joined.replace(",", ".").split("\n"), dtype=object)
         with suppress(ValueError):
             return cells.astype(float) if len(cells) == len(column) else None
@@ -170,47 +169,70 @@ class NumberReader:
             value = readings[self._mark]
         elif len(set(readings.values())) == 1 or field in NEVER_THOUSANDS:
             value = min(readings.values())
+        elif mark := self._settle(column, "." if "." in match["digits"] else ","):
+            value = readings[mark]
         else:
-            value = readings[self._settle(column, readings, match["digits"])]
+            low, high = sorted(readings.values())
+            raise NumberError(
+                f"may mean {low:g} or {high:g}: add the setting decimal with the value point or "
+                "comma, or write it without a thousands separator"
+            )
         negative = "-" in (match["sign"], match["inner"]) or match["compass"] in ("s", "w")
         return -value if negative else value
 
-    def _settle(self, column: Column, readings: dict[str, float], digits: str) -> str:
-        """The decimal mark, from the column, then its table, then tables of the same make."""
+    def _settle(self, column: Column, seen: str) -> str | None:
+        """The decimal mark for a number with the mark `seen`, if anything shows it."""
+        mark, is_borrowed = self._decimal_mark(column, seen)
+        if mark and is_borrowed:
+            self._findings.warn(
+                f"{column.grid.label}: read with a decimal {MARK_NAMES[mark]}, as the other "
+                "tables have; the setting decimal (point or comma) overrides that"
+            )
+        return mark
+
+    def _decimal_mark(self, column: Column, seen: str) -> tuple[str | None, bool]:
+        """From the column, then its table, then (True) other tables with the same separator."""
         grid = column.grid
-        is_usual = "." in digits and (grid.separator == "," or grid.is_frame)
+        is_usual = seen == "." and (grid.separator == "," or grid.is_frame)
         circles: list[Iterable[Column]] = [[column], (c for c in self._evidence if c.grid is grid)]
         if not is_usual:
             circles.append(c for c in self._evidence if c.grid.separator == grid.separator)
         for distance, circle in enumerate(circles):
-            marks = set().union(*map(self._marks_in, circle))
-            if len(marks) == 1:
-                mark = marks.pop()
-                if distance == 2:
-                    self._findings.warn(
-                        f"{grid.label}: read with a decimal {MARK_NAMES[mark]}, as the other "
-                        "tables have; the setting decimal (point or comma) overrides that"
-                    )
-                return mark
-            if marks:
-                break
-        else:
-            if is_usual:
-                return "."
-        low, high = sorted(readings.values())
-        raise NumberError(
-            f"may mean {low:g} or {high:g}: add the setting decimal with the value point or "
-            "comma, or write it without a thousands separator"
-        )
+            if marks := set().union(*map(self._marks_in, circle)):
+                return marks.pop() if len(marks) == 1 else None, distance == 2
+        return "." if is_usual else None, False
 
     def _marks_in(self, column: Column) -> set[str]:
         """The decimal marks that some cell of the column proves."""
-        if column not in self._marks:
+        if column in self._marks:
+            return self._marks[column]
+        if bare := _bare_text(column):
+            marks = _marks_in_bare(*bare)
+        else:
             texts = (cell for cell in pd.unique(column.cells) if isinstance(cell, str))
             matches = (_DRESSED.fullmatch(_normal(t)) for t in texts if "." in t or "," in t)
             options = (_readings(match) for match in matches if match)
-            self._marks[column] = {mark for found in options if len(found) == 1 for mark in found}
-        return self._marks[column]
+            marks = {mark for found in options if len(found) == 1 for mark in found}
+        return self._marks.setdefault(column, marks)
+
+
+def _bare_text(column: Column) -> tuple[str, str] | None:
+    """A column of undressed numbers as lines of one text, and the one mark in it, if any."""
+    try:
+        joined = "\n".join(column.cells.tolist())
+    except TypeError:
+        return None
+    marks = "".join(mark for mark in ".," if mark in joined)
+    if len(marks) > 1 or not joined.isascii():
+        return None
+    return None if joined.encode().translate(None, b"0123456789.,eE+-\n") else (joined, marks)
+
+
+def _marks_in_bare(joined: str, mark: str) -> set[str]:
+    marks = {mark} if mark and _CLEAR_DECIMAL[mark].search(joined) else set()
+    if mark and not marks and _TWO_MARKS[mark].search(joined):
+        marks.add("," if mark == "." else ".")
+    return marks
 
 
 def _normal(cell: str) -> str:

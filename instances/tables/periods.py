@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from instances.errors import Problem
@@ -13,11 +14,15 @@ from instances.tables.vocabulary import DAYS, PERIOD_WORDS, unit_in, words_of
 # How a value grows with the length of the period.
 POWERS = {"demand": 1, "variance": 1, "capacity": 1, "fixed_cost": 1, "holding_cost": 1}
 POWERS_OF_SPREAD = {"std_dev": 0.5, "cv": -0.5}
+PERIOD_LETTERS = {"h": "hour", "d": "day", "w": "week", "y": "year", "a": "year"}
 ASK = "add the setting demand_period (day, week, month, quarter or year)"
 
 
-def period_of(column: Column) -> str | None:
-    return unit_in(column.unit, PERIOD_WORDS)
+def period_of(column: Column, field: str) -> str | None:
+    """The period in a column's unit. A lone letter, as in "demand (d)", may be a symbol."""
+    before = r"^|/" if field == "lead_time" else "/"
+    letter = re.search(rf"(?:{before})\s*([hdwya])$", column.unit.casefold())
+    return PERIOD_LETTERS[letter[1]] if letter else unit_in(column.unit, PERIOD_WORDS)
 
 
 @dataclass(frozen=True)
@@ -31,17 +36,17 @@ class Clock:
     def factor(self, column: Column, field: str) -> float:
         """What a column is multiplied by to be in the period of demand."""
         if field == "lead_time":
-            unit, power = period_of(column) or self.lead_time_unit, -1.0
+            unit, power = period_of(column, field) or self.lead_time_unit, -1.0
             if self.period and not unit:
                 self.findings.warn(
                     f"lead times are read in {self.period}s, the period of demand: "
                     "if they are not, add the setting lead_time_unit"
                 )
         else:
-            unit, power = period_of(column), (POWERS | POWERS_OF_SPREAD).get(field, 0.0)
+            unit, power = period_of(column, field), (POWERS | POWERS_OF_SPREAD).get(field, 0.0)
         if not power or not unit or not self.period:
             return 1.0
-        if any(word.isdigit() or word in ("working", "business") for word in words_of(column.unit)):
+        if re.search(r"\b([2-9]|\d\d|working|business)\b", " ".join(words_of(column.unit))):
             cause = f"the unit {column.unit!r} is not a plain calendar period: convert the numbers"
             self.findings.fail(column.problem(None, cause))
         if unit != self.period:
@@ -53,7 +58,7 @@ def read_clock(
     settings: Settings, columns: dict[Column, str], history_period: str | None, findings: Findings
 ) -> Clock:
     """`columns` are all columns of numbers, each with its field."""
-    stated = {column: unit for column in columns if (unit := period_of(column))}
+    stated = {column: unit for column in columns if (unit := period_of(column, columns[column]))}
     period, lead_unit = (settings.choices.get(n) for n in ("demand_period", "lead_time_unit"))
     for column, unit in stated.items():
         if columns[column] == "demand":

@@ -63,7 +63,13 @@ def read_echelon(
             context.settings.choices.get("totals_rows"),
             findings,
         )
+        known = len(roster)
         parts.append(roster.enrol(table, findings))
+        if 0 < known < len(roster):
+            findings.warn(
+                f"{table.grid.label} adds {len(roster) - known:,} {name}s, such as "
+                f"{roster.names[known]!r}, to those of {parts[0][0].grid.label}"
+            )
         _warn_of_ignored(table, name, context)
     values: dict[str, Any] = {}
     if histories:
@@ -194,11 +200,10 @@ class _Reader:
     def variance(self, demand: Floats) -> Floats:
         """From the variance, the standard deviation or the coefficient of variation."""
         present = [name for name in SPREADS if self.has(name)]
-        spreads = {name: self.numbers(name, optional=len(present) > 1)[0] for name in present[1:]}
         if len(present) == 1:
             spreads = {present[0]: self.required(present[0])}
         elif present:
-            spreads = {present[0]: self.numbers(present[0], optional=True)[0]} | spreads
+            spreads = {name: self.numbers(name, optional=True)[0] for name in present}
         else:
             spreads = {name: v for name in SPREADS if (v := self.default(name)) is not None}
         variance = np.full(len(demand), np.nan)

@@ -70,6 +70,7 @@ class Recognised:
 
 
 def recognise(sheets: list[Sheet], findings: Findings) -> Recognised:
+    _refuse_rival_workbooks(sheets)
     found, unnamed = Recognised(), []
     for sheet in sheets:
         title, kind = next(((t, k) for t in sheet.titles if (k := _kind_of(t))), ("", None))
@@ -81,10 +82,10 @@ def recognise(sheets: list[Sheet], findings: Findings) -> Recognised:
             _admit(sheet, title, kind, found, findings)
     # A sheet with an idle name may stand in for a missing table, but never adds to one.
     missing = [kind for kind in (*ECHELONS, "lanes", "settings") if not found.has(kind)]
-    for sheet in unnamed:
-        kind = _kind_by_content(sheet, missing) if missing else None
-        if kind:
-            findings.note(f"{sheet.label}: recognised by its header, not by its name")
+    kinds = [_kind_by_content(sheet, missing) if missing else None for sheet in unnamed]
+    for sheet, kind in zip(unnamed, kinds, strict=True):
+        if kind and kinds.count(kind) == 1:
+            findings.warn(f"{sheet.label} is read as the {kind} table, because of its header")
             _admit(sheet, kind, kind, found, findings)
         elif near := _misspelt(sheet, missing):
             cause = f"its name is not that of a table; did you mean {near!r}? Rename or remove it"
@@ -93,6 +94,19 @@ def recognise(sheets: list[Sheet], findings: Findings) -> Recognised:
             found.ignored.append(sheet)
     findings.tables += [TableReading(sheet.label, None) for sheet in found.ignored]
     return found
+
+
+def _refuse_rival_workbooks(sheets: list[Sheet]) -> None:
+    """Two workbooks with the same sheets of sites are two instances, not parts of one."""
+    seen: dict[str, str] = {}
+    for sheet in sheets:
+        if len(sheet.titles) == 1 and sheet.workbook and _kind_of(sheet.titles[0]) in ECHELONS:
+            first = seen.setdefault(sheet.titles[0].casefold(), sheet.workbook)
+            if first != sheet.workbook:
+                raise InputError(
+                    f"{first} and {sheet.workbook} both have a sheet {sheet.titles[0]!r}: "
+                    "give one of the workbooks instead of their folder"
+                )
 
 
 def _kind_of(title: str) -> str | None:
@@ -124,7 +138,8 @@ def _kind_by_content(sheet: Sheet, missing: list[str]) -> str | None:
         return "lanes"
     for echelon in (kind for kind in missing if kind in ECHELONS):
         row, fields = find_header(grid, matcher(echelon, echelon))
-        if fields & set(KEYS) and fields - set(KEYS):
+        # A header deep in a sheet, or one with numbers in it, is part of a hand-built model.
+        if fields & set(KEYS) and fields - set(KEYS) and _is_plain_header(grid, row):
             named = any(phrase(text).echelons == (echelon,) for text in grid.texts(row))
             if named or "demand" in fields:
                 return echelon
@@ -136,6 +151,12 @@ def _kind_by_content(sheet: Sheet, missing: list[str]) -> str | None:
     return "settings" if "settings" in missing and stated else None
 
 
+def _is_plain_header(grid: Grid, row: int) -> bool:
+    cells, filled = grid.cells[row], np.flatnonzero(grid.filled[row])
+    is_words = all(isinstance(cell, str) for cell in cells)
+    return row in grid.top_rows()[:4] and is_words and filled[-1] - filled[0] < len(filled)
+
+
 def _admit(sheet: Sheet, title: str, kind: str, found: Recognised, findings: Findings) -> None:
     parts = phrase(title)
     try:
@@ -143,6 +164,8 @@ def _admit(sheet: Sheet, title: str, kind: str, found: Recognised, findings: Fin
         if grid.warning:
             findings.warn(Problem(grid.warning, grid.label))
         if kind == "settings":
+            if grid.separator and not grid.filled.any():
+                raise InputError(_no_header(grid, kind))
             found.settings.append(grid)
             return
         admit = {"lanes": _admit_lanes, "sites": _admit_sites}.get(kind, _admit_places)
@@ -167,6 +190,7 @@ def _no_header(grid: Grid, kind: str) -> Problem:
     expected = {
         "supplier": "name, capacity, unit_cost",
         "retailer": "name, demand, variance",
+        "settings": "name, value",
         "history": "retailer, period, quantity",
         "lanes": "origin, destination, unit_cost",
     }.get(kind, "name, capacity, fixed_cost, holding_cost, ordering_cost, lead_time")
@@ -228,7 +252,11 @@ def _admit_sites(
     for echelon in (echelon for echelon in ECHELONS if (roles == echelon).any()):
         rows = table.take(roles == echelon).columns
         own = {name: rows[name] for name in rows if name in COLUMNS[echelon].values()}
-        found.places.setdefault(echelon, []).append(Table(grid, "sites", own))
+        others = (rows[name] for name in rows.keys() - own.keys() - {"role"})
+        foreign = tuple(sorted(str(c.heading) for c in others if (c.cells != "").any()))
+        found.places.setdefault(echelon, []).append(
+            Table(grid, "sites", own, table.ignored + foreign)
+        )
     return True
 
 

@@ -19,9 +19,8 @@ from instances.tables.writing import csv_text, is_workbook_target, write_folder,
 
 RECORD_FILE = "result.json"
 RECORD_SHEET = "result_json"
-TABLE_FILES = tuple(
-    f"{name}.csv" for name in ("summary", "costs", "sites", "assignments", "sourcing", "supply")
-)
+FIGURES = ("summary", "costs", "sites")
+TABLE_FILES = tuple(f"{name}.csv" for name in (*FIGURES, "assignments", "sourcing", "supply"))
 SUMMARY = ("instance", "method", "status", "stopped_by", "cost", "bound", "gap", "objective")
 CHUNK = 16_000  # characters of the record in one cell, well under a cell's limit
 
@@ -29,6 +28,7 @@ CHUNK = 16_000  # characters of the record in one cell, well under a cell's limi
 def save_result(result: Result, path: str | Path) -> None:
     """Write `result.json` and CSV tables to a folder, or one workbook if `path` ends in .xlsx."""
     path, tables = Path(path), _tables(result)
+    check_result_target(path)
     if is_workbook_target(path):
         record = json.dumps(result.to_dict())
         # The bars keep spaces at the ends of a chunk from being trimmed.
@@ -37,18 +37,17 @@ def save_result(result: Result, path: str | Path) -> None:
             path, tables | {RECORD_SHEET: pd.DataFrame({"json": chunks})}, [RECORD_SHEET]
         )
         return
-    refuse_foreign_tables(path)
     files = {RECORD_FILE: json.dumps(result.to_dict(), indent=1) + "\n"}
     files |= {f"{name}.csv": csv_text(table) for name, table in tables.items()}
     write_folder(path, files, stale=TABLE_FILES)
 
 
-def refuse_foreign_tables(folder: Path) -> None:
-    """A result replaces an earlier result, but not someone's own file of the same name."""
-    taken = [name for name in TABLE_FILES if (folder / name).exists()]
-    if taken and not (folder / RECORD_FILE).exists():
+def check_result_target(path: Path) -> None:
+    """A result goes to a workbook or a folder, and replaces no table but its own."""
+    taken = [] if is_workbook_target(path) else [n for n in TABLE_FILES if (path / n).exists()]
+    if taken and not (path / RECORD_FILE).exists():
         cause = f"holds {taken[0]}, which is not part of a saved result: choose another folder"
-        raise InputError(Problem(cause, str(folder)))
+        raise InputError(Problem(cause, str(path)))
 
 
 def load_result(path: str | Path) -> Result:

@@ -12,7 +12,7 @@ from instances.tables.findings import Findings
 from instances.tables.grid import Column
 from instances.tables.limits import refuse_past
 from instances.tables.table import KEYS, Table
-from instances.tables.vocabulary import nearest
+from instances.tables.vocabulary import is_error_value, nearest
 
 
 @dataclass
@@ -70,7 +70,7 @@ class Roster:
         )
         findings.fail_each(
             key,
-            key.where(_is_error),
+            key.where(is_error_value),
             lambda at: f"{key.shown(at)} is a spreadsheet error, not a name",
         )
         kept = np.flatnonzero(~empty & ~repeated)
@@ -107,7 +107,3 @@ def key_column(table: Table) -> Column:
 def _identifies(column: Column) -> bool:
     texts = column.labels[1]
     return len(texts) == len(column) and "" not in texts
-
-
-def _is_error(text: str) -> bool:
-    return text.startswith(("#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#FORMULA ", "#MERGED "))

@@ -17,6 +17,7 @@ from instances.tables.vocabulary import (
     COLUMNS,
     DISTANCE_WORDS,
     PERIOD_WORDS,
+    is_unit,
     phrase,
     suggestion,
     synonyms,
@@ -109,7 +110,7 @@ def read_settings(grids: list[Grid], findings: Findings) -> Settings:
             if key is None:
                 hint = suggestion(text, sorted(set(KNOWN.values()) - {"label"}))
                 advice = hint or ": correct the name or delete the row"
-                if cell.cells[0] != "":
+                if cell.cells[0] != "" or re.search(r"\d", text):
                     findings.fail(
                         replace(cell, heading="name").problem(
                             0, f"{text!r} is not a setting{advice}"
@@ -159,6 +160,7 @@ def _entries(grid: Grid) -> list[tuple[str, Column]]:
     for row in rows[start:]:
         texts = grid.texts(row)
         is_stray = grid.rows[row] > last + FAR_BELOW and not is_setting(texts[names])
+        is_stray |= not texts[names] and values < len(texts) and is_unit(texts[values])
         if is_stray or (FOOTNOTE.match(texts[names]) and not is_setting(texts[names])):
             continue
         name, cell = entry(texts[names], row, values, "" if units is None else texts[units])

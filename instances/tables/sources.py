@@ -76,7 +76,7 @@ def _sheets_of_file(path: Path) -> list[Sheet]:
     for name, grid in grids.items():
         titles = (name, path.stem) if len(grids) == 1 else (name,)
         place = f"{label}, sheet {name}"
-        sheets.append(Sheet(place, titles, cache(partial(grid, place))))
+        sheets.append(Sheet(place, titles, cache(partial(grid, place)), label))
     return sheets
 
 

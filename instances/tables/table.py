@@ -102,9 +102,8 @@ def bind(grid: Grid, kind: str, header: int, match: Matcher, findings: Findings)
         findings.note(
             f"{grid.label}: the header is row {grid.rows[header]}; rows above are ignored"
         )
-    numbers = grid.rows[body]
     columns = {
-        field: Column(grid, grid.cells[:, at][body], numbers, headings[at], units[field].strip())
+        field: grid.column(at, body, headings[at], units[field].strip())
         for field, at in positions.items()
     }
     unused = np.flatnonzero(in_use | grid.filled[header])

@@ -28,8 +28,8 @@ ECHELON_WORDS = synonyms(
     retailer="retailers customer customers client clients store stores shop shops market markets",
 )
 PERIOD_WORDS = synonyms(
-    hour="hours hourly hr hrs h",
-    day="days daily d",
+    hour="hours hourly hr hrs",
+    day="days daily",
     week="weeks weekly wk wks",
     month="months monthly mo mth",
     quarter="quarters quarterly qtr",
@@ -53,7 +53,7 @@ QUANTITY_WORDS = synonyms(
 _UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *CURRENCY_WORDS}
 _UNIT_WORDS |= {"per", "in", "period", "order"}
 _SCALED = re.compile(
-    r"\b(k|m|mm|mn|mio|bn|kilo|thousands?|millions?|billions?|lakhs?|cents?|x?1?000s?"
+    r"\b(k|m|mm|mn|mio|bn|kilo|thousands?|millions?|billions?|lakhs?|cents?|x?1?000s?|100"
     rf"|[kmt](units?|{CURRENCY_CODES.replace(' ', '|')}))\b"
 )
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
@@ -105,7 +105,7 @@ COLUMNS: dict[str, dict[str, str]] = {
         name="",
         id=_KEYS["id"],
         place=_KEYS["place"],
-        quantity="qty demand sales volume unit units unitssold",
+        quantity="qty demand sales volume units unitssold",
         period="date time",
         product="sku item article productid",
         **{period: f"{period}s" for period in DAYS},
@@ -198,6 +198,12 @@ def is_unit(text: str) -> bool:
 
 def is_total(name: str) -> bool:
     return bool(_TOTAL.fullmatch(name))
+
+
+def is_error_value(text: str) -> bool:
+    return text.startswith(
+        ("#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#N/A", "#FORMULA ", "#MERGED ")
+    )
 
 
 def leg_name(origin: str, destination: str) -> str:
