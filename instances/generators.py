@@ -6,7 +6,6 @@ stream that Python promises to keep, and passes only through correctly rounded a
 
 from __future__ import annotations
 
-import math
 import random
 import re
 from collections.abc import Sequence
@@ -191,20 +190,28 @@ def _on_a_plane(counts: tuple[int, ...], draws: _Draws) -> Instance:
 
 def _with_room(network: Instance) -> Instance:
     """The network with any echelon grown that is too small. All lanes exist, so it has a design."""
-    demand = network.retailers.demand
-    warehouses, loads = _holding(network.warehouses, demand)
-    plants, _ = _holding(network.plants, loads)
+    base, demand = _base_case(), network.retailers.demand
+    warehouses, loads = _holding(network.warehouses, demand, base.warehouses.capacity)
+    plants, _ = _holding(network.plants, loads, base.plants.capacity)
     supply = network.suppliers.capacity
-    if supply.sum() < demand.sum():
-        supply = np.ceil(supply * (GROWTH * demand.sum() / supply.sum()))
+    supply = np.ceil(supply * _enlargement(supply, demand, base.suppliers.capacity))
     suppliers = network.suppliers.replace(capacity=supply)
     return network.replace(suppliers=suppliers, plants=plants, warehouses=warehouses)
 
 
-def _holding(sites: Sites, items: Floats) -> tuple[Sites, Floats]:
+def _enlargement(capacity: Floats, demand: Floats, base_capacity: Floats) -> float:
+    """1 if capacity covers demand; otherwise what gives it the base case's ratio to demand."""
+    shortage = demand.sum() / capacity.sum()
+    return (
+        shortage * base_capacity.sum() / _base_case().retailers.demand.sum()
+        if shortage > 1
+        else 1.0
+    )
+
+
+def _holding(sites: Sites, items: Floats, base_capacity: Floats) -> tuple[Sites, Floats]:
     """Sites that hold all items unsplit, and their loads. Fixed costs grow with capacity."""
-    shortage = math.fsum(items) / math.fsum(sites.capacity)
-    factor = GROWTH * shortage if shortage > 1 else 1.0
+    factor = _enlargement(sites.capacity, items, base_capacity)
     while (loads := _first_fit(np.ceil(sites.capacity * factor), items)) is None:
         factor *= GROWTH
     grown = sites.replace(

@@ -62,6 +62,10 @@ class Local:
         self._threads.shutdown(cancel_futures=True)
 
 
+def scheduler_lost() -> InputError:
+    return InputError("lost the Dask scheduler: run the study again to do what is missing")
+
+
 class Cluster:
     """Instances travel to the workers and results travel back, so no disk is shared."""
 
@@ -76,18 +80,20 @@ class Cluster:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        for handler in logging.getLogger("distributed").handlers:
+            handler.addFilter(_has_no_traceback)
         self._address = address
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted_at = -1, -float("inf")
 
     def slots(self) -> int:
         if self._client.status != "running":
-            raise self._lost()
+            raise scheduler_lost()
         if time.monotonic() - self._counted_at > RECOUNT_SECONDS:
             try:
                 threads = sum(self._client.nthreads().values())
             except Exception as error:  # Dask has no one type for a connection that broke
-                raise self._lost() from error
+                raise scheduler_lost() from error
             if not threads and self._threads:
                 logging.getLogger("compare").warning("waiting for workers at %s", self._address)
             self._threads, self._counted_at = threads, time.monotonic()
@@ -97,15 +103,17 @@ class Cluster:
         try:
             return self._executor.submit(_on_cluster, request, options, versions()["echelon-conic"])
         except Exception as error:
-            raise self._lost() from error
-
-    def _lost(self) -> InputError:
-        return InputError(
-            f"lost the Dask scheduler at {self._address}; run the study again to do what is missing"
-        )
+            raise scheduler_lost() from error
 
     def close(self) -> None:
         self._client.close(timeout=CONNECT_SECONDS)
+        for handler in logging.getLogger("distributed").handlers:
+            handler.removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs a broken connection with tracebacks, which `scheduler_lost` replaces."""
+    return not record.exc_info
 
 
 def _on_cluster(request: bytes, options: Options, version: str) -> Result | str:

@@ -11,7 +11,7 @@ from rich import progress as rich_progress
 from rich.console import Console
 
 from compare.options import Options
-from compare.studies.backends import Backend, Cluster, Local
+from compare.studies.backends import Backend, Cluster, Local, scheduler_lost
 from compare.studies.runs import Run
 from compare.studies.store import Store, run_key
 from compare.studies.suites import Suite
@@ -76,7 +76,8 @@ class Runner:
         runs: dict[int, Run],
         seconds: float,
     ) -> None:
-        for future in wait(pending, seconds, FIRST_COMPLETED).done:
+        done = wait(pending, seconds, FIRST_COMPLETED).done
+        for future in sorted(done, key=Future.cancelled):  # save what there is before giving up
             position, run = pending.pop(future)
             run = runs[position] = _ended(run, future)
             if self._store:
@@ -92,7 +93,7 @@ class Runner:
 
 def _ended(run: Run, future: Future[Result | str]) -> Run:
     if future.cancelled():
-        return replace(run, failure="the cluster cancelled the run")
+        raise scheduler_lost()  # which is no fault of this run
     if error := future.exception():
         return replace(run, failure=f"{type(error).__name__}: {error}")
     answer = future.result()

@@ -1,0 +1,110 @@
+"""A real Dask scheduler and workers, confined to the loopback interface."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+
+from compare.studies import study
+from compare.sweeping import sweep
+from instances import InputError
+from tests.studies.support import (
+    ECHELON,
+    FIGURES,
+    has_ended,
+    started,
+    stored,
+    tiny,
+    wait_for,
+    write_cases,
+)
+
+pytest.importorskip("distributed")
+
+# Dask finds its own address by aiming a socket at a public one, unless it is given a host.
+LOOPBACK_ONLY = """
+import sys
+
+def refuse_other_hosts(event, arguments):
+    if event in ("socket.bind", "socket.connect", "socket.sendto"):
+        if isinstance(arguments[1], tuple) and arguments[1][0] != "127.0.0.1":
+            raise RuntimeError(f"{event} to {arguments[1]}")
+
+sys.addaudithook(refuse_other_hosts)
+"""
+ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start a process in a folder of its own."""
+    (tmp_path / "sitecustomize.py").write_text(LOOPBACK_ONLY)
+    paths = os.pathsep.join(filter(None, (str(tmp_path), os.environ.get("PYTHONPATH"))))
+    environment = os.environ | {"PYTHONPATH": paths, "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+    with ExitStack() as stack:
+
+        def start(folder, *command, **options):
+            (tmp_path / folder).mkdir(exist_ok=True)
+            process = started(*command, cwd=tmp_path / folder, env=environment, **options)
+            return stack.enter_context(process)
+
+        yield start
+
+
+@pytest.fixture
+def scheduler(launch, tmp_path):
+    note = tmp_path / "scheduler.json"
+    flags = (*ON_LOOPBACK, "--port", 0, "--scheduler-file", note)
+    process = launch("scheduler", sys.executable, "-m", "distributed.cli.dask_scheduler", *flags)
+    wait_for(lambda: note.exists() and note.read_text().endswith("}"))
+    return process, json.loads(note.read_text())["address"]
+
+
+def test_a_worker_killed_mid_study_changes_no_result(launch, scheduler, tmp_path):
+    networks = write_cases(tmp_path / "client" / "cases", 6, "5-3-5-10")
+    address, out = scheduler[1], tmp_path / "client" / "out"
+    worker = (sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads", 1)
+    launch("survivor", *worker, *ON_LOOPBACK)
+    victim = launch("victim", *worker, *ON_LOOPBACK, "--no-nanny")
+    flags = ("--segments", "1,2", "--out", "out", "--scheduler", address, "--json")
+    client = launch("client", *ECHELON, "study", "cases", *flags)
+
+    (solver,) = wait_for(lambda: len(stored(out)) >= 2 and victim.children())
+    victim.kill()
+    assert len(stored(out)) < 18
+    counts = json.loads(client.communicate()[0])["counts"]
+
+    assert (client.returncode, counts["finished"], counts["failed"]) == (0, 18, 0)
+    expected = pd.concat([sweep(network, segments=[1, 2]).to_frame() for network in networks])
+    found = pd.read_csv(out / "accuracy.csv")
+    pd.testing.assert_frame_equal(
+        found[FIGURES], expected[FIGURES].reset_index(drop=True), check_dtype=False
+    )
+    assert wait_for(lambda: has_ended(solver))
+    assert not [*(tmp_path / "survivor").iterdir(), *(tmp_path / "victim").iterdir()]
+
+
+def test_a_lost_scheduler_ends_the_study_with_a_message(launch, scheduler):
+    process, address = scheduler
+    command = (*ECHELON, "study", "paper", "--scheduler", address)
+    client = launch("client", *command, stderr=subprocess.PIPE)
+    assert "waiting for workers" in client.stderr.readline()
+    process.kill()
+    error = client.communicate()[1]
+    assert (client.returncode, "lost the Dask scheduler" in error) == (2, True)
+    assert "Traceback" not in error
+
+
+def test_a_malformed_address_is_bad_input():
+    with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
+        study(tiny(), scheduler="tcp://127.0.0.1:port")
+
+
+def test_without_dask_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"echelon-conic\[cluster\]"):
+        study(tiny(), scheduler="tcp://127.0.0.1:1")
