@@ -107,7 +107,7 @@ def _check_echelons(found: Recognised, findings: Findings) -> bool:
             )
     for fault in faults:
         findings.fail(Problem(fault))
-    return not faults
+    return not faults and "sites" not in found.unreadable
 
 
 def _share_names(found: Recognised, echelon: str) -> bool:

@@ -24,6 +24,7 @@ def build_instance(
     kinds = {"supplier": Suppliers, "plant": Sites, "warehouse": Sites, "retailer": Retailers}
     places = {e.roster.echelon: kinds[e.roster.echelon](e.roster.names, **e.values) for e in chain}
     lanes = [Lanes(*arrays) for arrays in legs]
+    co2 = np.nan if all(np.isnan(leg.co2).all() for leg in lanes) else 0.0  # of a stand-in's lanes
     if "warehouse" not in places:
         findings.warn(
             "there is no table of warehouses: the plants serve the retailers directly, "
@@ -37,14 +38,14 @@ def build_instance(
         # One pass-through plant for each warehouse lets it buy from several suppliers.
         rows = np.arange(len(warehouses))
         places["plant"] = _free_sites([f"{site} (inbound)" for site in warehouses.names])
-        lanes.insert(1, _free_lanes(rows, rows))
+        lanes.insert(1, _free_lanes(rows, rows, co2))
     elif "plant" not in places:
         places["plant"] = _free_sites([ANY_PLANT])
-        lanes.insert(0, _from_one(len(warehouses)))
+        lanes.insert(0, _from_one(len(warehouses), co2))
     if "supplier" not in places:
         findings.warn("there is no table of suppliers: supply is free and unlimited")
         places["supplier"] = Suppliers((ANY_SUPPLIER,), np.array([np.inf]), np.zeros(1))
-        lanes.insert(0, _from_one(len(places["plant"])))
+        lanes.insert(0, _from_one(len(places["plant"]), co2))
     return Instance(
         places["supplier"], places["plant"], warehouses, places["retailer"],
         lanes[0], lanes[1], lanes[2], safety_factor, name,
@@ -56,9 +57,9 @@ def _free_sites(names: list[str]) -> Sites:
     return Sites(tuple(names), zero + np.inf, zero, zero, zero, zero)
 
 
-def _from_one(count: int) -> Lanes:
-    return _free_lanes(np.zeros(count, np.int64), np.arange(count))
+def _from_one(count: int, co2: float) -> Lanes:
+    return _free_lanes(np.zeros(count, np.int64), np.arange(count), co2)
 
 
-def _free_lanes(origin: np.ndarray, destination: np.ndarray) -> Lanes:
-    return Lanes(origin, destination, np.zeros(len(origin)), np.zeros(len(origin)))
+def _free_lanes(origin: np.ndarray, destination: np.ndarray, co2: float) -> Lanes:
+    return Lanes(origin, destination, np.zeros(len(origin)), np.full(len(origin), co2))

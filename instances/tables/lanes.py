@@ -49,6 +49,10 @@ def lane_values(table: Table, context: Context) -> tuple[str, Floats, Floats]:
         raise InputError(
             *(Problem(cause, table.grid.label, column=name) for name, cause in causes.items())
         )
+    cost = table.columns[field]
+    if "distance" in table.columns and "rate" in phrase(str(cost.heading)).words:
+        cause = "may be per distance or for the whole lane: give the whole lane's cost as unit_cost"
+        context.findings.fail(cost.problem(None, cause))
     for heading in table.ignored:
         words = phrase(heading).words
         if {"cost", "costs", "capacity"} & set(words) or nearest("".join(words), ["co2"], 0.65):

@@ -72,7 +72,7 @@ def _with_numbers(
             texts = np.append(frame[at].cat.categories.to_numpy(dtype=object), "")
             codes = frame[at].cat.codes.to_numpy(dtype=np.int64)
             cells[start:, at], filled[start:, at] = texts[codes], (texts != "")[codes]
-            keys[at] = np.concatenate([-2 - np.arange(start), codes])
+            keys[at] = np.concatenate([-2 - np.arange(start), codes], dtype=np.int64)
     return cells, Shortcuts(filled, keys)
 
 

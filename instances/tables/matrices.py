@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from itertools import pairwise
 
 import numpy as np
 
 from instances.errors import InputError, Problem
+from instances.frozen import Indices
 from instances.tables.findings import Findings, TableReading
 from instances.tables.grid import Column, Grid, as_cells
 from instances.tables.recognition import Matrix
@@ -28,6 +30,7 @@ def melt(matrix: Matrix, chain: list[Roster], findings: Findings) -> Table:
         # Unlabelled cells far below are strays; nearer ones are lanes that lack an origin.
         labelled = grid.rows[down[grid.filled[down, corner]]].max(initial=grid.rows[header])
         down = down[grid.rows[down] <= labelled + FAR_BELOW]
+    _refuse_second_header(grid, down, across, known)
     unnamed = [at for at in np.flatnonzero(in_use & ~grid.filled[header]).tolist() if at > corner]
     for at in unnamed:
         if at <= across[-1] + 1 and grid.filled[down, at].any():
@@ -70,6 +73,14 @@ def _corner(grid: Grid, known: set[str]) -> tuple[int, int]:
         "with the names of known sites along its top"
     )
     raise InputError(Problem(cause, grid.label))
+
+
+def _refuse_second_header(grid: Grid, down: Indices, across: Indices, known: set[str]) -> None:
+    names = {name for name in known if re.match(r"(?i)(?!inf|unlimited)[^\W\d]", name)}
+    for row in down.tolist():
+        if not names.isdisjoint(grid.cells[row, across[:3]]):
+            cause = "a second matrix seems to start here: give each one a sheet or file of its own"
+            raise InputError(Problem(cause, grid.label, int(grid.rows[row])))
 
 
 def _is_flipped(

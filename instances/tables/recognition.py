@@ -248,6 +248,8 @@ def _admit_sites(
             f"write one of {', '.join(ECHELONS)}{suggestion(texts[codes[at]], ECHELONS)}"
         ),
     )
+    if (roles == "").any():
+        found.unreadable.add("sites")
     findings.tables.append(table.reading("sites of every echelon"))
     for echelon in (echelon for echelon in ECHELONS if (roles == echelon).any()):
         rows = table.take(roles == echelon).columns

@@ -87,7 +87,8 @@ _SITE = {
     "can_use": "canopen",
 }
 _DEMAND = {
-    "demand": "demands mean meandemand demandmean averagedemand avgdemand expecteddemand",
+    "demand": "demands mean meandemand demandmean averagedemand avgdemand expecteddemand "
+    "totaldemand quantity qty",
     "variance": "var demandvariance variancedemand demandvar",
     "std_dev": "sd std stdev sigma standarddeviation demandsd demandstd demandstdev demandstddev "
     "demandstandarddeviation standarddeviationdemand stddevdemand stddemand sddemand",
@@ -146,7 +147,7 @@ class Phrase:
         """What the words stand for, and the unit, which may lead or trail without brackets."""
         words, unit = list(self.words), self.unit
         if len(words) > 1 and words[0] in PERIOD_WORDS and "".join(words) not in known:
-            unit = f"{unit} per {words.pop(0)}"
+            unit = f"{unit} per {PERIOD_WORDS[words.pop(0)]}"
         trailing: list[str] = []
         while words:
             key = "".join(words)

@@ -19,6 +19,11 @@ def test_matrix_with_gaps(read, refused, clean):
     assert "row 2, column R2: '?'" in refused(small(lanes=UPPER_LANES, outbound=matrix))
 
 
+def test_stacked_matrices_are_refused(refused):
+    rows = [["", "R1", "R2"], ["North", 4, 5], [], ["", "R2", "R3"], ["South", 6, 7]]
+    assert "row 4: a second matrix" in refused(small(lanes=UPPER_LANES, outbound=rows))
+
+
 def test_a_matrix_of_something_else_is_not_taken_for_costs(read, clean, caplog):
     assert read(small(dc_customer_days=[["", "R3"], ["North", 1]])) == clean
     assert "dc_customer_days.csv is ignored" in caplog.text
@@ -127,6 +132,8 @@ def test_distances_times_a_rate(read, refused, clean):
     ]
     assert "gives distances, but no cost" in refused(small(lanes=rows))
     assert read(with_settings(small(lanes=rows), rate_per_km=0.25)) == clean
+    rated = [[*rows[0], "rate"], *([*row, 0.25] for row in rows[1:])]
+    assert "may be per distance or for the whole lane" in refused(small(lanes=rated))
 
 
 def test_no_suppliers_or_plants_cost_nothing(read, clean):
