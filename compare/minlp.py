@@ -18,6 +18,7 @@ from formulation.adapter import until_feasible
 from formulation.budget import Budget
 from formulation.domain import Domain, Root, roots, whole_domain
 from formulation.lanes import Leg, NetworkLanes
+from formulation.model import BRANCHING_PRIORITY
 from formulation.network import MEAN, VARIANCE, Assignment, Network
 from formulation.outcome import Outcome
 from formulation.run import Request, Run
@@ -114,8 +115,9 @@ class _Model:
         serve, source = self.lanes.serve, self.lanes.source
         for lane in np.flatnonzero(retailers[serve.destination]):
             self.scip.addCons(self.serve[lane] <= self.is_open[1][serve.origin[lane]])
-        for lane in range(source.count if retailers.any() else 0):
-            self.scip.addCons(self.source[lane] <= self.is_open[0][source.origin[lane]])
+        if retailers.any():
+            for plant, chosen in zip(source.origin, self.source, strict=True):
+                self.scip.addCons(chosen <= self.is_open[0][plant])
 
     def link_by_products(self) -> None:
         """Equations 7-24 as written: a warehouse's amount times its lane's binary."""
@@ -162,6 +164,9 @@ class _Model:
     def add_root(self, root: Root, *, with_chords: bool) -> None:
         amount = self.amount[root.echelon][root.term][root.site]
         value = self.scip.addVar(ub=root.high**0.5)
+        # If presolve puts a sum of binaries under the root, SCIP 10 can prove a wrong optimum.
+        self.scip.markDoNotAggrVar(amount)
+        self.scip.markDoNotMultaggrVar(amount)
         self.scip.addCons(sqrt(amount) <= value)
         self.costs.append(root.weight * value)
         if not with_chords or root.high - root.low <= 1e-9 * root.high:
@@ -172,6 +177,7 @@ class _Model:
         self.scip.addCons(fills[0] <= is_open)
         for left, right in pairwise(fills):
             full = self.scip.addVar(vtype="B")
+            self.scip.chgVarBranchPriority(full, BRANCHING_PRIORITY["source"])
             self.scip.addCons(right <= full)
             self.scip.addCons(full <= left)
         x, chord = (
@@ -187,6 +193,12 @@ class _Model:
         self.scip.addCons(quicksum(lanes[lane] for lane in used) <= len(used) - 1)
 
     def finish(self) -> ModelSize:
+        ranked = zip(
+            ("open_plant", "open_warehouse", "source"), (*self.is_open, self.source), strict=True
+        )
+        for name, variables in ranked:
+            for variable in variables:
+                self.scip.chgVarBranchPriority(variable, BRANCHING_PRIORITY[name])
         self.scip.setObjective(quicksum(self.costs) + self.network.constant)
         linear = [row for row in self.scip.getConss() if row.isLinear()]
         nonzeros = sum(self.scip.getConsNVars(row) for row in linear)

@@ -49,7 +49,7 @@ class Options:
         for name, value in asdict(self).items():
             if isinstance(value, Real) and not isinstance(value, bool):
                 is_count = name in (*SEGMENT_OPTIONS, "seed")
-                object.__setattr__(self, name, (int if is_count else float)(value))  # type: ignore[operator]
+                object.__setattr__(self, name, int(float(value)) if is_count else float(value))
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]

@@ -84,7 +84,7 @@ def sites_of(network: Network, domain: Domain) -> Sites:
         allowed=joined(domain.echelons, "allowed"),
         required=joined(domain.echelons, "required"),
         fixed_cost=joined(network.echelons, "fixed_cost"),
-        capacity=joined(network.echelons, "capacity") * (1 + CAPACITY_TOLERANCE / 2),
+        capacity=joined(network.echelons, "capacity") * (1 + 0.999 * CAPACITY_TOLERANCE),
         weight=np.ascontiguousarray(joined(network.echelons, "weight")),
         low=np.ascontiguousarray(joined(domain.echelons, "low")),
         high=np.ascontiguousarray(joined(domain.echelons, "high")),

@@ -10,10 +10,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import cvxpy as cp
-
 from formulation import highs, scip
-from formulation.matrix import MatrixModel, to_matrices
+from formulation.matrix import MatrixModel
 from formulation.model import NetworkModel
 from formulation.network import Assignment, Network
 from formulation.outcome import Outcome, SolveError
@@ -32,8 +30,7 @@ def solve_network_model(model: NetworkModel, solver: str, request: Request) -> O
     """Solve a finished model to a design that the evaluator accepts."""
 
     def attempt(excluded: list[Assignment]) -> tuple[Run, Assignment | None, Outcome]:
-        cuts = [model.exclude(assignment) for assignment in excluded]
-        matrices = to_matrices(cp.Problem(cp.Minimize(model.cost), model.constraints + cuts))
+        matrices = model.matrices(excluded)
         run, assignment = solve_matrices(matrices, solver, request), None
         if run.solution is not None:
             chosen = (matrices.values_of(v, run.solution) for v in (model.serve, model.source))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulation.network import MEAN, Assignment, Echelon, Network
+from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats
 
 
@@ -21,7 +22,9 @@ class SiteRanges:
     high: Floats
 
     def copy(self) -> SiteRanges:
-        return SiteRanges(*(a.copy() for a in (self.allowed, self.required, self.low, self.high)))
+        return SiteRanges(
+            self.allowed.copy(), self.required.copy(), self.low.copy(), self.high.copy()
+        )
 
     def union(self, other: SiteRanges) -> SiteRanges:
         low = np.minimum(*(np.where(r.allowed, r.low, np.inf) for r in (self, other)))
@@ -86,7 +89,7 @@ def whole_domain(network: Network) -> Domain:
 
     def ranges(sites: Echelon) -> SiteRanges:
         high = np.repeat(network.total[:, None], len(sites.names), axis=1)
-        high[MEAN] = np.minimum(high[MEAN], sites.capacity)
+        high[MEAN] = np.minimum(high[MEAN], sites.capacity * (1 + CAPACITY_TOLERANCE))
         return SiteRanges(
             sites.usable.copy(), np.zeros_like(sites.usable), np.zeros_like(high), high
         )

@@ -27,7 +27,7 @@ class Leg:
         )
 
     def labels(self, origins: Sequence[str], destinations: Sequence[str]) -> list[str]:
-        pairs = zip(self.origin, self.destination, strict=True)
+        pairs = zip(self.origin.tolist(), self.destination.tolist(), strict=True)
         return [f"{origins[a]},{destinations[b]}" for a, b in pairs]
 
     def chosen_origins(self, values: Floats) -> np.ndarray:

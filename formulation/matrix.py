@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from instances.frozen import Flags, Floats
+from instances.frozen import Flags, Floats, Indices
 from instances.result import ModelSize
 
 
@@ -31,6 +31,7 @@ class MatrixModel:
     lower: Floats
     upper: Floats
     integer: Flags
+    priority: Indices  # SCIP branches on the highest first
     variables: tuple[tuple[cp.Variable, int], ...]  # each with its first column
 
     @property
@@ -94,5 +95,6 @@ def to_matrices(problem: cp.Problem) -> MatrixModel:
         lower=np.where(binary, np.maximum(lower, 0.0), lower),
         upper=np.where(binary, np.minimum(upper, 1.0), upper),
         integer=binary | integer,
+        priority=np.zeros(columns, np.int64),
         variables=tuple((v, program.var_id_to_col[v.id]) for v in program.variables),
     )

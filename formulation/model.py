@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import cvxpy as cp
 import numpy as np
 
@@ -9,6 +11,9 @@ from formulation.domain import Domain, Root
 from formulation.lanes import NetworkLanes
 from formulation.matrix import MatrixModel, to_matrices
 from formulation.network import MEAN, TERMS, Assignment, Network
+
+# Sites decide most of the cost, and retailers least. The chords' binaries rank with the sources.
+BRANCHING_PRIORITY = {"open_plant": 3, "open_warehouse": 2, "source": 1, "serve": 0, "route": 0}
 
 
 class NetworkModel:
@@ -76,13 +81,18 @@ class NetworkModel:
         """1 if the root's site is open."""
         return self.is_open[root.echelon][root.site]
 
-    def exclude(self, assignment: Assignment) -> cp.Constraint:
+    def _exclude(self, assignment: Assignment) -> cp.Constraint:
         serve, source = self.lanes.used_by(assignment)
         used = serve.astype(float) @ self.serve + source.astype(float) @ self.source
         return used <= serve.sum() + source.sum() - 1
 
-    def matrices(self) -> MatrixModel:
-        return to_matrices(cp.Problem(cp.Minimize(self.cost), self.constraints))
+    def matrices(self, excluded: Sequence[Assignment] = ()) -> MatrixModel:
+        constraints = self.constraints + [self._exclude(design) for design in excluded]
+        matrices = to_matrices(cp.Problem(cp.Minimize(self.cost), constraints))
+        for variable, first in matrices.variables:
+            rank = BRANCHING_PRIORITY.get(variable.name(), BRANCHING_PRIORITY["source"])
+            matrices.priority[first : first + variable.size] = rank
+        return matrices
 
 
 class TightModel(NetworkModel):

@@ -6,9 +6,13 @@ import numpy as np
 
 from formulation.domain import Domain, SiteRanges, rounding_slack
 from formulation.network import MEAN, VARIANCE, Network
+from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats
 
 MOST_ROUNDS = 8
+# Every difference is rounded outward by this part of `slack`. Otherwise, once a range has shrunk
+# to a point, each round would multiply its rounding error until it cut off the design.
+OUTWARD = 1e-4
 WORTH_ANOTHER_ROUND = 1e-3  # of a retailer's mean amount
 
 
@@ -16,6 +20,7 @@ def propagate(network: Network, domain: Domain) -> Domain | None:
     """A narrower copy of `domain`, or None if it holds no design."""
     domain, slack = domain.copy(), rounding_slack(network)
     reachable_supply = network.supplier_capacity @ np.isfinite(network.supply_cost)
+    reachable_supply *= 1 + CAPACITY_TOLERANCE
     domain.plants.high[MEAN] = np.minimum(domain.plants.high[MEAN], reachable_supply)
     if network.supplier_capacity.sum() < network.total[MEAN] - slack[MEAN, 0]:
         return None
@@ -93,7 +98,7 @@ def _from_retailers(
         return fixed[VARIANCE] + (np.clip(part, 0.0, 1.0) * chosen) @ variance
 
     # The margin absorbs rounding in the load, which a steep ratio would magnify.
-    margin = 1e-13 * network.total[MEAN]
+    margin = OUTWARD * rounding_slack(network)[MEAN, 0]
     least = filled(ranges.low[MEAN] - margin, order, 0.0)
     greatest = filled(ranges.high[MEAN] + margin, order[::-1], 1.0)
     ranges.low[VARIANCE] = np.maximum(ranges.low[VARIANCE], least)
@@ -105,8 +110,9 @@ def _share_total(ranges: SiteRanges, total: Floats, slack: Floats) -> None:
     most, least = np.maximum(ranges.high, 0.0) * ranges.allowed, ranges.low * ranges.required
     left_over = total - most.sum(axis=1, keepdims=True) + most
     ranges.required |= (left_over > slack).any(axis=0)
-    ranges.low = np.maximum(ranges.low, left_over)
-    ranges.high = np.minimum(ranges.high, total - least.sum(axis=1, keepdims=True) + least)
+    ranges.low = np.maximum(ranges.low, left_over - OUTWARD * slack)
+    room = total - least.sum(axis=1, keepdims=True) + least
+    ranges.high = np.minimum(ranges.high, room + OUTWARD * slack)
 
 
 def _across_sources(domain: Domain, slack: Floats) -> None:
@@ -116,8 +122,10 @@ def _across_sources(domain: Domain, slack: Floats) -> None:
     most = np.maximum(warehouses.high, 0.0)[:, None, :] * domain.sources
     plants.low = np.maximum(plants.low, least.sum(axis=2))
     plants.high = np.minimum(plants.high, most.sum(axis=2))
-    high = np.minimum((plants.high - least.sum(axis=2))[:, :, None] + least, most)
-    low = np.maximum((plants.low - most.sum(axis=2))[:, :, None] + most, warehouses.low[:, None, :])
+    room = plants.high - least.sum(axis=2) + OUTWARD * slack
+    lack = plants.low - most.sum(axis=2) - OUTWARD * slack
+    high = np.minimum(room[:, :, None] + least, most)
+    low = np.maximum(lack[:, :, None] + most, warehouses.low[:, None, :])
     domain.sources &= (low <= high + slack[:, :, None]).all(axis=0)
     fed = domain.sources.any(axis=0)
     warehouses.high = np.where(domain.sources, high, 0.0).max(axis=1, initial=0.0)

@@ -32,9 +32,17 @@ SETTINGS: dict[str, object] = {
     "separating/aggregation/freq": -1,
     "propagating/obbt/freq": -1,
     "nlp/disable": True,
+    "constraints/nonlinear/tightenlpfeastol": False,  # past what the LP solver can do
     "numerics/feastol": FEASIBILITY_TOLERANCE,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "timing/clocktype": 2,
+}
+# With few binaries, a node costs less still than a round of cuts or most heuristics.
+MOST_BINARIES_WHEN_SMALL = 400
+HEURISTICS_WHEN_SMALL = ("rins", "simplerounding", "shifting")
+SETTINGS_WHEN_SMALL = {
+    "branching/relpscost/maxreliable": 1,
+    "conflict/enable": False,
 }
 PROBING_NEEDS_SECONDS_PER_BINARY = 0.01
 ROWS_BETWEEN_CHECKS = 2000
@@ -63,6 +71,8 @@ def load(
         kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
         limits = (None if math.isinf(limit) else limit for limit in (lower, upper))
         columns.append(model.addVar(names[column] if names else "", kind, *limits, obj=cost))
+    for column in np.flatnonzero(matrices.priority * matrices.integer):
+        model.chgVarBranchPriority(columns[column], int(matrices.priority[column]))
     model.addObjoffset(matrices.offset)
     terms = [Term(variable) for variable in columns]
     rows = matrices.rows
@@ -85,9 +95,14 @@ def load(
 
 
 def _add_cone(model: pyscipopt.Model, radius: Expr, entries: list[Expr]) -> None:
-    # As a norm, not squared: the tolerance then applies to the root itself, even near zero.
-    squares = pyscipopt.quicksum(entry * entry for entry in entries)
-    model.addCons(pyscipopt.sqrt(squares) <= radius)
+    """Squared, over variables of its own.
+
+    Given `sqrt(sum of squares) <= radius` instead, SCIP 10 can prove a wrong optimum or crash.
+    """
+    outer, *inner = (model.addVar(lb=low) for low in (0.0, *[None] * len(entries)))
+    for variable, expression in zip((outer, *inner), (radius, *entries), strict=True):
+        model.addCons(variable == expression)
+    model.addCons(pyscipopt.quicksum(variable * variable for variable in inner) <= outer * outer)
 
 
 class _Watcher(pyscipopt.Eventhdlr):
@@ -121,6 +136,15 @@ def _objective_and_bound(model: pyscipopt.Model, request: Request) -> tuple[floa
     return objective, -math.inf if model.isInfinity(abs(bound)) else bound
 
 
+def _tune_for_small(model: pyscipopt.Model) -> None:
+    kept = [f"heuristics/{name}/freq" for name in HEURISTICS_WHEN_SMALL]
+    settings = {name: model.getParam(name) for name in kept} | SETTINGS_WHEN_SMALL
+    model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+    model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setParams(settings)
+
+
 def optimize(
     model: pyscipopt.Model, columns: Sequence[pyscipopt.Variable], request: Request
 ) -> Run:
@@ -128,6 +152,8 @@ def optimize(
     budget = request.budget
     if budget.stop_reason:
         return Run(budget.stop_reason)
+    if model.getNBinVars() <= MOST_BINARIES_WHEN_SMALL:
+        _tune_for_small(model)
     model.setParam("limits/time", min(budget.remaining, 1e19))
     model.setParam("limits/gap", request.gap)
     model.setParam("randomization/randomseedshift", budget.seed)

@@ -60,7 +60,7 @@ class Chords:
 
     def restricted(self, low: float, high: float) -> Chords:
         """The same polyline on [low, high], without slivers that would trouble a solver."""
-        sliver = 1e-9 * high
+        sliver = 1e-8 * high
         inner = self.points[(self.points > low + sliver) & (self.points < high - sliver)]
         points = np.array([low, *inner, high] if high > low else [low])
         return Chords(points, np.interp(points, self.points, self.values))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from instances import InputError
 from piecewise.chords import Chords
 
-Switch = cp.Expression | float
+Switch: TypeAlias = cp.Expression | float
 
 
 class Polyline(NamedTuple):

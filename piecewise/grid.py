@@ -46,7 +46,7 @@ class Grid:
         finer = {
             root: Chords.through(np.sort(np.append(chords.points, x)))
             for root, chords, x in self._chosen(assignment)
-            if np.abs(chords.points - x).min() > 1e-9 * x
+            if np.abs(chords.points - x).min() > 1e-8 * x
         }
         if not finer:
             return None
