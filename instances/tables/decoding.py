@@ -32,7 +32,8 @@ def decode(data: bytes, label: str) -> tuple[str, str | None]:
     else:
         try:
             text = data.decode("utf-8")
-        except UnicodeError:
+        except UnicodeDecodeError as error:
+            _refuse_mixed_encodings(data, error.start, label)
             encoding = _code_page(data[:SAMPLE] if not data[:SAMPLE].isascii() else data)
             with suppress(UnicodeError):
                 text = data.decode(encoding)
@@ -43,6 +44,15 @@ def decode(data: bytes, label: str) -> tuple[str, str | None]:
     if text is None or "\0" in text:
         raise InputError(Problem("is not readable text: save it again as CSV UTF-8", label))
     return text, warning
+
+
+def _refuse_mixed_encodings(data: bytes, first_fault: int, label: str) -> None:
+    """Mostly valid UTF-8 has been damaged, or joined to other text: no code page would be right."""
+    text = data.decode("utf-8", errors="replace")
+    faults = text.count("\ufffd")
+    if len(re.findall("[^\0-\x7f]", text)) > 4 * faults:
+        cause = "is UTF-8 except for a character here: retype it, and save the file as CSV UTF-8"
+        raise InputError(Problem(cause, label, data.count(b"\n", 0, first_fault) + 1))
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -66,6 +76,10 @@ def _code_page(data: bytes) -> str:
                 rarities[encoding] = sum(not c.isascii() and c not in COMMON for c in letters)
     if rarities:
         return "cp1252" if "cp1252" in rarities else min(rarities, key=rarities.__getitem__)
+    with suppress(UnicodeError):
+        words = re.findall(r"[^\0-\x7f]+", data.decode("cp1251"))
+        if all(re.fullmatch("[А-ЯЁІЇЄ]?[а-яёіїє]*|[А-ЯЁІЇЄ]{2,4}|№", word) for word in words):
+            return "cp1251"
     from charset_normalizer import from_bytes  # slow to import
 
     lines = b"\n".join(line for line in data.splitlines()[:-1] if not line.isascii())

@@ -198,7 +198,7 @@ def _is_row_of_units(grid: Grid, row: int, positions: dict[str, int]) -> bool:
     units = [text for field, text in texts.items() if field in NUMERIC_FIELDS]
     names = [text for field, text in texts.items() if field not in NUMERIC_FIELDS]
     return (
-        any(re.search(r"[^\W\d]|[$€£%]", text) for text in units)
+        (not any(names) or any(re.search(r"[^\W\d]|[$€£%]", text) for text in units))
         and all(map(is_unit, units))
         and all(is_unit(text) or text.casefold() in ("text", "name", "id") for text in names)
     )

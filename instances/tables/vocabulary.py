@@ -51,7 +51,7 @@ QUANTITY_WORDS = synonyms(
     truck="trucks truckload truckloads",
 )
 _UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *CURRENCY_WORDS}
-_UNIT_WORDS |= {"per", "in", "period", "order"}
+_UNIT_WORDS |= {"per", "in", "period", "order", "deg", "degrees", "decimal", "money"}
 _SCALED = re.compile(
     r"\b(k|m|mm|mn|mio|bn|kilo|thousands?|millions?|billions?|lakhs?|cents?|x?1?000s?|100"
     rf"|[kmt](units?|{CURRENCY_CODES.replace(' ', '|')}))\b"
@@ -223,4 +223,6 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     near = nearest(word, choices)
+    if near and near != word and len({unicodedata.normalize("NFKC", t) for t in (near, word)}) == 1:
+        return f"; did you mean {near!a}? It only looks the same as {word!a}"
     return f"; did you mean {near!r}?" if near else ""

@@ -108,12 +108,30 @@ def test_an_unquoted_decimal_comma_is_not_cut_off(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Besançon", "cp1252"), ("Łódź", "cp1250"), ("Zürich", "mac_roman"), ("Köln", "cp850")],
+    [
+        ("Besançon", "cp1252"),
+        ("Łódź", "cp1250"),
+        ("Zürich", "mac_roman"),
+        ("Köln", "cp850"),
+        ("Тверь", "cp1251"),
+    ],
 )
 def test_a_legacy_encoding_is_inferred_aloud(read, caplog, name, encoding):
     tables = with_cell("lanes", 1, 0, name, with_cell("suppliers", 1, 0, name))
     assert read(tables, encoding=encoding).suppliers.names == (name,)
     assert "is not UTF-8" in caplog.text
+
+
+def test_a_damaged_utf8_file_is_not_taken_for_a_code_page(tmp_path):
+    folder = as_folder(tmp_path, with_cell("retailers", 1, 0, "Ääkköset é"))
+    with (folder / "retailers.csv").open("ab") as file:
+        file.write(b"Caf\xe9,1,1\n")
+    assert "row 5: is UTF-8 except for a character" in str(refusal(folder))
+
+
+def test_names_that_only_look_alike(refused):
+    tables = with_cell("lanes", 1, 0, "S\xa01", with_cell("suppliers", 1, 0, "S 1"))
+    assert "It only looks the same" in refused(tables)
 
 
 def test_a_totals_row_needs_a_decision(read, refused, clean):
