@@ -33,7 +33,7 @@ class ModelFile:
 
     One unit of a flow of demand is `demand_unit` of the instance's, and likewise for variance.
     `names` maps each echelon's sites to what the file calls them. `size` is the model's, without
-    the copies of binaries that the cones of an LP or MPS file need.
+    the copies of binaries that its cones need in a file.
     """
 
     instance: str

@@ -27,8 +27,8 @@ def write_model(
 ) -> None:
     """The suffix of `path` picks the format. `names` must be legal in it, and `comments` ASCII.
 
-    CIP holds a cone as a norm. LP and MPS hold it squared, with a radius of at least 0
-    and a continuous copy of each binary in it.
+    A cone is written squared, with a radius of at least 0. CIP could hold the norm itself, but
+    SCIP 10 then proves wrong optima.
     """
     suffix = path.suffix.lower()
     numbers = np.r_[matrices.cost, matrices.offset, matrices.rows.data, matrices.rhs]
@@ -37,7 +37,7 @@ def write_model(
             f"the model holds a number of {SOLVER_INFINITY:g} or more, which solvers read as "
             "infinite: use a larger unit of money, or remove prohibitive lanes and sites"
         )
-    model = _named_model(matrices, names, squared=suffix != ".cip")
+    model = _named_model(matrices, names)
     header = "".join(f"{COMMENT_MARKS[suffix]} {line}\n" for line in comments)
     with replacing(path) as scratch, tempfile.TemporaryDirectory() as folder:
         body = Path(folder, f"model{suffix}")
@@ -51,7 +51,7 @@ def write_model(
             shutil.copyfileobj(source, target)
 
 
-def _named_model(matrices: MatrixModel, names: Sequence[str], *, squared: bool) -> pyscipopt.Model:
+def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model:
     rows, sites = matrices.rows, [_sites_in(name) for name in names]
 
     def entries(row: int) -> list[tuple[int, float]]:
@@ -89,7 +89,7 @@ def _named_model(matrices: MatrixModel, names: Sequence[str], *, squared: bool) 
 
     # SCIP would write a binary's square as the binary, and no reader would then see a cone.
     in_cones = np.unique(rows[matrices.linear_rows :].indices)
-    for column in in_cones[matrices.integer[in_cones]] if squared else ():
+    for column in in_cones[matrices.integer[in_cones]]:
         binary = columns[column]
         columns[column] = model.addVar(f"copy_{names[column]}", "C", 0.0, 1.0)
         model.addCons(columns[column] == binary, f"same_{names[column]}")
@@ -101,9 +101,7 @@ def _named_model(matrices: MatrixModel, names: Sequence[str], *, squared: bool) 
         return value**2 * buildGenExprObj(columns[column]) ** 2
 
     for tag, cone in cones.items():
-        squares, radius = sum(map(square, cone[1:])), columns[entries(cone[0])[0][0]]
-        holds = squares - square(cone[0]) <= 0 if squared else pyscipopt.sqrt(squares) <= radius
-        model.addCons(holds, f"cone{tag}")
+        model.addCons(sum(map(square, cone[1:])) - square(cone[0]) <= 0, f"cone{tag}")
     return model
 
 

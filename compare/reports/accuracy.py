@@ -20,8 +20,9 @@ from compare.settings import SETTING
 Value = float | Unproven | None
 DEFINITIONS = (
     "Z1* is the least true cost, Z1' the optimum of the piecewise MILP, and Z2 the true cost of "
-    "the design that it chose, so Z1' ≤ Z1* ≤ Z2. The error, (Z1* − Z1') / Z1*, is how far the "
-    "MILP's own figure is off. The regret, (Z2 − Z1*) / Z1*, is what its design loses."
+    "the design that it chose, so Z1' ≤ Z1* ≤ Z2. The error, (Z1*\xa0−\xa0Z1')\xa0/\xa0Z1*, is how "
+    "far the MILP's own figure is off. The regret, (Z2\xa0−\xa0Z1*)\xa0/\xa0Z1*, is what its "
+    "design loses."
 )
 RANGES = "A bar without a marker is the range of a value that is not proven."
 Z1_PRIME = Column("z1_prime", "Z1'", number, may_be_unproven=True)
@@ -56,9 +57,10 @@ def varied_settings(rows: Sequence[Accuracy]) -> list[str]:
 
 def setting_name(setting: Mapping[str, Any], varied: Sequence[str]) -> str:
     """Such as "4 segments, balanced breakpoints"."""
-    return ", ".join(
-        filter(None, (counted(setting["segments"], "segment"), series_name(setting, varied)))
-    )
+    segments = counted(setting["segments"], "segment")
+    if setting["breakpoints"] == "adaptive":
+        segments = f"{segments} and more as needed"
+    return ", ".join(filter(None, (segments, series_name(setting, varied))))
 
 
 def series_name(setting: Mapping[str, Any], varied: Sequence[str]) -> str:
@@ -108,7 +110,8 @@ def plot_values(
     """A line through the proven values, and a bar over the range of each other one."""
     style = drawing.series_style(position)
     proven = [(x, y) for x, y in points if isinstance(y, int | float)]
-    axes.plot([x for x, _ in proven], [y for _, y in proven], label=name, clip_on=False, **style)
+    style.update(clip_on=False, in_layout=False)  # a marker at zero stays whole
+    axes.plot([x for x, _ in proven], [y for _, y in proven], label=name, **style)
     for x, y in points:
         if isinstance(y, Unproven):
             ends = [y.low or 0.0, y.high or 0.0]
@@ -155,6 +158,7 @@ def accuracy_charts(rows: Sequence[Accuracy], z1_proven: bool) -> list[Chart]:
         charts = [against_segments("accuracy", "Error and regret against segments", both)]
     else:
         caption = "Settings with the same breakpoints have the same Z1', so their lines coincide."
+        caption = "" if varied_settings(rows) == ["breakpoints"] else caption
         charts = [
             against_segments("error", "Error against segments", errors, caption),
             against_segments("regret", "Regret against segments", regrets),

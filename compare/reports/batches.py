@@ -38,7 +38,9 @@ def key_figures(batch: Batch) -> dict[str, str]:
 
 def batch_cautions(batch: Batch) -> list[str]:
     counts = batch.counts()
-    cautions = ["Interrupted: the same command finishes the missing runs."] * batch.interrupted
+    cautions = [
+        "Interrupted: this page covers only the runs that had finished."
+    ] * batch.interrupted
     if counts["failed"]:
         cautions.append(f"{counted(counts['failed'], 'run')} failed; see Problems.")
     if counts["disagreements"]:
@@ -96,8 +98,9 @@ def profile_chart(times: Mapping[str, Mapping[str, float]], instances: int) -> C
         axes = figure.subplots()
         for position, (method, found) in enumerate(ratios.items()):
             shares = [solved / instances for solved in range(len(found) + 1)]
-            style = {"color": drawing.colour(position), "ls": drawing.DASHES[position // 2 % 4]}
-            axes.step([1, *found, end], [*shares, shares[-1]], where="post", label=method, **style)  # type: ignore[arg-type]
+            style = drawing.series_style(position)
+            del style["marker"]
+            axes.step([1, *found, end], [*shares, shares[-1]], where="post", label=method, **style)
         axes.set(xlim=(0.95, end), ylim=(0, 1.03), ylabel="Networks solved")
         drawing.log_x(axes, "Time, as a multiple of the quickest")
         drawing.as_percent(axes.yaxis)

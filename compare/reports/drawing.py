@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import threading
 import warnings
 from collections.abc import Iterable
@@ -14,13 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from compare.reports.page import Chart
+from compare.reports.page import HALF_WIDTH, Chart
 
 INK, MUTED, FAINT = "#1f2933", "#5f6b7a", "#dfe4ea"
 # Okabe and Ito's colours stay apart for colour-blind readers; the markers do so in print.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
 MARKERS = "osD^vPX"
-DASHES = ("-", "--", "-.", ":")
+DASHES = ("-", "--", "-.")
 PNG_DPI = 200
 STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name such as $x$ stays text
@@ -76,7 +77,7 @@ def series_style(position: int) -> dict[str, Any]:
     return {
         "color": colour(position),
         "marker": MARKERS[position % len(MARKERS)],
-        "linestyle": DASHES[position // len(COLOURS) % len(DASHES)],
+        "linestyle": DASHES[position % len(DASHES)],
     }
 
 
@@ -121,11 +122,15 @@ def segments_x(axes: Axes, counts: Iterable[int]) -> None:
 def legend_below(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if labels:
-        fitting = int(figure.get_figwidth() * 15) // (max(map(len, labels)) + 7)
-        figure.legend(handles, labels, loc="outside lower center", ncols=max(fitting, 1))
+        columns = math.ceil(len(labels) / _legend_rows(labels, figure.get_figwidth()))
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def height_with_legend(labels: Iterable[str]) -> float:
     """Inches for a half-width chart whose legend lists `labels`."""
-    lengths = [len(text) + 7 for text in labels]
-    return 3.0 + 0.2 * -(-len(lengths) // max(69 // max(lengths, default=1), 1))
+    return 3.0 + 0.2 * _legend_rows(list(labels), HALF_WIDTH)
+
+
+def _legend_rows(labels: list[str], inches: float) -> int:
+    widest = (max(map(len, labels), default=0) + 7) / 15  # a handle is as wide as 7 characters
+    return math.ceil(len(labels) / max(inches // widest, 1))

@@ -206,11 +206,12 @@ def map_chart(result: Result, design: Design, instance: Instance) -> Chart | Non
             axes.scatter(x, y, size, fills, marker=marker, ec=INK, zorder=3, label=kind.title())
             for name, at in opened.items() if len(opened) <= MOST_NODES // 2 else ():
                 offset = (6, 5) if kind == "plant" else (6, -10)
-                axes.annotate(label(name), at, offset, textcoords="offset points", size=8.5)
+                text = axes.annotate(label(name), at, offset, textcoords="offset points", size=8.5)
+                text.set_bbox({"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1})
         axes.set(xlabel="Longitude", ylabel="Latitude")
         axes.set_aspect(stretch, adjustable="datalim")
         legend_below(figure, axes)
 
-    height = float(np.clip(FULL_WIDTH * up * stretch / across, 3.5, 7.5))
+    height = float(np.clip(FULL_WIDTH * up * stretch / across, 3.5, 6.5))
     caption = "Thick lines run from plants to warehouses, and thin ones on to retailers."
     return Chart("map", "Map", caption, draw, FULL_WIDTH, height)

@@ -14,12 +14,15 @@ from instances import Result
 WIDEST_VIEW = 0.1  # of the final value; the first designs and bounds can be far off
 
 
+def steps_of(result: Result, figure: str) -> list[tuple[float, float]]:
+    """The "incumbent" or the "bound" over time, carried on to the end of the solve."""
+    points = [(step.seconds, value) for step in result.trace if (value := getattr(step, figure))]
+    return [*points, (max(result.seconds, points[-1][0]), points[-1][1])] if points else []
+
+
 def progress_chart(result: Result, name: str, title: str) -> Chart | None:
     """None if the solve reported too little to draw."""
-    lines = {
-        legend: [(step.seconds, value) for step in result.trace if (value := getattr(step, key))]
-        for key, legend in (("incumbent", "Best value"), ("bound", "Lower bound"))
-    }
+    lines = {"Best value": steps_of(result, "incumbent"), "Lower bound": steps_of(result, "bound")}
     lines = {legend: points for legend, points in lines.items() if points}
     if len(result.trace) < 2 or not lines:
         return None
@@ -27,7 +30,7 @@ def progress_chart(result: Result, name: str, title: str) -> Chart | None:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         for position, (legend, points) in enumerate(lines.items()):
-            x, y = zip(*points, (max(result.seconds, points[-1][0]), points[-1][1]), strict=True)
+            x, y = zip(*points, strict=True)
             axes.step(x, y, where="post", color=drawing.colour(1 - position), label=legend)
         ends, (low, high) = [points[-1][1] for points in lines.values()], axes.get_ylim()
         margin = WIDEST_VIEW * max(map(abs, ends))
@@ -43,6 +46,8 @@ def progress_chart(result: Result, name: str, title: str) -> Chart | None:
 
 def settings_table(result: Result, title: str = "Settings") -> Table:
     facts = {name: value for name, value in result.settings.items() if value is not None}
+    if "gap" in facts:
+        facts["requested gap"] = facts.pop("gap")
     facts |= {"method": result.method, "ended": STOPS.get(result.stopped_by, result.stopped_by)}
     facts["seconds"] = seconds(result.seconds)
     if result.nodes is not None:

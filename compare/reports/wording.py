@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from compare.cli.common import printable
 from compare.cli.display import percent
 
@@ -33,6 +35,11 @@ def seconds(value: float) -> str:
 
 def share(value: float) -> str:
     return percent(value, 1)
+
+
+def at_most(value: float) -> str:
+    """A percentage that is rounded up, so that a sentence may call it a limit."""
+    return percent(math.ceil(round(value * 1e5, 6)) / 1e5)
 
 
 def yes_or_no(value: bool) -> str:

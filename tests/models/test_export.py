@@ -14,11 +14,13 @@ from compare.exporting import export, legal_names
 from compare.options import CHOICES
 from compare.solving import solve
 from instances import Design, InputError, evaluate
+from tests.networks import brute_force, in_odd_units
 
 
 def solved_by_scip(path):
     model = pyscipopt.Model()
     model.hideOutput()
+    model.setParams({"separating/maxroundsroot": 2, "separating/aggregation/freq": -1})  # quicker
     model.readProblem(str(path))
     model.optimize()
     assert model.getStatus() == "optimal"
@@ -62,6 +64,15 @@ def test_a_piecewise_file_gives_z1_prime(network, z1_prime, tmp_path, formulatio
         assert solved_by_scip(path).getObjVal() == pytest.approx(z1_prime, rel=1e-6)
         if path.suffix != ".cip":
             assert highs_optimum(path) == pytest.approx(z1_prime, rel=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "formulation"), [(9, "paper"), (10, "tight")])
+def test_cones_that_scip_misjudges_as_norms(tmp_path, seed, formulation):
+    instance, model = in_odd_units(seed), pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(export(instance, tmp_path / "m.cip", formulation=formulation).path))
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(brute_force(instance), rel=1e-6)
 
 
 def test_a_reference_network_reaches_its_known_optimum(reference, tmp_path):

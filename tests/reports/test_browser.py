@@ -17,7 +17,7 @@ CHARTS = {
     "solve": DESIGN | {"chords-01", "chords-02", "chords-03"},
     "compare": DESIGN | {"accuracy", "time-accuracy", "chords-01"},
     "sweep": DESIGN | {"error", "regret", "time-accuracy"},
-    "formulations": {"relaxations", "times"},
+    "formulations": {"relaxations", "times", "bounds"},
     "study": {"error", "regret", "time-accuracy", "profile"},
     "experiment": {"figure4", "figure5", "regret-linear", "regret-nonlinear"},
     "large": DESIGN,

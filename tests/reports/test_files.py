@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -14,6 +15,7 @@ import pytest
 from typer.testing import CliRunner
 
 from compare.cli.main import app
+from compare.comparison import compare
 from compare.reports import save_figures, write_report
 from compare.reports.tables import Column, Table, Unproven
 from instances import InputError, write_instance
@@ -127,3 +129,31 @@ def test_the_commands_load_neither_charts_nor_solvers():
     code = f"import sys, compare.cli.models, compare.reports; print({heavy} & set(sys.modules))"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "set()"
+
+
+def without_costs(network):
+    free = dict.fromkeys(("fixed_cost", "holding_cost", "ordering_cost"), 0)
+    legs = ("supplier_lanes", "plant_lanes", "warehouse_lanes")
+    return network.replace(
+        suppliers=network.suppliers.replace(unit_cost=0),
+        plants=network.plants.replace(**free),
+        warehouses=network.warehouses.replace(**free),
+        **{leg: getattr(network, leg).replace(unit_cost=0) for leg in legs},
+    )
+
+
+def with_variance_alone(network):
+    return network.replace(
+        retailers=network.retailers.replace(demand=0), plants=network.plants.replace(status="open")
+    )
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+@pytest.mark.parametrize("variant", [without_costs, with_variance_alone])
+def test_degenerate_networks_have_clean_pages(records, tmp_path, variant):
+    network = variant(records["solve"][1])
+    found = compare(network, segments=(1, 2), breakpoints="adaptive", presolve=False)
+    write_report(found, tmp_path / "a.html", network)
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "With adaptive breakpoints" in page
+    assert not re.search(r"\b(nan|inf|None)\b", page)

@@ -15,7 +15,7 @@ from compare.cli.display import number, percent
 from compare.reports import accuracy, batches, drawing
 from compare.reports.page import Chart, Page, Section
 from compare.reports.tables import Column, Table, Unproven
-from compare.reports.wording import count, counted, seconds, share, yes_or_no
+from compare.reports.wording import at_most, count, counted, seconds, share, yes_or_no
 from compare.studies.paper import Experiment
 from compare.studies.runs import plain_rows
 
@@ -42,7 +42,7 @@ TABLE_7_MEANS = (
     Column("saving", "Saving", percent),
     Column("paper_saving", "Paper's saving", percent),
     Column("nonlinear_found", "Nonlinear found", share),
-    Column("paper_nonlinear_found", "Paper's found", share),
+    Column("paper_nonlinear_found", "Found in the paper", share),
     Column("linear_seconds", "Linear seconds", seconds),
 )
 TABLE_8 = (
@@ -84,7 +84,7 @@ def experiment_page(experiment: Experiment) -> Page:
             f"Z1* is not proven on {counted(unproven, 'network')}: regrets there are ranges, "
             "and enter no mean."
         )
-    if stopped := sum(row["linear_solved"] is False and row["z1"] is not None for row in rows):
+    if stopped := _stopped(rows):
         cautions.append(
             f"The linear model was not solved to the end on {counted(stopped, 'network')}: "
             "Z2 there is the cost of its best design so far."
@@ -95,6 +95,11 @@ def experiment_page(experiment: Experiment) -> Page:
     return Page(KIND, experiment.name, _finding(rows), figures, cautions, sections, versions)
 
 
+def _stopped(rows: Rows) -> int:
+    """The feasible networks on which a limit cut the linear model short."""
+    return sum(row["linear_solved"] is False and row["z1"] is not None for row in rows)
+
+
 def _finding(rows: Rows) -> str:
     parts: list[str] = []
     for model, subject in (
@@ -103,7 +108,9 @@ def _finding(rows: Rows) -> str:
     ):
         if regrets := [r for row in rows if (r := row[f"{model}_regret"]) is not None]:
             optimal = sum(regret <= PROOF_GAP for regret in regrets)
-            rest = f" and within {percent(max(regrets))} on the rest" * (optimal < len(regrets))
+            rest = f" and within {at_most(max(regrets))} on the rest" * (optimal < len(regrets))
+            if model == "linear" and (stopped := _stopped(rows)):
+                subject += f", stopped unsolved on {stopped:,},"
             among = f"{len(regrets):,}" if parts else counted(len(regrets), "network")
             parts.append(f"the design of {subject} is optimal on {optimal:,} of {among}{rest}")
     if not parts:
@@ -211,20 +218,21 @@ def _by_size(
 def _regret_chart(model: str, rows: Rows, sizes: Rows) -> Chart | None:
     key, place = f"{model}_regret", {row["size"]: at for at, row in enumerate(sizes)}
     dots = [
-        (place[row["size"]] + 0.045 * (n % 10 - 4.5), row[key])
+        (place[row["size"]] + 0.045 * (7 * n % 10 - 4.5), row[key], row[f"{model}_solved"])
         for n, row in enumerate(rows)
         if row[key] is not None
     ]
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        x, y = zip(*dots, strict=True)
-        axes.scatter(x, y, 16, TINTS[model], alpha=0.6, lw=0, clip_on=False)
+        x, y, solved = zip(*dots, strict=True)
+        fills = [TINTS[model] if is_solved else "white" for is_solved in solved]
+        axes.scatter(x, y, 18, fills, ec=TINTS[model], alpha=0.75, clip_on=False, zorder=3)
         for at, row in enumerate(sizes):
             if row[key] is not None:
                 axes.hlines(row[key], at - 0.32, at + 0.32, color=drawing.INK, clip_on=False)
         _sizes_x(axes, sizes)
         accuracy.fraction_y(axes, "Regret, as a share of Z1*")
 
-    caption = "A dot for each network with a proven optimum; a line marks the mean."
+    caption = "A dot for each proven optimum, hollow if this model hit its limit. Lines are means."
     return Chart(f"regret-{model}", f"Regret of the {model} model", caption, draw) if dots else None

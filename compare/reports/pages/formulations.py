@@ -10,9 +10,9 @@ from compare.cli.display import number, percent
 from compare.reformulation import Formulation, FormulationStudy
 from compare.reports import drawing
 from compare.reports.accuracy import Value
-from compare.reports.page import Chart, Page, Section
+from compare.reports.page import FULL_WIDTH, Chart, Page, Section
 from compare.reports.pages.solving import accuracy_cautions, optimum_text, page_without_design
-from compare.reports.runs import progress_chart
+from compare.reports.runs import progress_chart, steps_of
 from compare.reports.tables import Column, Table, Unproven
 from compare.reports.wording import count, seconds, yes_or_no
 
@@ -69,11 +69,16 @@ def formulations_page(study: FormulationStudy) -> Page:
             "Search",
             "Each model was left to the solver alone. A conic model ends at Z1*, and a piecewise "
             "one at Z1', which lies at or under it.",
-            tables=[Table.of_records("searches", "Where each ended", SEARCH_COLUMNS, records)],
+            _bound_charts(study),
+            [Table.of_records("searches", "Where each ended", SEARCH_COLUMNS, records)],
         ),
     ]
     if charts := [chart for chart in progress if chart]:
-        sections.append(Section("Bound and incumbent over time", charts=charts))
+        text = (
+            "These are the solver's own values. Its incumbent may still pay for idle sites, and "
+            "then lies above the best value in the table, which closes them."
+        )
+        sections.append(Section("Bound and incumbent over time", text, charts))
     versions = study.best.versions
     return Page(KIND, study.instance, _finding(models), figures, cautions, sections, versions)
 
@@ -89,10 +94,14 @@ def _finding(models: Sequence[Formulation]) -> str:
     if relaxed := [model for model in models if _gap(model) is not None]:
         strongest = max(relaxed, key=lambda model: model.relaxation or 0.0)
         gap = GAP.text(_gap(strongest))
-        parts.append(f"no relaxation is stronger than “{strongest.name}”, {gap} under the optimum")
+        parts.append(
+            f"the model “{strongest.name}” has the strongest relaxation, {gap} under the optimum"
+        )
     if solved := [model for model in models if model.solved]:
         quickest = min(solved, key=lambda model: model.result.seconds)
-        parts.append(f"“{quickest.name}” is solved first, in {seconds(quickest.result.seconds)} s")
+        parts.append(
+            f"“{quickest.name}” is solved quickest, in {seconds(quickest.result.seconds)} s"
+        )
     else:
         parts.append("no model was solved before its limit")
     sentence = "; ".join(parts) + "."
@@ -122,6 +131,27 @@ def _strength_charts(models: Sequence[Formulation]) -> list[Chart]:
     ]
     title, axis = "Gap of the relaxation", "Per cent under Z1*"
     return [_bars("relaxations", title, axis, "Shorter is stronger.", bars)] if bars else []
+
+
+def _bound_charts(study: FormulationStudy) -> list[Chart]:
+    lines = {model.name: steps_of(model.result, "bound") for model in study.models}
+    lines = {name: points for name, points in lines.items() if points}
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for position, (name, points) in enumerate(lines.items()):
+            (x, y), style = zip(*points, strict=True), drawing.series_style(position)
+            axes.step(x, y, where="post", label=name, markevery=[-1], **style)
+        if study.z1 is not None:
+            best = "Optimum Z1*" if study.z1_proven else "Best design"
+            axes.axhline(study.z1, color=drawing.INK, linewidth=0.8, linestyle=":", label=best)
+        drawing.log_x(axes, "Seconds")
+        drawing.as_amounts(axes.yaxis)
+        axes.set_ylabel("Lower bound")
+        drawing.legend_below(figure, axes)
+
+    caption = "A marker shows where a search ended."
+    return [Chart("bounds", "Every model's bound", caption, draw, FULL_WIDTH, 4.0)] if lines else []
 
 
 def _time_chart(models: Sequence[Formulation]) -> Chart:

@@ -12,7 +12,7 @@ from compare.reports.chords import chord_sections
 from compare.reports.designs import design_sections, open_sites
 from compare.reports.page import Page, Section
 from compare.reports.runs import progress_chart, settings_table
-from compare.reports.wording import counted, seconds
+from compare.reports.wording import at_most, counted, seconds
 from instances import Instance, Result
 
 INTERRUPTED = "The run was interrupted. This page shows what was known by then."
@@ -36,7 +36,7 @@ def result_page(result: Result, instance: Instance | None) -> Page:
         if result.gap is None:
             finding += "; nothing is known of the optimum."
         else:
-            finding += f"; no design saves more than {percent(result.gap)} of that."
+            finding += f"; no design saves more than {at_most(result.gap)} of that."
             cautions.append(
                 f"Not proven optimal: the least cost lies from {number(result.bound)} to {cost}."
             )
@@ -81,12 +81,13 @@ def accuracy_cautions(rows: Sequence[Accuracy], z1_proven: bool, interrupted: bo
 
 
 def _chords(row: Accuracy) -> str:
-    return counted(row.segments, "segment") if row.segments else "adaptive breakpoints"
+    is_adaptive = row.result.settings.get("breakpoints") == "adaptive"
+    return "adaptive breakpoints" if is_adaptive else counted(row.segments or 0, "segment")
 
 
 def accuracy_sentence(row: Accuracy, z1_proven: bool) -> str:
     error = accuracy.ERROR.text(accuracy.error_of(row, z1_proven))
-    loss = f"costs {accuracy.REGRET.text(accuracy.regret_of(row, z1_proven))} more than the best"
+    loss = f"costs {accuracy.REGRET.text(accuracy.regret_of(row, z1_proven))} more than that"
     if z1_proven and not row.regret:
         loss = "is optimal"
     return (

@@ -12,12 +12,13 @@ from compare.cli.display import number, percent
 from compare.reports import accuracy, batches, drawing
 from compare.reports.page import Chart, Page, Section
 from compare.reports.tables import Column, Table, Unproven
-from compare.reports.wording import count, counted, seconds
+from compare.reports.wording import at_most, count, counted, seconds
 from compare.studies.accuracy import Study
 from compare.studies.runs import plain_rows
 
 Rows = Sequence[dict[str, Any]]
 KIND = "Accuracy study"
+SUMMARY_CAPTION = "Errors and regrets are of the proven runs. Seconds include runs cut short."
 SUMMARY_COLUMNS = (
     Column("instances", "Networks", count),
     Column("proven", "Proven", count),
@@ -41,7 +42,7 @@ def study_page(study: Study) -> Page:
     proven, sections = [row for row in rows if row["proven"]], []
     if rows:
         columns = (*accuracy.setting_columns(varied), *SUMMARY_COLUMNS)
-        table = Table.of_records("summary", "Each setting", columns, summary)
+        table = Table.of_records("summary", "Each setting", columns, summary, SUMMARY_CAPTION)
         charts = [_spread(m, proven, summary, varied) for m in ("error", "regret") if proven]
         sections.append(Section("Accuracy", accuracy.DEFINITIONS, charts, [table]))
         charts = [_time_chart(proven, varied)] if proven else []
@@ -65,7 +66,7 @@ def _finding(summary: Rows, varied: Sequence[str]) -> str:
         return f"{finding}, and its design is always optimal."
     return (
         f"{finding}; its design is optimal on {best['optimal_designs']:,} "
-        f"and at most {percent(best['max_regret'])} dearer on the rest."
+        f"and at most {at_most(best['max_regret'])} dearer on the rest."
     )
 
 
@@ -87,7 +88,7 @@ def _spread(measure: str, proven: Rows, summary: Rows, varied: Sequence[str]) ->
             dots = cases[name]
             x = [r["segments"] * shift * 1.012 ** (n % 7 - 3) for n, r in enumerate(dots)]
             tint = drawing.colour(position)
-            axes.scatter(x, [r[measure] for r in dots], 11, tint, alpha=0.3, lw=0, clip_on=False)
+            axes.scatter(x, [r[measure] for r in dots], 13, tint, alpha=0.4, lw=0, clip_on=False)
             points = [(row["segments"] * shift, row[f"mean_{measure}"]) for row in settings]
             accuracy.plot_values(axes, points, name, position)
         drawing.segments_x(axes, (row["segments"] for row in summary))

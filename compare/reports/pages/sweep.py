@@ -33,11 +33,11 @@ def sweep_page(sweep: Sweep, instance: Instance | None) -> Page:
     else:
         finding = f"No setting tried is known to bring the error within {wanted}"
     if for_regret is None:
-        finding += "." if for_error else ", or to give a design that close to the optimum."
+        finding += "." if for_error else ", nor the regret."
     elif for_regret is for_error:
-        finding += ", which is also the quickest to a design that close to the optimum."
+        finding += ", which is also the quickest to so good a design."
     else:
-        finding += f"; a design that close to the optimum needs only {named(for_regret)}."
+        finding += f"; a design within {wanted} of the optimum needs only {named(for_regret)}."
     sections = [page.sections[0], _effort(sweep, varied), *page.sections[1:]]
     return replace(page, finding=finding, sections=sections)
 
