@@ -1,8 +1,32 @@
 """Everything that runs methods side by side. Each command of `echelon` is a function here."""
 
+from compare.checking import check
 from compare.comparison import Comparison, compare
 from compare.evaluating import evaluate
+from compare.exporting import export
+from compare.reformulation import formulations
+from compare.reports import save_figures, write_report
 from compare.solving import solve
+from compare.studies import Study, experiment, study
+from compare.sweeping import Sweep, sweep
 from formulation.outcome import SolveError
+from instances.generators import generate
 
-__all__ = ["Comparison", "SolveError", "compare", "evaluate", "solve"]
+__all__ = [
+    "Comparison",
+    "SolveError",
+    "Study",
+    "Sweep",
+    "check",
+    "compare",
+    "evaluate",
+    "experiment",
+    "export",
+    "formulations",
+    "generate",
+    "save_figures",
+    "solve",
+    "study",
+    "sweep",
+    "write_report",
+]

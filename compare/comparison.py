@@ -9,11 +9,8 @@ from typing import Any
 import pandas as pd
 
 from compare.accuracy import Accuracy, Optimum
-from compare.memory import require_memory
-from compare.methods import prepare
 from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, PAPER_SEGMENTS, Options
-from compare.solving import solve_with
-from formulation.budget import catching_interrupts, interrupted
+from compare.solving import solve_in_turn
 from instances import InputError, Result, load_instance
 from instances.evaluator import FORMAT
 from instances.loading import Source
@@ -92,16 +89,8 @@ def compare(
         )
         for m in counts
     ]
-    problem, results = load_instance(instance), []
-    for options in plans:
-        require_memory(problem, options.resolved())
-        prepare(options)
-    with catching_interrupts():
-        for options in plans:
-            results.append(solve_with(problem, options, progress=progress))
-            if interrupted() or results[-1].status == "infeasible":
-                break
-        was_interrupted = interrupted()
+    problem = load_instance(instance)
+    results, was_interrupted = solve_in_turn(problem, plans, progress=progress)
     optimum = Optimum.from_results(results)
     rows = tuple(Accuracy.of(result, optimum) for result in results[1:])
     return Comparison(

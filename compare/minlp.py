@@ -16,13 +16,13 @@ from pyscipopt import quicksum, sqrt
 from formulation import scip
 from formulation.adapter import until_feasible
 from formulation.budget import Budget
-from formulation.domain import Domain, Root, roots, whole_domain
+from formulation.domain import Domain, Root, root_ceiling, roots, whole_domain
 from formulation.lanes import Leg, NetworkLanes
 from formulation.model import BRANCHING_PRIORITY
 from formulation.network import MEAN, VARIANCE, Assignment, Network
 from formulation.outcome import Outcome
 from formulation.run import Request, Run
-from formulation.three_index import is_weightless, plants_that_must_buy
+from formulation.three_index import plants_that_must_buy
 from instances.result import ModelSize
 from piecewise import make_breakpoints
 
@@ -111,12 +111,12 @@ class _Model:
         for site, amount in enumerate(self.amount[echelon][term]):
             self.scip.addCons(sums[site] == amount)
 
-    def _open_before_use(self, retailers: np.ndarray) -> None:
-        serve, source = self.lanes.serve, self.lanes.source
-        for lane in np.flatnonzero(retailers[serve.destination]):
-            self.scip.addCons(self.serve[lane] <= self.is_open[1][serve.origin[lane]])
-        if retailers.any():
-            for plant, chosen in zip(source.origin, self.source, strict=True):
+    def _open_before_use(self, serving_lanes: np.ndarray, *, sources_too: bool) -> None:
+        homes = self.lanes.serve.origin
+        for lane in serving_lanes:
+            self.scip.addCons(self.serve[lane] <= self.is_open[1][homes[lane]])
+        if sources_too:
+            for plant, chosen in zip(self.lanes.source.origin, self.source, strict=True):
                 self.scip.addCons(chosen <= self.is_open[0][plant])
 
     def link_by_products(self) -> None:
@@ -136,7 +136,8 @@ class _Model:
             self.scip.addCons(
                 self.amount[0][MEAN][plant] >= one_unit * self.is_open[0][plant]
             )  # 10
-        self._open_before_use(is_weightless(network))
+        weightless = np.flatnonzero(network.is_weightless()[self.lanes.serve.destination])
+        self._open_before_use(weightless, sources_too=len(weightless) > 0)
 
     def link_by_flows(self) -> None:
         """Mean and variance flow along each lane, within the ranges of the domain."""
@@ -159,11 +160,17 @@ class _Model:
                 self.costs += map(_times, leg.unit_cost, flows)
         for ranges, is_open in zip(self.domain.echelons, self.is_open, strict=True):
             add(quicksum(map(_times, ranges.high[MEAN], is_open)) >= self.network.total[MEAN])
-        self._open_before_use(np.ones(len(self.network.demand), dtype=bool))
+        self._open_before_use(np.arange(len(self.serve)), sources_too=True)
+        ranked = zip(
+            ("open_plant", "open_warehouse", "source"), (*self.is_open, self.source), strict=True
+        )
+        for name, variables in ranked:
+            for variable in variables:
+                self.scip.chgVarBranchPriority(variable, BRANCHING_PRIORITY[name])
 
     def add_root(self, root: Root, *, with_chords: bool) -> None:
         amount = self.amount[root.echelon][root.term][root.site]
-        value = self.scip.addVar(ub=root.high**0.5)
+        value = self.scip.addVar(ub=float(root_ceiling(np.array(root.high))))
         # If presolve puts a sum of binaries under the root, SCIP 10 can prove a wrong optimum.
         self.scip.markDoNotAggrVar(amount)
         self.scip.markDoNotMultaggrVar(amount)
@@ -193,12 +200,6 @@ class _Model:
         self.scip.addCons(quicksum(lanes[lane] for lane in used) <= len(used) - 1)
 
     def finish(self) -> ModelSize:
-        ranked = zip(
-            ("open_plant", "open_warehouse", "source"), (*self.is_open, self.source), strict=True
-        )
-        for name, variables in ranked:
-            for variable in variables:
-                self.scip.chgVarBranchPriority(variable, BRANCHING_PRIORITY[name])
         self.scip.setObjective(quicksum(self.costs) + self.network.constant)
         linear = [row for row in self.scip.getConss() if row.isLinear()]
         nonzeros = sum(self.scip.getConsNVars(row) for row in linear)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import metadata
 
@@ -92,6 +93,22 @@ def solve_with(instance: Instance, options: Options, *, progress: bool = False) 
         if interrupted():
             result = replace(result, stopped_by="interrupt")
         return result if design is None else _priced(result, instance, design, budget.gap)
+
+
+def solve_in_turn(
+    instance: Instance, plans: Sequence[Options], *, progress: bool
+) -> tuple[list[Result], bool]:
+    """The results up to the first Ctrl-C or proof of infeasibility, and whether it was Ctrl-C."""
+    for options in plans:
+        require_memory(instance, options.resolved())
+        prepare(options)
+    results = []
+    with catching_interrupts():
+        for options in plans:
+            results.append(solve_with(instance, options, progress=progress))
+            if interrupted() or results[-1].status == "infeasible":
+                break
+        return results, interrupted()
 
 
 def _run(network: Network, options: Options, budget: Budget) -> Outcome:

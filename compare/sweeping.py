@@ -11,12 +11,9 @@ import pandas as pd
 
 from compare.accuracy import Accuracy, Optimum
 from compare.comparison import Comparison
-from compare.memory import require_memory
-from compare.methods import prepare
 from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from compare.settings import ACCURACY_COLUMNS, accuracy_row, crossed, differences, setting_of
-from compare.solving import solve_with
-from formulation.budget import catching_interrupts, interrupted
+from compare.solving import solve_in_turn
 from instances import InputError, load_instance
 from instances.loading import Source
 
@@ -95,16 +92,8 @@ def sweep(
         )
     exact = Options(time_limit=time_limit, gap=gap, seed=seed)
     plans = [exact, *crossed(exact, segments, breakpoints, encoding, formulation, solver)]
-    problem, results = load_instance(instance), []
-    for options in plans:
-        require_memory(problem, options)
-        prepare(options)
-    with catching_interrupts():
-        for options in plans:
-            results.append(solve_with(problem, options, progress=progress))
-            if interrupted() or results[-1].status == "infeasible":
-                break
-        was_interrupted = interrupted()
+    problem = load_instance(instance)
+    results, was_interrupted = solve_in_turn(problem, plans, progress=progress)
     optimum = Optimum.from_results(results)
     return Sweep(
         instance=problem.name,

@@ -10,7 +10,7 @@ import numpy as np
 from conic.cones import binary_root
 from formulation.adapter import solve_network_model
 from formulation.budget import Budget
-from formulation.domain import Domain, Root, roots, whole_domain
+from formulation.domain import Domain, Root, root_ceiling, roots, whole_domain
 from formulation.model import NetworkModel, TightModel
 from formulation.network import TERMS, Network
 from formulation.outcome import Outcome
@@ -30,8 +30,13 @@ def build_conic(network: Network, domain: Domain, formulation: str) -> NetworkMo
 def solve_conic(
     network: Network, domain: Domain, formulation: str, budget: Budget, cutoff: float = math.inf
 ) -> Outcome:
-    request = Request(budget, budget.gap / 2, network.cost_unit, cutoff)
-    return solve_network_model(build_conic(network, domain, formulation), "scip", request)
+    """A finite `cutoff` marks `domain` as reduced: it holds every design that costs no more."""
+    is_reduced = math.isfinite(cutoff)
+    model = build_conic(network, domain, formulation)
+    if is_reduced and formulation == "paper":
+        model.constraints += model.ranges_of(domain)
+    request = Request(budget, budget.gap / 2, network.cost_unit, cutoff, lean=is_reduced)
+    return solve_network_model(model, "scip", request)
 
 
 def _warehouse_root(model: NetworkModel, root: Root) -> cp.Expression:
@@ -62,7 +67,7 @@ def _nested_cones(network: Network, domain: Domain) -> NetworkModel:
     for term, name in enumerate(TERMS):
         if not any(root.term == term for root in roots(network, domain)):
             continue
-        greatest = [np.sqrt(ranges.high[term]) for ranges in domain.echelons]
+        greatest = [root_ceiling(ranges.high[term]) for ranges in domain.echelons]
         passed = model.lane_variable(f"{name}_root_flow", greatest[1][leg.destination])
         model.labels[f"plant_{name}_root"] = list(network.plants.names)
         value = (

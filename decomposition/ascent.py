@@ -8,20 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decomposition.bench import Bench, bench_for
 from decomposition.compiling import kernel, subroutine
 from decomposition.lagrangian import Relaxed, lagrangian, relaxed_for
 from decomposition.node import Node, Prices, prices_for
-from decomposition.pricing import Bench, bench_for
 from decomposition.shor import Shor, shor_for, shor_step
 from decomposition.volume import SMOOTHING, Volume, volume_for, volume_step
 from formulation.budget import Budget
 from formulation.network import MEAN, Network
 from instances.frozen import Floats
 
-MOST_PRICES_FOR_SHOR = 220
+MOST_PRICES_FOR_SHOR = 450
 WORK_BETWEEN_CHECKS = 2_000_000  # candidates priced
 BOUND, WEIGHT = range(2)
-T = dict(rough=0.002, fine=0.0003, step=0.3, vol=2e-3)
+# An ascent ends when a step promises less than this part of the gap. Stopping the r-algorithm
+# much earlier leaves bounds stuck on slow ridges, and multiplies the nodes.
+PRECISION_WITH_SITES_DECIDED = 5e-4
+PRECISION = 2e-3
+FIRST_SHOR_STEP, FIRST_VOLUME_STEP = 0.3, 0.1  # as parts of the gap
 
 
 class Averages(NamedTuple):
@@ -49,7 +53,6 @@ class Dual:
     prices: Prices
     relaxed: Relaxed
     averages: Averages
-    evaluations: int
 
 
 @subroutine
@@ -65,7 +68,8 @@ def accumulate(averages: Averages, relaxed: Relaxed, weight: float) -> None:
             if warehouse >= 0:
                 averages.source[relaxed.plant_of[warehouse], warehouse] += weight
                 for member in range(relaxed.size[warehouse]):
-                    averages.serve[warehouse, relaxed.members[warehouse, member]] += weight
+                    share = weight * relaxed.shares[warehouse, member]
+                    averages.serve[warehouse, relaxed.members[warehouse, member]] += share
 
 
 @kernel
@@ -80,14 +84,14 @@ def climb(
     target: float,
     precision: float,
     evaluations: int,
-) -> int:
+) -> bool:
     """Take up to `evaluations` steps, by the volume algorithm if it has prices to move.
 
     Stops early at `target`, or when a step promises under `precision` of the way there.
-    Returns the number of evaluations, or 0 if there is more to gain.
+    Returns whether it did.
     """
     prices, scalars = state.prices.flat, state.scalars
-    for done in range(1, evaluations + 1):
+    for _ in range(evaluations):
         bound = lagrangian(node, state.prices, bench, relaxed, state.slope)
         improved = bound > scalars[BOUND]
         if improved:
@@ -98,7 +102,7 @@ def climb(
         accumulate(averages, relaxed, weight)
         scalars[WEIGHT] += weight
         if scalars[BOUND] >= target:
-            return done
+            return True
         # A far target, as before the first design, says nothing about the right step.
         gap = min(target - scalars[BOUND], 0.05 * abs(scalars[BOUND]) + 1.0)
         if len(volume.scale):
@@ -106,8 +110,8 @@ def climb(
         else:
             promise = shor_step(shor, prices, state.slope.flat)
         if not promise > precision * gap + 1e-11 * abs(scalars[BOUND]):
-            return done
-    return 0
+            return True
+    return False
 
 
 class _Climber:
@@ -119,12 +123,15 @@ class _Climber:
         self.state = Climb(prices, prices_for(network), prices.flat.copy(), np.array([-np.inf, 0]))
         self.shor = shor_for(np.zeros(0, np.int64), 0.0)
         self.volume = volume_for(np.zeros(0), np.zeros(0, bool), 0.0)
-        self.bench, self.relaxed = bench_for(node), relaxed_for(node)
+        self.bench, self.relaxed = (
+            bench_for(node, with_table=not node.is_fractional),
+            relaxed_for(node),
+        )
         sites = len(node.sites.allowed)
         shapes = (sites, (2, sites), (2, sites), node.source_cost.shape, network.serve_cost.shape)
         self.averages = Averages(*(np.zeros(shape) for shape in shapes))
 
-    def climb(self, target: float, precision: float, evaluations: int) -> int:
+    def climb(self, target: float, precision: float, evaluations: int) -> bool:
         work = (self.shor, self.volume, self.bench, self.relaxed, self.averages)
         done = climb(self.node, self.state, *work, target, precision, evaluations)
         for average in self.averages:
@@ -132,17 +139,17 @@ class _Climber:
         self.state.scalars[WEIGHT] = 1.0
         return done
 
-    def at_best(self, evaluations: int) -> Dual:
+    def at_best(self) -> Dual:
         """Solve the subproblems at the best prices, so that `relaxed` belongs to the bound."""
         state = self.state
         state.prices.flat[:], state.scalars[BOUND] = state.best, -np.inf
         self.climb(-np.inf, 0.0, 1)
         bound = float(state.scalars[BOUND])
-        return Dual(bound, state.prices, self.relaxed, self.averages, evaluations + 1)
+        return Dual(bound, state.prices, self.relaxed, self.averages)
 
 
 def dual_at(network: Network, node: Node, prices: Floats) -> Dual:
-    return _Climber(network, node, prices).at_best(0)
+    return _Climber(network, node, prices).at_best()
 
 
 def ascend(
@@ -153,21 +160,21 @@ def ascend(
     movable = climber.movable
     active = np.flatnonzero(movable.flat[: len(movable.flat) - movable.lane.size])
     if len(active) <= MOST_PRICES_FOR_SHOR:
-        climber.shor = shor_for(active, T["step"] * gap)
-        precision = T["fine"] if node.sites.are_decided() else T["rough"]
+        climber.shor = shor_for(active, FIRST_SHOR_STEP * gap)
         most = 200 + 40 * len(active)
     else:
         signed = prices_for(network, np.ones(len(movable.flat)))
         signed.lane[:] = signed.supplier[:] = 0
-        climber.volume = volume_for(movable.flat, signed.flat > 0, 0.1)
-        precision, most = T["vol"], 3000
-    work = (len(node.knapsacks.retailer) + 1) * (1 + node.knapsacks.mean_cost.shape[1] // 32)
+        climber.volume = volume_for(movable.flat, signed.flat > 0, FIRST_VOLUME_STEP)
+        most = 3000
+    precision = PRECISION_WITH_SITES_DECIDED if node.sites.are_decided() else PRECISION
+    cells = 0 if node.is_fractional else node.knapsacks.mean_cost.shape[1]
+    work = (len(node.knapsacks.retailer) + 1) * (1 + cells // 32) + len(active) ** 2 // 8
     chunk, evaluations = min(max(WORK_BETWEEN_CHECKS // work, 1), most, 2000), 0
     while True:
-        done = climber.climb(target, precision, chunk)
-        evaluations += done or chunk
-        if done or evaluations >= most or budget.stop_reason:
-            return climber.at_best(evaluations)
+        evaluations += chunk
+        if climber.climb(target, precision, chunk) or evaluations >= most or budget.stop_reason:
+            return climber.at_best()
 
 
 def _movable(network: Network, node: Node) -> Prices:
@@ -175,13 +182,13 @@ def _movable(network: Network, node: Node) -> Prices:
     scale, sites, plants = prices_for(network), node.sites, len(node.source_cost)
     sacks, typical = node.knapsacks, np.maximum(sites.high, 1.0)
     scale.retailer[:] = node.is_free * np.maximum(network.demand, 0.1)
-    scale.plant[:] = (sites.high[:, :plants] > 0) / typical[:, :plants] / T.get("p", 3)
+    scale.plant[:] = (sites.high[:, :plants] > 0) / typical[:, :plants] / 3
     can_bind = node.supplier_capacity < node.total_demand
-    scale.supplier[:] = can_bind / np.maximum(node.supplier_capacity, 1.0) / T.get("s", 3)
+    scale.supplier[:] = can_bind / np.maximum(node.supplier_capacity, 1.0) / 3
     owner = np.repeat(np.arange(len(scale.load)), np.diff(sacks.start))
     is_rounded = np.bincount(owner, sacks.residual, len(scale.load)) > node.slack[MEAN]
     lost_floor = ~sacks.keeps_floor & (sites.low[MEAN, plants:] > network.demand.max())
     scale.load[:] = (is_rounded | lost_floor) / typical[MEAN, plants:]
     is_undecided = (sites.allowed & ~sites.required)[:plants]
-    scale.lane[:] = (is_undecided[:, None] & np.isfinite(node.source_cost)) * T.get("l", 10)
+    scale.lane[:] = (is_undecided[:, None] & np.isfinite(node.source_cost)) * 10
     return scale

@@ -5,22 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from decomposition.ascent import Averages
-from decomposition.node import Node
+from decomposition.node import sites_of
 from formulation.domain import Domain
-from formulation.network import MEAN
+from formulation.network import MEAN, VARIANCE, Network
 
-T = dict(frac=0.05, hidden=0.15)
+LEAST_DOUBT = 0.05  # a source that is this far from 0 or 1 in the averages is worth a branch
+HIDDEN_PART = 0.15  # and so is a range that hides this part of the gap
+NARROWEST_RANGE = 1e-3
 
 
-def branch(
-    domain: Domain, node: Node, averages: Averages, gap: float
-) -> tuple[Domain, Domain] | None:
-    """Two domains that together hold every design of `domain`; None if it holds just one.
+def branch(network: Network, domain: Domain, averages: Averages, gap: float) -> tuple[Domain, ...]:
+    """Two domains that together hold every design of `domain`; none if it holds just one.
 
     Sites come first, plants before warehouses. Then come sources, then ranges that hide a good
     part of `gap` under their chords, and last the retailers.
     """
-    sites, plants = node.sites, len(node.source_cost)
+    sites, plants = sites_of(network, domain), len(domain.sources)
     undecided = sites.allowed & ~sites.required
     if undecided.any():
         if undecided[:plants].any():
@@ -31,18 +31,21 @@ def branch(
 
     can_choose = domain.sources & (domain.sources.sum(axis=0) > 1)
     source_doubt = np.where(can_choose, _doubt(averages.source) + 1e-3 * averages.source, -1.0)
-    if source_doubt.max() > T["frac"]:
+    if source_doubt.max() > LEAST_DOUBT:
         return _on_lane(domain, "sources", source_doubt * (sites.high[MEAN, plants:] + 1e-3))
     hidden = sites.weight * (np.sqrt(averages.amount) - averages.root)
-    hidden[sites.high - sites.low < 1e-3] = 0.0
-    hidden[1, plants:] = 0.0  # pricing cannot hold a warehouse to a range of variance
-    if hidden.max() > T["hidden"] * gap:
+    hidden[sites.high - sites.low < NARROWEST_RANGE] = 0.0
+    hidden[VARIANCE, plants:] = 0.0  # pricing cannot hold a warehouse to a range of variance
+    if hidden.max() > HIDDEN_PART * gap:
         term, site = np.unravel_index(hidden.argmax(), hidden.shape)
         return _on_range(domain, int(term), int(site), averages.amount[term, site])
-    if node.is_free.any():
-        doubt = (_doubt(averages.serve) + 1e-3 * averages.serve) * (node.amount.sum(axis=0) + 1e-3)
-        return _on_lane(domain, "serves", np.where(domain.serves & node.is_free, doubt, -1.0))
-    return _on_lane(domain, "sources", source_doubt) if can_choose.any() else None
+    is_free = domain.serves.sum(axis=0) > 1
+    if is_free.any():
+        doubt = (_doubt(averages.serve) + 1e-3 * averages.serve) * (
+            network.amount.sum(axis=0) + 1e-3
+        )
+        return _on_lane(domain, "serves", np.where(domain.serves & is_free, doubt, -1.0))
+    return _on_lane(domain, "sources", source_doubt) if can_choose.any() else ()
 
 
 def _doubt(share: np.ndarray) -> np.ndarray:

@@ -17,7 +17,8 @@ from instances.frozen import Flags, Floats
 
 NEAR_WAREHOUSES = 8
 ROUNDS_BETWEEN_CHECKS = 5000
-T = dict(hot=0.01, cold=0.02)
+HOT = 0.01  # the first temperature, as a part of the cost for each retailer
+COOLING = 0.02  # the last one, as a part of the first
 
 
 class Designer:
@@ -73,6 +74,9 @@ class Designer:
 
         delivered = network.source_cost + dual.prices.plant[MEAN][:, None]
         plant_of = _favourite(delivered, domain.sources, in_use, averages.source, axis=0)
+        # Annealing can hardly close a plant again once an overload has made it open one.
+        in_use[plant_of[is_open]] = True
+        source_cost[~in_use[:, None] & (np.arange(plants)[:, None] != plant_of)] = np.inf
         rate = delivered[plant_of, np.arange(len(plant_of))]
         unit_cost = (network.serve_cost + rate[:, None]).T
         warehouse_of = _favourite(unit_cost, domain.serves.T, is_open, averages.serve.T, axis=1)
@@ -93,7 +97,6 @@ class Designer:
         self, start: Assignment, source_cost: Floats, unit_cost: Floats, size: float, moves: int
     ) -> float:
         retailers, used = len(start.warehouse_of), np.unique(start.warehouse_of)
-        # Too few sites may have drawn a retailer; those still empty are the ones to try next.
         reachable = np.where(np.isfinite(self._serve_cost[:, used]), unit_cost[:, used], np.inf)
         near = used[np.argsort(reachable, axis=1, kind="stable")[:, :NEAR_WAREHOUSES]]
         land = Landscape(
@@ -104,11 +107,11 @@ class Designer:
             np.ascontiguousarray(near),
             used,
         )
-        hot = T["hot"] * max(size, 1.0) / retailers
+        hot = HOT * max(size, 1.0) / retailers
         walk = self._walk(land, start, penalty=5 * hot)
         rounds = max(moves * retailers // MOVES_PER_ROUND, 1)
         stages = math.ceil(rounds / ROUNDS_BETWEEN_CHECKS)
-        steps = hot * np.geomspace(1.0, T["cold"], stages + 1)
+        steps = hot * np.geomspace(1.0, COOLING, stages + 1)
         tune = min(0.2, 40 / rounds + 0.002)
         for stage in range(stages):
             anneal(land, walk, rounds // stages, steps[stage], steps[stage + 1], tune)

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decomposition.bench import Bench
 from decomposition.compiling import subroutine
 from decomposition.covering import cover
+from decomposition.fractional import make_shortlist
 from decomposition.node import Node, Prices
-from decomposition.pricing import Bench, price_pair
+from decomposition.pricing import price_pair
 from formulation.network import MEAN, VARIANCE
 from instances.frozen import Flags, Floats, Indices
 
@@ -26,6 +28,7 @@ class Relaxed(NamedTuple):
     pair_value: Floats  # (plants, warehouses): the same bound for each source
     plant_of: Indices  # by warehouse
     members: Indices  # (warehouses, candidates)
+    shares: Floats  # the part taken of each member
     size: Indices
     supplier_of: Indices  # by plant
     scratch: Indices
@@ -41,6 +44,7 @@ def relaxed_for(node: Node) -> Relaxed:
         pair_value=np.full((plants, warehouses), np.inf),
         plant_of=node.source_cost.argmin(axis=0),
         members=np.zeros((warehouses, candidates), np.int64),
+        shares=np.zeros((warehouses, candidates)),
         size=np.zeros(warehouses, np.int64),
         supplier_of=np.zeros(plants, np.int64),
         scratch=np.zeros((2, sites), np.int64),
@@ -52,7 +56,9 @@ def price_warehouse(node: Node, prices: Prices, bench: Bench, out: Relaxed, ware
     """Find the warehouse's best plant and set, starting from the plant that was best before."""
     plants, sites = len(node.source_cost), node.sites
     site, first = plants + warehouse, out.plant_of[warehouse]
-    least, beat = np.inf, np.inf
+    least, beat, members, shares = np.inf, np.inf, out.members[warehouse], out.shares[warehouse]
+    if node.is_fractional:
+        make_shortlist(node, prices, bench, warehouse)
     for turn in range(plants):
         plant = (first + turn) % plants
         if node.source_cost[plant, warehouse] == np.inf:
@@ -74,8 +80,9 @@ def price_warehouse(node: Node, prices: Prices, bench: Bench, out: Relaxed, ware
             change += prices.lane[plant, warehouse] - prices.lane[known, warehouse]
             bound = out.pair_value[known, warehouse] + change
         if bound < beat:
-            members = out.members[warehouse]
-            bound, found, size = price_pair(node, prices, bench, plant, warehouse, beat, members)
+            bound, found, size = price_pair(
+                node, prices, bench, plant, warehouse, beat, members, shares
+            )
             if found < beat:
                 beat, out.plant_of[warehouse], out.size[warehouse] = found, plant, size
         out.pair_value[plant, warehouse] = bound
@@ -84,7 +91,7 @@ def price_warehouse(node: Node, prices: Prices, bench: Bench, out: Relaxed, ware
     for term in range(2):
         total = node.knapsacks.settled[term, warehouse]
         for member in range(out.size[warehouse]):
-            total += node.amount[term, out.members[warehouse, member]]
+            total += shares[member] * node.amount[term, members[member]]
         out.amount[term, site] = total
 
 
@@ -153,7 +160,7 @@ def lagrangian(node: Node, prices: Prices, bench: Bench, out: Relaxed, slope: Pr
         site, plant = plants + warehouse, out.plant_of[warehouse]
         if out.is_open[site]:
             for member in range(out.size[warehouse]):
-                slope.retailer[out.members[warehouse, member]] -= 1.0
+                slope.retailer[out.members[warehouse, member]] -= out.shares[warehouse, member]
             for term in range(2):
                 slope.plant[term, plant] += out.amount[term, site]
             slope.lane[plant, warehouse] += 1.0

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from decomposition.ascent import Dual
+from decomposition.bench import Bench, bench_for
 from decomposition.compiling import kernel, subroutine
-from decomposition.node import Node, Prices
-from decomposition.pricing import Bench, apply_chord, bench_for, gather_items
+from decomposition.node import SETTLED_COST, Node, Prices
+from decomposition.pricing import apply_chord, gather_items
 from formulation.domain import Domain
 from formulation.network import MEAN, VARIANCE
 from instances.frozen import Floats, Indices
 
 CHORDS = 4
-MOST_SETS = 20_000
+MOST_SETS = 12_000
 STEPS_PER_SET = 20  # of the enumeration, for each candidate: the work after which it gives up
 REDUCED, OWN = 2, 3
 
@@ -28,6 +29,9 @@ class Sets(NamedTuple):
     warehouse: Indices
     plant: Indices
     numbers: Floats  # (sets, 4): mean, variance, reduced cost over the best, and true own cost
+
+    def rows(self, which: np.ndarray) -> Sets:
+        return Sets._make(column[which] for column in self)
 
 
 class Path(NamedTuple):
@@ -80,7 +84,7 @@ def list_pair(
     for chord in range(1, CHORDS + 1):
         left, share = right, chord / CHORDS
         right = (math.sqrt(bottom) * (1 - share) + math.sqrt(top) * share) ** 2
-        slope, intercept = apply_chord(node, bench, warehouse, items, left, right)
+        slope, intercept = apply_chord(bench, items, sites.weight[VARIANCE, site], left, right)
         fill_completions(bench, items, sacks.mean_cost[warehouse], fewest, most)
         path.cost[0] = start + intercept + slope * sacks.settled[VARIANCE, warehouse]
         path.choice[0] = path.steps[0] = item = 0
@@ -128,7 +132,7 @@ def _write_set(
     """Record the set on the path with its true numbers."""
     sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
     load, variance = sacks.settled[MEAN, warehouse], sacks.settled[VARIANCE, warehouse]
-    own, earned = sites.fixed_cost[site] + sacks.settled[2, warehouse], 0.0
+    own, earned = sites.fixed_cost[site] + sacks.settled[SETTLED_COST, warehouse], 0.0
     for word in range(sets.members.shape[1]):
         sets.members[row, word] = 0
     for item in range(sacks.start[warehouse + 1] - sacks.start[warehouse]):
@@ -162,7 +166,7 @@ def list_sets(node: Node, dual: Dual, target: float, most: int) -> Sets | None:
         np.empty(most, np.int64),
         np.empty((most, 4)),
     )
-    bench = bench_for(node)
+    bench = bench_for(node, with_table=True)
     depth = len(bench.entry) + 1
     path, count = Path(np.empty(depth, np.int64), np.empty(depth, np.int64), np.empty(depth)), 0
     limit = dual.relaxed.value[plants:] + (target - dual.bound)
@@ -174,7 +178,7 @@ def list_sets(node: Node, dual: Dual, target: float, most: int) -> Sets | None:
             return None
     sets.numbers[:count, REDUCED] -= dual.relaxed.value[plants + sets.warehouse[:count]]
     order = np.lexsort((sets.numbers[:count, REDUCED], sets.warehouse[:count]))
-    return Sets(*(column[order] for column in sets))
+    return sets.rows(order)
 
 
 def members_of(words: np.ndarray, retailers: int) -> np.ndarray:

@@ -15,6 +15,8 @@ MOST_EXACT_STEPS = 1024
 ROUNDED_STEPS = 160  # at least; more where many retailers fit
 STEPS_PER_RETAILER = 24
 MOST_CANDIDATES_WITH_FLOOR = 40  # above this, pricing drops the least load to skip dear retailers
+SETTLED_COST = 2  # the row of `Knapsacks.settled` after mean and variance
+MOST_FREE_RETAILERS_ON_GRID = 200
 
 
 class Sites(NamedTuple):
@@ -63,6 +65,7 @@ class Node(NamedTuple):
     slack: Floats  # by term: how far a sum may stray past a range
     total_demand: float
     constant: float
+    is_fractional: bool  # whether pricing may take part of a retailer
 
 
 def common_unit(demand: Floats) -> float:
@@ -94,6 +97,10 @@ def sites_of(network: Network, domain: Domain) -> Sites:
 def lay_out(network: Network, domain: Domain, unit: float) -> Node:
     """`unit` is `common_unit` of the demands."""
     is_free = domain.serves.sum(axis=0) > 1
+    is_fractional = bool(is_free.sum() > MOST_FREE_RETAILERS_ON_GRID)
+    knapsacks = _knapsacks(network, domain, is_free, unit)
+    if is_fractional:  # true loads are used, so nothing is lost to rounding
+        knapsacks.residual[:], knapsacks.keeps_floor[:] = 0.0, True
     demand, variance = network.amount
     ratios = variance[demand > 0] / demand[demand > 0]
     greatest_ratio = ratios.max() if (demand > 0).all() else np.inf
@@ -101,7 +108,7 @@ def lay_out(network: Network, domain: Domain, unit: float) -> Node:
         amount=np.ascontiguousarray(network.amount),
         is_free=is_free,
         sites=sites_of(network, domain),
-        knapsacks=_knapsacks(network, domain, is_free, unit),
+        knapsacks=knapsacks,
         source_cost=np.ascontiguousarray(np.where(domain.sources, network.source_cost, np.inf)),
         supply_cost=np.ascontiguousarray(network.supply_cost),
         supplier_capacity=network.supplier_capacity,
@@ -109,6 +116,7 @@ def lay_out(network: Network, domain: Domain, unit: float) -> Node:
         slack=rounding_slack(network)[:, 0].copy(),
         total_demand=float(network.total[MEAN]),
         constant=network.constant,
+        is_fractional=is_fractional,
     )
 
 
@@ -125,7 +133,7 @@ def _knapsacks(network: Network, domain: Domain, is_free: Flags, unit: float) ->
     room = np.maximum(ranges.high[MEAN] - settled[MEAN], 0.0) + slack
     # Demand is scaled to a mean of 1, so `room` is about the number of retailers that fit.
     wanted = np.clip(STEPS_PER_RETAILER * room, ROUNDED_STEPS, MOST_EXACT_STEPS)
-    is_exact = room <= unit * np.minimum(2 * wanted, MOST_EXACT_STEPS)
+    is_exact = room <= unit * np.clip(2 * wanted, 320, MOST_EXACT_STEPS)
     step = np.where(is_exact, unit, room / wanted)
     step[step <= 0] = 1.0
     steps = np.floor(np.minimum(demand / step[owner] + 1e-10, 2 * MOST_EXACT_STEPS))

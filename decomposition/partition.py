@@ -14,9 +14,10 @@ from decomposition.node import Node
 from decomposition.transport import Transport, supply_cost, transport_for
 from formulation.domain import Domain
 from formulation.network import MEAN, VARIANCE, Assignment
-from instances.frozen import Floats, Indices
+from instances.frozen import Flags, Floats, Indices
 
 PICKED, CURSOR, TOP = range(3)
+MOST_WORK = 6_000_000  # sets compared; past this, branching is quicker
 
 
 class Levels(NamedTuple):
@@ -35,6 +36,7 @@ class Levels(NamedTuple):
     needed: np.ndarray  # (words,)
     chosen: Indices
     best: Indices
+    is_used: Flags  # by set: part of some partition within the gap
 
 
 class PlantSide(NamedTuple):
@@ -136,10 +138,20 @@ def descend(sets: Sets, levels: Levels, depth: int, row: int, gap: float) -> tup
 
 @kernel
 def combine(
-    node: Node, sets: Sets, levels: Levels, side: PlantSide, bound: float, target: float, work: int
+    node: Node,
+    sets: Sets,
+    levels: Levels,
+    side: PlantSide,
+    bound: float,
+    target: float,
+    work: int,
+    price: bool,
 ) -> tuple[bool, float]:
-    """Whether the search ended within `work`, and the cheapest cost found under `target`."""
-    depth, last = np.int64(0), len(levels.chosen) - 1
+    """Whether the search ended within `work`, and the cheapest cost found under `target`.
+
+    Without `price` it only marks the sets that are used.
+    """
+    depth, last = int(np.int64(0)), len(levels.chosen) - 1  # a literal 0 would compile twice
     while depth >= 0:
         if work < 0:
             return False, target
@@ -154,7 +166,9 @@ def combine(
         if fits and depth < last:
             depth += 1
         elif fits:
-            cost = design_cost(node, sets, levels.chosen, side, target)
+            for level in range(last + 1):
+                levels.is_used[levels.chosen[level]] = True
+            cost = design_cost(node, sets, levels.chosen, side, target) if price else np.inf
             work -= 100
             if cost < target:
                 target = cost
@@ -163,13 +177,7 @@ def combine(
     return work >= 0, target
 
 
-def best_partition(
-    domain: Domain, node: Node, dual: Dual, sets: Sets, target: float, work: int
-) -> tuple[bool, Assignment | None]:
-    """Whether every design under `target` was seen, and the cheapest of those that were.
-
-    Every open warehouse must have a set.
-    """
+def _prepare(node: Node, dual: Dual, sets: Sets) -> tuple[Levels, PlantSide]:
     _, begin, sizes = np.unique(sets.warehouse, return_index=True, return_counts=True)
     lists, words, count = len(begin), sets.members.shape[1], len(sets.plant)
     levels = Levels(
@@ -183,6 +191,7 @@ def best_partition(
         needed=np.zeros(words, np.uint64),
         chosen=np.zeros(lists, np.int64),
         best=np.zeros(lists, np.int64),
+        is_used=np.zeros(count, bool),
     )
     levels.pool[:count] = np.arange(count)
     free = np.pad(node.is_free, (0, 64 * words - len(node.is_free)))
@@ -194,7 +203,25 @@ def best_partition(
         unit_price=(node.supply_cost + scarcity[:, None]).min(axis=0, initial=np.inf),
         rebate=float(scarcity @ node.supplier_capacity),
     )
-    complete, cost = combine(node, sets, levels, side, dual.bound, target, work)
+    return levels, side
+
+
+def sets_in_use(node: Node, dual: Dual, sets: Sets, target: float) -> Sets:
+    """Drop the sets that fit into no partition with a bound of at most `target`."""
+    levels, side = _prepare(node, dual, sets)
+    complete, _ = combine(node, sets, levels, side, dual.bound, target, MOST_WORK, False)
+    return sets.rows(levels.is_used) if complete else sets
+
+
+def best_partition(
+    domain: Domain, node: Node, dual: Dual, sets: Sets, target: float
+) -> tuple[bool, Assignment | None]:
+    """Whether every design under `target` was seen, and the cheapest of those that were.
+
+    Every open warehouse must have a set.
+    """
+    levels, side = _prepare(node, dual, sets)
+    complete, cost = combine(node, sets, levels, side, dual.bound, target, MOST_WORK, True)
     if cost >= target:
         return complete, None
     warehouse_of, plant_of = domain.serves.argmax(axis=0), domain.sources.argmax(axis=0)

@@ -3,42 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from decomposition.bench import BLOCK, MOST_INTERVALS, Bench
 from decomposition.compiling import subroutine
-from decomposition.node import Node, Prices
+from decomposition.fractional import UNSPLIT_PART, fractional_knapsack
+from decomposition.node import SETTLED_COST, Node, Prices
 from formulation.network import MEAN, VARIANCE
-from instances.frozen import Flags, Floats, Indices
-
-MOST_INTERVALS = 32
-SETTLED_COST = 2
-
-
-class Bench(NamedTuple):
-    """Scratch space for one warehouse. An item is a candidate that is worth considering."""
-
-    entry: Indices  # by item: its place in the knapsacks
-    steps: Indices
-    base: Floats  # reduced cost without the variance's root
-    cost: Floats  # with a chord of that root
-    taken: Flags
-    table: Floats
-    intervals: Floats  # (MOST_INTERVALS + 2, 2)
-
-
-def bench_for(node: Node) -> Bench:
-    items = int(np.diff(node.knapsacks.start).max()) + 1
-    return Bench(
-        entry=np.empty(items, np.int64),
-        steps=np.empty(items, np.int64),
-        base=np.empty(items),
-        cost=np.empty(items),
-        taken=np.empty(items, np.bool_),
-        table=np.empty(items * node.knapsacks.mean_cost.shape[1]),
-        intervals=np.empty((MOST_INTERVALS + 2, 2)),
-    )
+from instances.frozen import Floats, Indices
 
 
 @subroutine
@@ -46,31 +19,28 @@ def knapsack(bench: Bench, items: int, load_cost: Floats, fewest: int, most: int
     """The least item cost plus `load_cost[total steps]`, for a total from `fewest` to `most`.
 
     Marks the best set in `bench.taken`. Row i of the table is the cheapest way to each total with
-    the first i items. Indices are unsigned, which lets the inner loop be vectorised.
+    the first i items, after a margin of infinities that stands for the negative totals. With that
+    margin, unsigned indices and whole blocks, the inner loop is vector instructions alone.
     """
-    table, width = bench.table, np.uint64(most + 1)
-    table[0] = 0.0
-    for total in range(1, most + 1):
-        table[total] = np.inf
+    table, stride, margin = bench.table, np.uint64(bench.stride), np.uint64(bench.margin)
+    width = np.uint64((most // BLOCK + 1) * BLOCK)
+    for column in range(width):
+        table[margin + column] = np.inf
+    table[margin] = 0.0
     for item in range(items):
-        steps, cost = min(np.uint64(bench.steps[item]), width), bench.cost[item]
-        above = np.uint64(item) * width
-        below = above + width
-        for column in range(steps):
-            table[below + column] = table[above + column]
-        for column in range(width - steps):
-            without, with_it = table[above + steps + column], table[above + column] + cost
-            table[below + steps + column] = with_it if with_it < without else without
-    best, total = np.inf, 0
-    for end in range(fewest, most + 1):
-        value = table[items * (most + 1) + end] + load_cost[end]
+        above, cost = np.uint64(item) * stride + margin, bench.cost[item]
+        below, shifted = above + stride, above - np.uint64(bench.steps[item])
+        for column in range(width):
+            without, with_it = table[above + column], table[shifted + column] + cost
+            table[below + column] = with_it if with_it < without else without
+    best, cell, last_row = np.inf, np.uint64(0), np.uint64(items) * stride + margin
+    for total in range(np.uint64(fewest), np.uint64(most + 1)):
+        value = table[last_row + total] + load_cost[total]
         if value < best:
-            best, total = value, end
-    for item in range(items - 1, -1, -1):
-        cell = item * (most + 1) + total
-        bench.taken[item] = best < np.inf and table[cell + most + 1] < table[cell]
-        if bench.taken[item]:
-            total -= bench.steps[item]
+            best, cell = value, last_row + total
+    for item in range(items - 1 if best < np.inf else -1, -1, -1):
+        bench.taken[item] = is_in = table[cell] < table[cell - stride]
+        cell -= stride + np.uint64(bench.steps[item] * is_in)
     return best
 
 
@@ -92,14 +62,16 @@ def gather_items(
     top_variance = sites.high[VARIANCE, site] + node.slack[VARIANCE] + 1e-300
     mean_slope = sites.weight[MEAN, site] / (2 * math.sqrt(top_load))
     variance_slope = sites.weight[VARIANCE, site] / (2 * math.sqrt(top_variance))
-    items = 0
-    for entry in range(sacks.start[warehouse], sacks.start[warehouse + 1]):
+    first, listed, items = sacks.start[warehouse], bench.shortlist[0], 0
+    for place in range(listed if listed >= 0 else sacks.start[warehouse + 1] - first):
+        entry = np.uint64(bench.shortlist[place + 1] if listed >= 0 else first + place)
         retailer = np.uint64(sacks.retailer[entry])
         demand, variance = node.amount[MEAN, retailer], node.amount[VARIANCE, retailer]
         reduced = sacks.cost[entry] - prices.retailer[retailer]
         reduced += per_unit * demand + per_variance * variance
         if keep_all or reduced + mean_slope * demand + variance_slope * variance < 0:
             bench.entry[items], bench.steps[items] = entry, sacks.steps[entry]
+            bench.demand[items], bench.variance[items] = demand, variance
             bench.base[items] = reduced + mean_slope * sacks.residual[entry]
             items += 1
     load_limit = sites.high[MEAN, site] if load_price > 0 else sites.low[MEAN, site]
@@ -115,69 +87,86 @@ def gather_items(
 
 @subroutine
 def apply_chord(
-    node: Node, bench: Bench, warehouse: int, items: int, left: float, right: float
+    bench: Bench, items: int, weight: float, left: float, right: float
 ) -> tuple[float, float]:
     """Price variance by the root's chord on [left, right]. Returns its slope and intercept."""
-    weight = node.sites.weight[VARIANCE, len(node.source_cost) + warehouse]
     slope = weight / (math.sqrt(left) + math.sqrt(right)) if right > 0 else 0.0
     for item in range(items):
-        retailer = node.knapsacks.retailer[bench.entry[item]]
-        bench.cost[item] = bench.base[item] + slope * node.amount[VARIANCE, retailer]
+        bench.cost[item] = bench.base[item] + slope * bench.variance[item]
     return slope, weight * math.sqrt(left) - slope * left
 
 
 @subroutine
 def price_pair(
-    node: Node, prices: Prices, bench: Bench, plant: int, warehouse: int, beat: float, best: Indices
+    node: Node,
+    prices: Prices,
+    bench: Bench,
+    plant: int,
+    warehouse: int,
+    beat: float,
+    members: Indices,
+    shares: Floats,
 ) -> tuple[float, float, int]:
     """Price a warehouse that `plant` feeds, looking only for sets with a value under `beat`.
 
     Returns a lower bound on every set, the value of the best set found (`beat` if none), and its
-    size; its retailers are written to `best`.
+    size; its retailers go to `members`, and the part taken of each to `shares`.
 
     The variance's range is split by the method of Falk and Soland. On an interval the chord lies
     under the root, so the knapsack bounds every set in it. If the knapsack's own set falls
     outside, the chord overprices that set, and it beats the whole interval. If inside, the
     interval is split there.
     """
-    sacks, site = node.knapsacks, len(node.source_cost) + warehouse
+    sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
     keeps_floor, settled = sacks.keeps_floor[warehouse], sacks.settled[VARIANCE, warehouse]
     items, start = gather_items(node, prices, bench, plant, warehouse, keeps_floor)
+    weight, intervals = sites.weight[VARIANCE, site], bench.intervals
     reach, top = 0, settled
     for item in range(items):
-        reach += bench.steps[item]
-        top += node.amount[VARIANCE, sacks.retailer[bench.entry[item]]]
+        reach, top = reach + bench.steps[item], top + bench.variance[item]
     fewest = sacks.fewest_steps[warehouse] if keeps_floor else 0
     most = min(sacks.most_steps[warehouse], reach)
-    bottom = max(node.sites.low[VARIANCE, site], settled) if keeps_floor else settled
-    bench.intervals[0, 0] = bottom
-    bench.intervals[0, 1] = max(bottom, min(top, node.sites.high[VARIANCE, site]))
+    bottom = max(sites.low[VARIANCE, site], settled) if keeps_floor else settled
+    top = sites.high[VARIANCE, site] if node.is_fractional else min(top, sites.high[VARIANCE, site])
+    unsplit = UNSPLIT_PART * top if node.is_fractional and weight > 0 else 0.0
+    intervals[0, 0], intervals[0, 1] = bottom, max(bottom, top)
     waiting, solved, lower, size = 1, 0, np.inf, 0
+    if bottom < unsplit:
+        intervals[0, 1], intervals[1, 0], intervals[1, 1], waiting = unsplit, unsplit, top, 2
     while waiting:
         waiting -= 1
-        left, right = bench.intervals[waiting, 0], bench.intervals[waiting, 1]
-        slope, intercept = apply_chord(node, bench, warehouse, items, left, right)
-        linear = knapsack(bench, items, sacks.mean_cost[warehouse], fewest, most)
+        left, right = intervals[waiting, 0], intervals[waiting, 1]
+        slope, intercept = apply_chord(bench, items, weight, left, right)
+        if node.is_fractional:
+            low = sites.low[MEAN, site] - node.slack[MEAN]
+            high = sites.high[MEAN, site] + node.slack[MEAN]
+            load = sacks.settled[MEAN, warehouse]
+            linear = fractional_knapsack(bench, items, sites.weight[MEAN, site], load, low, high)
+        else:
+            linear = knapsack(bench, items, sacks.mean_cost[warehouse], fewest, most)
         if linear == np.inf:
             return np.inf, beat, 0
         solved += 1
         variance = settled
         for item in range(items):
-            if bench.taken[item]:
-                variance += node.amount[VARIANCE, sacks.retailer[bench.entry[item]]]
+            variance += bench.taken[item] * bench.variance[item]
         bound = start + linear + slope * settled + intercept
-        root = node.sites.weight[VARIANCE, site] * math.sqrt(variance)
-        value = bound - intercept - slope * variance + root
+        value = bound - intercept - slope * variance + weight * math.sqrt(variance)
+        if right <= unsplit:
+            value = min(value, bound)
         lower = min(lower, value)
         if value < beat:
             beat, size = value, 0
             for item in range(items):
-                if bench.taken[item]:
-                    best[size] = sacks.retailer[bench.entry[item]]
+                if bench.taken[item] > 0:
+                    members[size] = sacks.retailer[bench.entry[item]]
+                    shares[size] = bench.taken[item]
                     size += 1
-        if bound < beat - 1e-10 and left < variance < right and solved < MOST_INTERVALS:
-            bench.intervals[waiting, 1] = bench.intervals[waiting + 1, 0] = variance
-            bench.intervals[waiting + 1, 1] = right
+        # A fractional set would creep on for ever, each split gaining less.
+        enough = 1e-4 * weight if node.is_fractional else 1e-10
+        if bound < beat - enough and left < variance < right and solved < MOST_INTERVALS:
+            intervals[waiting, 1] = intervals[waiting + 1, 0] = variance
+            intervals[waiting + 1, 1] = right
             waiting += 2
         else:
             lower = min(lower, bound)

@@ -8,6 +8,7 @@ from decomposition.ascent import dual_at
 from decomposition.fixing import fix_by_reduced_cost
 from decomposition.listing import MOST_SETS, list_sets, narrowed_to
 from decomposition.node import lay_out
+from decomposition.partition import sets_in_use
 from decomposition.search import Region, Search
 from formulation.domain import Domain
 from formulation.outcome import Reductions, SolveError
@@ -19,8 +20,8 @@ MOST_REGIONS_TO_NARROW = 200
 def reductions_of(search: Search) -> Reductions | None:
     """The smallest domain around the regions that bounds could not rule out.
 
-    Only bounds are used, not the enumeration that closed a region, so choosing among the designs
-    that remain is left to the model. None if the search has no design.
+    Designs are ruled out by their reduced costs alone. Pricing those that remain, and choosing
+    among them, is left to the model. None if the search has no design.
     """
     network, best = search.network, search.designer.best
     if best is None:
@@ -49,5 +50,7 @@ def _narrowed(search: Search, region: Region) -> Domain | None:
     sets = list_sets(node, dual, search.cutoff, MOST_SETS) if node.sites.are_decided() else None
     if sets is None:
         return fix_by_reduced_cost(domain, node, dual, search.cutoff) or domain
-    listed = narrowed_to(domain, node, sets)
+    if narrowed_to(domain, node, sets) is None:
+        return None
+    listed = narrowed_to(domain, node, sets_in_use(node, dual, sets, search.cutoff))
     return listed and propagate(search.network, listed)

@@ -13,8 +13,8 @@ from decomposition.ascent import Dual, ascend
 from decomposition.branching import branch
 from decomposition.designs import Designer
 from decomposition.fixing import fix_by_reduced_cost
-from decomposition.listing import list_sets, narrowed_to
-from decomposition.node import Node, common_unit, lay_out, opening_prices
+from decomposition.listing import MOST_SETS, list_sets, narrowed_to
+from decomposition.node import Node, common_unit, lay_out, opening_prices, sites_of
 from decomposition.partition import best_partition
 from formulation.budget import Budget
 from formulation.domain import Domain
@@ -27,8 +27,7 @@ from instances.frozen import Floats
 EXACT_BELOW_GAP = 1e-6
 ROUNDING = 5e-10
 CUTOFF_MARGIN = 1e-6
-T = dict(sets=20000, work=5_000_000, moves=400)
-LOG = []
+MOVES_PER_RETAILER = 700  # in one annealing run, and more in a larger network
 
 
 @dataclass(order=True)
@@ -50,10 +49,11 @@ class Search:
         self.network, self.budget, self.keep_leaves = network, budget, keep_leaves
         self.unit = common_unit(network.demand)
         self.designer = Designer(network, domain, budget)
-        self.nodes = self.evaluations = 0
+        self.nodes = self._misses = self._next_look = 0
         self._ceiling = _dearest_cost(network, domain)
         self._count = itertools.count(0, -1)  # the newest of equal bounds first
         self._leaves: list[Region] = []
+        self._listable_gap = math.inf  # lists at wider gaps have proved too long
         self._closed_bound = math.inf  # the least bound of any finished region
         start = opening_prices(network, domain).flat
         self._open = [Region(simple_bound(network), next(self._count), domain, start)]
@@ -61,7 +61,7 @@ class Search:
     @property
     def cutoff(self) -> float:
         """Nothing that costs this much or less is ever ruled out."""
-        return min(self.designer.cost * (1 + CUTOFF_MARGIN) + 1e-9, self._ceiling)
+        return min(self.designer.cost * (1 + CUTOFF_MARGIN) + 1e-5, self._ceiling)
 
     @property
     def target(self) -> float:
@@ -108,72 +108,63 @@ class Search:
 
     def _process(self, region: Region) -> None:
         if region.bound >= self.target:
-            return self._finish(region, region.bound)
-        domain = propagate(self.network, region.domain)
-        if domain is None:
-            return None
-        self.nodes += 1
-        node = lay_out(self.network, domain, self.unit)
-        guess = min(self.target - region.bound, 0.01 * region.bound + 1e-3)
-        dual = ascend(self.network, node, region.prices, self.cutoff, guess, self.budget)
-        self.evaluations += dual.evaluations
-        region = Region(max(region.bound, dual.bound), region.order, domain, dual.prices.flat)
-        if region.bound < self.target:
-            self.designer.suggest(dual, T["moves"])
-        LOG.append(
-            (
-                round(self.budget.elapsed, 4),
-                dual.evaluations,
-                round(dual.bound * self.network.cost_unit),
-                round(min(self.designer.cost, 1e9) * self.network.cost_unit),
-                int((node.sites.allowed & ~node.sites.required).sum()),
-                int(domain.sources.sum()),
-                int(domain.serves.sum()),
-            )
-        )
-        if region.bound >= self.target:
-            return self._finish(region, region.bound)
-        if node.sites.are_decided():
-            narrowed = self._close(region, node, dual)
-            if narrowed is None:
-                return None
-        else:
-            narrowed = domain
-        if region.bound >= self._within(self.budget.gap):
-            return self._finish(region, region.bound)
-        fixed = fix_by_reduced_cost(narrowed, node, dual, self.cutoff)
-        if fixed is not None or narrowed is not domain:
-            smaller = propagate(self.network, fixed or narrowed)
-            if smaller is None:
-                return None
-            was_open = not node.sites.are_decided()
-            domain, node = smaller, lay_out(self.network, smaller, self.unit)
-            if was_open and node.sites.are_decided():
-                return self._push(region, domain)
-        children = branch(domain, node, dual.averages, self.target - dual.bound)
-        if children is None:
-            only = Assignment(domain.serves.argmax(axis=0), domain.sources.argmax(axis=0))
-            return self._finish(region, self.designer.offer(only))
-        for child in reversed(children):
-            self._push(region, child)
+            self._finish(region, region.bound)
+        elif domain := propagate(self.network, region.domain):
+            self.nodes += 1
+            node = lay_out(self.network, domain, self.unit)
+            guess = min(self.target - region.bound, 0.01 * region.bound + 1e-3)
+            dual = ascend(self.network, node, region.prices, self.cutoff, guess, self.budget)
+            bound = max(region.bound, dual.bound)
+            self._settle(Region(bound, region.order, domain, dual.prices.flat), node, dual)
 
-    def _push(self, parent: Region, domain: Domain) -> None:
-        heapq.heappush(self._open, Region(parent.bound, next(self._count), domain, parent.prices))
+    def _settle(self, region: Region, node: Node, dual: Dual) -> None:
+        """Finish a bounded region, or put its parts back."""
+        if region.bound < self.target:
+            self._look_for_design(dual)
+        domain: Domain | None = region.domain
+        if region.bound < self.target and node.sites.are_decided():
+            domain = self._close(region, node, dual)
+        if domain is None:
+            return
+        if region.bound >= self._within(self.budget.gap):
+            self._finish(region, region.bound)
+            return
+        domain = fix_by_reduced_cost(domain, node, dual, self.cutoff) or domain
+        if domain is not region.domain and not (domain := propagate(self.network, domain)):
+            return
+        if sites_of(self.network, domain).are_decided() and not node.sites.are_decided():
+            parts: tuple[Domain, ...] = (domain,)  # its narrow ranges deserve a new bound
+        else:
+            parts = branch(self.network, domain, dual.averages, self.target - dual.bound)
+        if not parts:
+            only = Assignment(domain.serves.argmax(axis=0), domain.sources.argmax(axis=0))
+            self._finish(region, self.designer.offer(only))
+        for part in reversed(parts):
+            heapq.heappush(self._open, Region(region.bound, next(self._count), part, region.prices))
+
+    def _look_for_design(self, dual: Dual) -> None:
+        """Anneal from the node's averages, ever more rarely while that finds nothing better."""
+        if self.nodes >= self._next_look:
+            before = self.designer.cost
+            self.designer.suggest(dual, MOVES_PER_RETAILER + 4 * len(self.network.demand))
+            self._misses = 0 if self.designer.cost < before else self._misses + 1
+            self._next_look = self.nodes + math.isqrt(2 * self._misses)
 
     def _close(self, region: Region, node: Node, dual: Dual) -> Domain | None:
         """Try to finish a region by enumeration. Returns what is left of its domain."""
-        sets = list_sets(node, dual, self.cutoff, T["sets"])
+        gap = self.cutoff - dual.bound
+        if gap > self._listable_gap or self.budget.stop_reason:
+            self._listable_gap *= 1.05
+            return region.domain
+        sets = list_sets(node, dual, self.cutoff, MOST_SETS)
         if sets is None:
-            LOG.append("too many")
+            self._listable_gap = 0.8 * gap
             return region.domain
         narrowed = narrowed_to(region.domain, node, sets)
         if narrowed is None:
             return None
         target = self.target
-        complete, found = best_partition(region.domain, node, dual, sets, target, T["work"])
-        LOG.append(
-            ("sets", len(sets.plant), complete, found is not None, round(self.budget.elapsed, 4))
-        )
+        complete, found = best_partition(region.domain, node, dual, sets, target)
         if found is not None:
             self.designer.offer(found)
         if not complete:

@@ -29,8 +29,9 @@ class Shor(NamedTuple):
 
 def shor_for(active: Indices, step: float) -> Shor:
     count = len(active)
-    vectors = (np.zeros(count) for _ in range(4))
-    return Shor(active, np.eye(count), *vectors, np.array([step, 0.0, np.inf]))  # type: ignore[call-arg, arg-type]
+    direction, last_image, image, ridge = np.zeros((4, count))
+    scalars = np.array([step, 0.0, np.inf])
+    return Shor(active, np.eye(count), direction, last_image, image, ridge, scalars)
 
 
 @subroutine

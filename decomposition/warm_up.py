@@ -52,4 +52,4 @@ def warm_up() -> None:
         fix_by_reduced_cost(domain, node, dual, target)
         sets = list_sets(node, dual, target, 10)
         assert sets is not None
-        best_partition(domain, node, dual, sets, target, 1000)
+        best_partition(domain, node, dual, sets, target)

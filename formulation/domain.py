@@ -131,3 +131,12 @@ def roots(network: Network, domain: Domain, *, free_too: bool = False) -> list[R
         )
         if high > 0 and (free_too or sites.weight[term, site] > 0)
     ]
+
+
+def root_ceiling(high: Floats) -> Floats:
+    """An upper bound for the root of at most `high`, with room to spare.
+
+    Where a root can only equal its bound, SCIP's rounding cuts the design off and proves a wrong
+    optimum.
+    """
+    return 1.01 * np.sqrt(high) + 0.01

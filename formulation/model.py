@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import cvxpy as cp
 import numpy as np
 
 from formulation.domain import Domain, Root
-from formulation.lanes import NetworkLanes
+from formulation.lanes import Leg, NetworkLanes
 from formulation.matrix import MatrixModel, to_matrices
 from formulation.network import MEAN, TERMS, Assignment, Network
+from instances.frozen import FrozenMap, Indices
 
-# Sites decide most of the cost, and retailers least. The chords' binaries rank with the sources.
-BRANCHING_PRIORITY = {"open_plant": 3, "open_warehouse": 2, "source": 1, "serve": 0, "route": 0}
+# Sites decide most of the cost, and retailers least. "chord" stands for the encodings' binaries.
+BRANCHING_PRIORITY = {"open_plant": 4, "open_warehouse": 3, "source": 2, "chord": 1, "serve": 0}
+MOST_LANES_WHEN_SMALL = 300
+
+
+def lanes_to_tie(network: Network, domain: Domain, leg: Leg) -> Indices:
+    """The serving lanes that get a row "only from an open warehouse".
+
+    Capacity rows imply it. In a small network that must open most of its warehouses anyway, it
+    slows each LP more than it lifts the bound.
+    """
+    is_crowded = 2 * network.total[MEAN] >= domain.warehouses.high[MEAN].sum()
+    if is_crowded and leg.count <= MOST_LANES_WHEN_SMALL:
+        return np.flatnonzero(network.is_weightless()[leg.destination])
+    return np.arange(leg.count)
 
 
 class NetworkModel:
@@ -22,6 +36,8 @@ class NetworkModel:
     A subclass writes that link and fills `amount[0]`; `conic` and `piecewise` add the roots to
     `cost` and `constraints`. Equation numbers and symbols are those of the paper.
     """
+
+    priorities: Mapping[str, int] = FrozenMap()
 
     def __init__(self, network: Network, domain: Domain) -> None:
         self.network, self.domain = network, domain
@@ -81,6 +97,20 @@ class NetworkModel:
         """1 if the root's site is open."""
         return self.is_open[root.echelon][root.site]
 
+    def ranges_of(self, domain: Domain) -> list[cp.Constraint]:
+        """Rows that open the sites and hold their amounts as `domain` says."""
+        rows = []
+        for ranges, amounts, is_open in zip(
+            domain.echelons, self.amount, self.is_open, strict=True
+        ):
+            rows += [
+                is_open >= ranges.required.astype(float),
+                is_open <= ranges.allowed.astype(float),
+            ]
+            for amount, low, high in zip(amounts, ranges.low, ranges.high, strict=True):
+                rows += [amount >= cp.multiply(low, is_open), amount <= cp.multiply(high, is_open)]
+        return rows
+
     def _exclude(self, assignment: Assignment) -> cp.Constraint:
         serve, source = self.lanes.used_by(assignment)
         used = serve.astype(float) @ self.serve + source.astype(float) @ self.source
@@ -90,13 +120,15 @@ class NetworkModel:
         constraints = self.constraints + [self._exclude(design) for design in excluded]
         matrices = to_matrices(cp.Problem(cp.Minimize(self.cost), constraints))
         for variable, first in matrices.variables:
-            rank = BRANCHING_PRIORITY.get(variable.name(), BRANCHING_PRIORITY["source"])
+            rank = self.priorities.get(variable.name(), self.priorities.get("chord", 0))
             matrices.priority[first : first + variable.size] = rank
         return matrices
 
 
 class TightModel(NetworkModel):
     """Mean and variance flow along the plants' lanes, within the ranges of the domain."""
+
+    priorities = BRANCHING_PRIORITY
 
     def __init__(self, network: Network, domain: Domain) -> None:
         super().__init__(network, domain)
@@ -117,10 +149,10 @@ class TightModel(NetworkModel):
             ]
             if term == MEAN:
                 self.cost += leg.unit_cost @ flow
-        self.constraints += [
-            self.serve <= self.is_open[1][self.lanes.serve.origin],
-            self.source <= self.is_open[0][leg.origin],
-        ]
+        self.constraints.append(self.source <= self.is_open[0][leg.origin])
+        if len(tied := lanes_to_tie(network, domain, self.lanes.serve)):
+            homes = self.lanes.serve.origin[tied]
+            self.constraints.append(self.serve[tied] <= self.is_open[1][homes])
         for sites, is_open in zip(domain.echelons, self.is_open, strict=True):
             self.constraints += [
                 sites.high[MEAN] @ is_open >= network.total[MEAN],

@@ -75,6 +75,10 @@ class Network:
     def echelons(self) -> tuple[Echelon, Echelon]:
         return self.plants, self.warehouses
 
+    def is_weightless(self) -> Flags:
+        """Retailers whose demand is too small for a capacity row to open their sites."""
+        return self.demand < 1e-3 * self.total[MEAN] + 1e-12
+
     def amounts_at_sites(self, assignment: Assignment) -> tuple[Floats, Floats]:
         """Mean and variance through each plant and each warehouse, both (2, sites)."""
         plants, warehouses = self.source_cost.shape

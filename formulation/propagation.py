@@ -13,7 +13,7 @@ MOST_ROUNDS = 8
 # Every difference is rounded outward by this part of `slack`. Otherwise, once a range has shrunk
 # to a point, each round would multiply its rounding error until it cut off the design.
 OUTWARD = 1e-4
-WORTH_ANOTHER_ROUND = 1e-3  # of a retailer's mean amount
+WORTH_ANOTHER_ROUND = 0.5  # of a retailer's mean amount
 
 
 def propagate(network: Network, domain: Domain) -> Domain | None:

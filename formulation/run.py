@@ -20,6 +20,7 @@ class Request:
     gap: float
     cost_unit: float | None = None
     cutoff: float = math.inf
+    lean: bool = False  # the model's relaxation gains little from cuts
 
     def report(self, incumbent: float, bound: float, *, final: bool = False) -> None:
         if self.cost_unit is not None:

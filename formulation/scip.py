@@ -33,17 +33,17 @@ SETTINGS: dict[str, object] = {
     "propagating/obbt/freq": -1,
     "nlp/disable": True,
     "constraints/nonlinear/tightenlpfeastol": False,  # past what the LP solver can do
+    # Reason on slightly wider bounds, so that rounding cuts off no point on a cone's surface.
+    "constraints/nonlinear/varboundrelax": "b",
+    "constraints/nonlinear/varboundrelaxamount": 1e-6,
     "numerics/feastol": FEASIBILITY_TOLERANCE,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "timing/clocktype": 2,
 }
-# With few binaries, a node costs less still than a round of cuts or most heuristics.
+# In a lean model with few binaries, a node costs less than a round of cuts or most heuristics.
 MOST_BINARIES_WHEN_SMALL = 400
-HEURISTICS_WHEN_SMALL = ("rins", "simplerounding", "shifting")
-SETTINGS_WHEN_SMALL = {
-    "branching/relpscost/maxreliable": 1,
-    "conflict/enable": False,
-}
+HEURISTICS_WHEN_SMALL = ("rins", "simplerounding", "shifting", "pscostdiving", "guideddiving")
+SETTINGS_WHEN_SMALL = {"branching/relpscost/maxreliable": 1}
 PROBING_NEEDS_SECONDS_PER_BINARY = 0.01
 ROWS_BETWEEN_CHECKS = 2000
 
@@ -71,7 +71,7 @@ def load(
         kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
         limits = (None if math.isinf(limit) else limit for limit in (lower, upper))
         columns.append(model.addVar(names[column] if names else "", kind, *limits, obj=cost))
-    for column in np.flatnonzero(matrices.priority * matrices.integer):
+    for column in np.flatnonzero(matrices.priority * matrices.integer).tolist():
         model.chgVarBranchPriority(columns[column], int(matrices.priority[column]))
     model.addObjoffset(matrices.offset)
     terms = [Term(variable) for variable in columns]
@@ -152,7 +152,7 @@ def optimize(
     budget = request.budget
     if budget.stop_reason:
         return Run(budget.stop_reason)
-    if model.getNBinVars() <= MOST_BINARIES_WHEN_SMALL:
+    if request.lean and model.getNBinVars() <= MOST_BINARIES_WHEN_SMALL:
         _tune_for_small(model)
     model.setParam("limits/time", min(budget.remaining, 1e19))
     model.setParam("limits/gap", request.gap)

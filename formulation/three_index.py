@@ -52,14 +52,9 @@ class ThreeIndexModel(NetworkModel):
         self._open_sites_for_weightless_retailers(source, serve)
 
     def _open_sites_for_weightless_retailers(self, source: Leg, serve: Leg) -> None:
-        lanes = np.flatnonzero(is_weightless(self.network)[serve.destination])
+        lanes = np.flatnonzero(self.network.is_weightless()[serve.destination])
         if len(lanes):
             self.constraints += [
                 self.serve[lanes] <= self.is_open[1][serve.origin[lanes]],
                 self.source <= self.is_open[0][source.origin],
             ]
-
-
-def is_weightless(network: Network) -> Flags:
-    """Retailers whose mean demand is too small for equations 20 and 21 to open their sites."""
-    return network.demand < 1e-4 * network.total[MEAN] + 1e-12

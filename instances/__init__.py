@@ -8,6 +8,7 @@ from instances.loading import from_frames, load_design, load_instance
 from instances.result import Result
 from instances.tables.export import to_frames, write_instance
 from instances.tables.results import load_result, save_result
+from instances.tables.template import write_template
 
 __all__ = [
     "Design",
@@ -24,4 +25,5 @@ __all__ = [
     "save_result",
     "to_frames",
     "write_instance",
+    "write_template",
 ]

@@ -14,6 +14,7 @@ from instances.frozen import Floats, Indices, read_only
 
 STATUSES = ("candidate", "open", "closed")
 LARGEST_NUMBER = 1e100  # products of three such numbers stay finite
+UNKNOWN: Any = np.nan  # stands for a whole column
 COORDINATE_LIMITS = {"latitude": 90.0, "longitude": 180.0}
 
 
@@ -90,18 +91,14 @@ class Places(Columns):
         return {name: row for row, name in enumerate(self.names)}
 
 
-def _unknown() -> Any:
-    return dataclasses.field(default=np.nan)
-
-
 @dataclass(frozen=True, eq=False)
 class Suppliers(Places):
     """Capacity in units per period; `unit_cost` is the purchase price."""
 
     capacity: Floats
     unit_cost: Floats
-    latitude: Floats = _unknown()
-    longitude: Floats = _unknown()
+    latitude: Floats = UNKNOWN
+    longitude: Floats = UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +111,8 @@ class Sites(Places):
     ordering_cost: Floats
     lead_time: Floats
     status: tuple[str, ...] = ()
-    latitude: Floats = _unknown()
-    longitude: Floats = _unknown()
+    latitude: Floats = UNKNOWN
+    longitude: Floats = UNKNOWN
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,8 +142,8 @@ class Retailers(Places):
 
     demand: Floats
     variance: Floats
-    latitude: Floats = _unknown()
-    longitude: Floats = _unknown()
+    latitude: Floats = UNKNOWN
+    longitude: Floats = UNKNOWN
 
     def need_service(self) -> np.ndarray:
         return (self.demand > 0) | (self.variance > 0)
@@ -159,7 +156,7 @@ class Lanes(Columns):
     origin: Indices
     destination: Indices
     unit_cost: Floats
-    co2: Floats = _unknown()
+    co2: Floats = UNKNOWN
 
     def __post_init__(self) -> None:
         for end in ("origin", "destination"):

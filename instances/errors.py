@@ -32,3 +32,10 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(
+        c if c.isprintable() or c in "\n\xa0" else c.encode("unicode_escape").decode() for c in text
+    )

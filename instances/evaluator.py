@@ -166,7 +166,7 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
 
 def _rows(places: Places, names: Iterable[str], kind: str) -> Indices:
     position, wanted = places.positions(), list(names)
-    problems = []
+    problems: list[Problem] = []
     for name in dict.fromkeys(n for n in wanted if n not in position):
         near = difflib.get_close_matches(str(name), places.names, 1) if len(problems) < 20 else []
         hint = f"; did you mean {near[0]!r}?" if near else ""
@@ -205,12 +205,12 @@ def _buy(instance: Instance, need: Floats) -> tuple[Shipment, ...]:
         flow = cheapest_supply(price, suppliers.capacity * (1 + CAPACITY_TOLERANCE / 2), need)
     return tuple(
         Shipment(suppliers.names[i], plants.names[j], float(flow[i, j]))
-        for j, i in zip(*np.nonzero(flow.T > 1e-13 * need[:, None]), strict=True)
+        for j, i in zip(*np.nonzero(1e-13 * need[:, None] < flow.T), strict=True)
     )
 
 
 def _unbalanced_plants(plants: _Echelon, received: np.ndarray) -> Iterator[str]:
-    for row in np.flatnonzero(abs(received - plants.load) > CAPACITY_TOLERANCE * plants.load):
+    for row in np.flatnonzero(~np.isclose(received, plants.load, CAPACITY_TOLERANCE, 0.0)):
         yield (
             f"plant {plants.sites.names[row]} ships {plants.load[row]:.12g} "
             f"but receives {received[row]:.12g} from suppliers"

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from instances.errors import InputError, Problem
+from instances.errors import InputError, Problem, printable
 from instances.instance import Instance
 from instances.tables.assembly import assemble
 from instances.tables.designs import load_design
@@ -66,11 +66,6 @@ def _logged(sheets: list[Sheet], name: str) -> Instance:
     for warning in findings.warnings:
         logger.warning("%s", printable(warning))
     return instance
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelt out, so that a name cannot drive the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def bundled_names() -> list[str]:

@@ -55,7 +55,7 @@ def solve_piecewise(
     network = grid.network
     gap = budget.gap if budget.gap > EXACT_BELOW_GAP else 0.0
     model = build_piecewise(grid, domain, formulation, encoding)
-    outcome = solve_network_model(model, solver, Request(budget, gap, network.cost_unit))
+    outcome = solve_network_model(model, solver, Request(budget, gap, network.cost_unit, lean=True))
     if outcome.assignment is not None:
         # The model's value at its design, free of the solver's tolerances and idle open sites.
         value = _true_cost(network, outcome.assignment) - grid.shortfall(outcome.assignment)
@@ -72,7 +72,7 @@ def solve_adaptively(
     while True:
         model = build_piecewise(grid, domain, formulation, encoding)
         # Half the gap is the solver's, and half is left for the chords.
-        last = solve_network_model(model, solver, Request(budget, budget.gap / 2))
+        last = solve_network_model(model, solver, Request(budget, budget.gap / 2, lean=True))
         bound, nodes = max(bound, last.bound or 0.0), nodes + (last.nodes or 0)
         if last.assignment is not None and _true_cost(network, last.assignment) < cost:
             best, cost = last.assignment, _true_cost(network, last.assignment)

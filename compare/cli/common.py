@@ -64,13 +64,6 @@ def console(*, stderr: bool = False) -> Console:
     return plain
 
 
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that a name cannot steer the terminal."""
-    return "".join(
-        c if c.isprintable() or c in "\n\xa0" else c.encode("unicode_escape").decode() for c in text
-    )
-
-
 def print_json(data: Mapping[str, Any]) -> None:
     typer.echo(json.dumps(data, allow_nan=False))
 

@@ -10,28 +10,14 @@ from rich.table import Table
 from rich.text import Text
 
 from compare.accuracy import Accuracy, Range
-from compare.cli.common import console, printable
+from compare.cli.common import console
 from compare.comparison import Comparison
+from compare.text import STOPS, number, percent
 from instances import Design, Evaluation, Result
+from instances.errors import printable
 from instances.evaluator import SitePolicy
 
-STOPS = {
-    "model_solved": "model solved",
-    "gap": "gap reached",
-    "time_limit": "stopped by the time limit",
-    "interrupt": "interrupted",
-}
 MOST_NAMES = 30
-
-
-def number(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.2f}" if value == 0 or 1 <= abs(value) < 1e15 else f"{value:.4g}"
-
-
-def percent(value: float | None, digits: int = 3) -> str:
-    return "-" if value is None else f"{value:.{digits}%}"
 
 
 def percent_range(limits: Range | None) -> str:

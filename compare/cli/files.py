@@ -10,7 +10,9 @@ from rich.table import Table
 
 from compare import checking
 from compare.cli import common
+from compare.cli.display import say
 from instances import InputError
+from instances.errors import printable
 from instances.evaluator import FORMAT
 from instances.tables.template import write_template
 
@@ -50,11 +52,7 @@ def template(
     if json:
         common.print_json({"format": FORMAT, "path": str(path)})
     else:
-        _say(f"Wrote {path}. Its guide explains each column. Put in your data, then check it.")
-
-
-def _say(line: str, style: str = "") -> None:
-    common.console().print(common.printable(line), style=style, soft_wrap=True)
+        say(f"Wrote {path}. Its guide explains each column. Put in your data, then check it.")
 
 
 def _show(report: checking.Check) -> None:
@@ -74,21 +72,21 @@ def _show(report: checking.Check) -> None:
             columns,
             ", ".join(read.ignored[:30]),
         )
-        table.add_row(*map(common.printable, cells))
+        table.add_row(*map(printable, cells))
     if report.tables:
         common.console().print(table)
-        _say("")
+        say("")
     for note in report.notes:
-        _say(f"note: {note}")
+        say(f"note: {note}")
     for warning in report.warnings:
-        _say(f"warning: {warning}", "yellow")
+        say(f"warning: {warning}", "yellow")
     if report.instance is None:
         return
     totals = ", ".join(
         f"{name.replace('_', ' ')} {'unlimited' if total is None else format(total, ',.10g')}"
         for name, total in report.totals.items()
     )
-    _say(f"{report.instance.name} ({report.instance.size}): {totals}")
-    _say(VERDICTS[report.status], "bold")
+    say(f"{report.instance.name} ({report.instance.size}): {totals}")
+    say(VERDICTS[report.status], "bold")
     for reason in report.reasons:
-        _say(f"  {reason}")
+        say(f"  {reason}")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import sys
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -11,6 +13,7 @@ from compare.cli import common, files, models, solving, studies
 from compare.solving import versions
 from formulation.outcome import SolveError
 from instances import InputError
+from instances.errors import printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -18,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
+COMMANDS: tuple[Callable[..., None], ...] = (
     solving.compare,
     solving.solve,
     solving.evaluate,
@@ -26,7 +29,8 @@ for command in (
     files.template,
     *studies.COMMANDS,
     *models.COMMANDS,
-):
+)
+for command in COMMANDS:
     app.command()(command)
 
 
@@ -48,7 +52,7 @@ def _root(
 def _fail(lines: list[str], code: int) -> NoReturn:
     for line in lines:
         common.console(stderr=True).print(
-            common.printable(f"error: {line}"), style="bold red", soft_wrap=True
+            printable(f"error: {line}"), style="bold red", soft_wrap=True
         )
     sys.exit(code)
 
@@ -57,6 +61,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name may not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")
+    warnings = logging.StreamHandler()
+    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    logging.getLogger("instances").addHandler(warnings)
     try:
         app(prog_name="echelon")
     except InputError as error:

@@ -15,6 +15,7 @@ from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from compare.reports.writing import check_targets
 from instances import Instance, Result, load_instance, save_result
 from instances.loading import refuse_overwrite
+from instances.tables.results import check_result_target
 
 Figures = Annotated[
     Path | None,
@@ -110,6 +111,7 @@ def solve(
 ) -> None:
     """Find the cheapest design, with a lower bound on the optimum."""
     if out:
+        check_result_target(out)
         refuse_overwrite(out, instance)
     check_targets(report, figures, instance)
     network = load_instance(instance)

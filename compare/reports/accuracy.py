@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compare.accuracy import Accuracy
-from compare.cli.display import number, percent
 from compare.reports import drawing
 from compare.reports.page import Chart
 from compare.reports.tables import Column, Table, Unproven
 from compare.reports.wording import count, counted, seconds
 from compare.settings import SETTING
+from compare.text import number, percent
 
 Value = float | Unproven | None
 DEFINITIONS = (

@@ -8,13 +8,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from compare.cli.display import number
 from compare.reports import drawing
 from compare.reports.accuracy import Value
 from compare.reports.page import Chart, Section
 from compare.reports.tables import Column, Table, Unproven
 from compare.reports.wording import count, counted
 from compare.studies.runs import Batch
+from compare.text import number
 
 NETWORK, SIZE = Column("instance", "Network"), Column("size", "Size")
 Z1 = Column("z1", "Z1*", number, may_be_unproven=True)

@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compare.cli.display import number
 from compare.reports.drawing import COLOURS, INK, as_amounts
 from compare.reports.page import Chart, Section
 from compare.reports.tables import Column, Table
 from compare.reports.wording import count, counted, label
+from compare.text import number
 from instances import Result
 from instances.result import RootGrid
 

@@ -6,12 +6,12 @@ from dataclasses import astuple
 
 from matplotlib.figure import Figure
 
-from compare.cli.display import number
 from compare.reports.drawing import COLOURS, as_amounts, legend_below
 from compare.reports.flows import flow_chart, map_chart
 from compare.reports.page import Chart, Section
 from compare.reports.tables import Column, Table
 from compare.reports.wording import counted, label, share
+from compare.text import number
 from instances import Design, Instance, Result
 
 COST_GROUPS = {

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from compare.cli.common import printable
-from compare.cli.display import percent
+from compare.text import percent
+from instances.errors import printable
 
 LONGEST_LABEL = 24
 

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compare.accuracy import PROOF_GAP
-from compare.cli.display import number, percent
 from compare.reports import accuracy, batches, drawing
 from compare.reports.page import Chart, Page, Section
 from compare.reports.tables import Column, Table, Unproven
 from compare.reports.wording import at_most, count, counted, seconds, share, yes_or_no
 from compare.studies.paper import Experiment
 from compare.studies.runs import plain_rows
+from compare.text import number, percent
 
 Rows = Sequence[dict[str, Any]]
 KIND = "The paper's experiment"

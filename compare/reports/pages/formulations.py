@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from compare.cli.display import number, percent
 from compare.reformulation import Formulation, FormulationStudy
 from compare.reports import drawing
 from compare.reports.accuracy import Value
@@ -15,6 +14,7 @@ from compare.reports.pages.solving import accuracy_cautions, optimum_text, page_
 from compare.reports.runs import progress_chart, steps_of
 from compare.reports.tables import Column, Table, Unproven
 from compare.reports.wording import count, seconds, yes_or_no
+from compare.text import number, percent
 
 KIND = "Reformulation study"
 NAME = Column("name", "Model")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from compare.accuracy import PROOF_GAP, Accuracy
-from compare.cli.display import number, percent
 from compare.comparison import Comparison
 from compare.reports import accuracy
 from compare.reports.chords import chord_sections
@@ -13,6 +12,7 @@ from compare.reports.designs import design_sections, open_sites
 from compare.reports.page import Page, Section
 from compare.reports.runs import progress_chart, settings_table
 from compare.reports.wording import at_most, counted, seconds
+from compare.text import number, percent
 from instances import Instance, Result
 
 INTERRUPTED = "The run was interrupted. This page shows what was known by then."

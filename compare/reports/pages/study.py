@@ -8,13 +8,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from compare.cli.display import number, percent
 from compare.reports import accuracy, batches, drawing
 from compare.reports.page import Chart, Page, Section
 from compare.reports.tables import Column, Table, Unproven
 from compare.reports.wording import at_most, count, counted, seconds
 from compare.studies.accuracy import Study
 from compare.studies.runs import plain_rows
+from compare.text import number, percent
 
 Rows = Sequence[dict[str, Any]]
 KIND = "Accuracy study"

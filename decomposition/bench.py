@@ -1,0 +1,59 @@
+"""Scratch space for pricing one warehouse."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.node import Node
+from instances.frozen import Floats, Indices
+
+BLOCK = 16  # table rows are whole blocks, the width of the vectorised loop
+MOST_INTERVALS = 32
+BINS = 256
+
+
+class Bench(NamedTuple):
+    """An item is a candidate that is worth considering."""
+
+    entry: Indices  # by item: its place in the knapsacks
+    steps: Indices
+    demand: Floats
+    variance: Floats
+    base: Floats  # reduced cost without the variance's root
+    cost: Floats  # with a chord of that root
+    taken: Floats  # the part of it that is in the best set
+    intervals: Floats  # of variance, waiting to be solved
+    # For the knapsack on the grid:
+    table: Floats
+    stride: int  # of the table's rows
+    margin: int
+    # For the fractional knapsack:
+    shortlist: Indices  # its length, then its entries; a length of -1 stands for all candidates
+    order: Indices
+    rate: Floats  # (2, items)
+    bins: Floats
+
+
+def bench_for(node: Node, *, with_table: bool) -> Bench:
+    items = int(np.diff(node.knapsacks.start).max()) + 1
+    widths = (node.knapsacks.steps.max(initial=0), node.knapsacks.most_steps.max())
+    margin, width = (int(steps // BLOCK + 1) * BLOCK for steps in widths)
+    return Bench(
+        entry=np.empty(items, np.int64),
+        steps=np.empty(items, np.int64),
+        demand=np.empty(items),
+        variance=np.empty(items),
+        base=np.empty(items),
+        cost=np.empty(items),
+        taken=np.empty(items),
+        intervals=np.empty((MOST_INTERVALS + 3, 2)),
+        table=np.full(items * (margin + width) * with_table, np.inf),
+        stride=margin + width,
+        margin=margin,
+        shortlist=np.full(items, -1),
+        order=np.arange(items),
+        rate=np.empty((2, items)),
+        bins=np.empty(BINS),
+    )

@@ -1,0 +1,148 @@
+"""No bound, split or reduction may lose a design that brute force finds."""
+
+import functools
+import math
+
+import pytest
+
+from compare import generate, solve
+from decomposition import ascent, node, search
+from decomposition.reductions import reductions_of
+from formulation.budget import Budget
+from formulation.network import Assignment
+from formulation.propagation import propagate
+from tests.networks import brute_force, cheapest_designs, in_odd_units
+from tests.search.nodes import feasible_roots
+
+# Tiny networks would never reach the techniques for large ones, or branch at all.
+MODES = {
+    "as shipped": {},
+    "lists too long": {(search, "MOST_SETS"): 0},
+    "coarse grid": {
+        (node, "MOST_EXACT_STEPS"): 4,
+        (node, "ROUNDED_STEPS"): 4,
+        (search, "MOST_SETS"): 0,
+    },
+    "no least load": {(node, "MOST_CANDIDATES_WITH_FLOOR"): 0},
+    "fractional": {(node, "MOST_FREE_RETAILERS_ON_GRID"): 0},
+    "volume": {(ascent, "MOST_PRICES_FOR_SHOR"): 0, (node, "MOST_FREE_RETAILERS_ON_GRID"): 0},
+    "no heuristic": {(search.Designer, "suggest"): lambda *_: math.inf},
+}
+
+
+@functools.cache
+def cases():
+    found = []
+    for network, domain in feasible_roots(range(70), retailers=5):
+        designs = cheapest_designs(network.instance, most=25)
+        found.append(
+            (network, domain, [(c / network.cost_unit, Assignment(*d)) for c, *d in designs])
+        )
+    return found
+
+
+@pytest.fixture(params=MODES)
+def mode(request, monkeypatch):
+    for (owner, name), value in MODES[request.param].items():
+        monkeypatch.setattr(owner, name, value)
+
+
+def test_the_root_domain_holds_every_design():
+    assert sum(len(designs) for _, _, designs in cases()) > 300
+    for network, domain, designs in cases():
+        assert all(domain.contains(network, design) for _, design in designs)
+
+
+def test_only_infeasible_networks_have_an_empty_root():
+    kept = {network.instance.name for network, _, _ in cases()}
+    for seed in range(70):
+        instance = in_odd_units(seed, retailers=5)
+        if instance.name not in kept and instance.retailers.need_service().all():
+            assert brute_force(instance) is None
+
+
+def test_every_step_of_the_search_keeps_its_designs(mode, monkeypatch):
+    real = {
+        name: getattr(search, name)
+        for name in ("lay_out", "ascend", "branch", "fix_by_reduced_cost")
+    }
+    now, checks = {}, []
+
+    def inside(domain):
+        return [(c, d) for c, d in now["designs"] if domain and domain.contains(now["network"], d)]
+
+    def checked_propagate(network, domain):
+        narrower = propagate(network, domain)
+        assert len(inside(narrower)) == len(inside(domain))
+        return narrower
+
+    def lay_out(network, domain, unit):
+        now["domain"] = domain
+        return real["lay_out"](network, domain, unit)
+
+    def ascend(*arguments):
+        dual = real["ascend"](*arguments)
+        checks.extend(dual.bound <= cost * (1 + 1e-9) + 1e-9 for cost, _ in inside(now["domain"]))
+        return dual
+
+    def branch(network, domain, *arguments):
+        children = real["branch"](network, domain, *arguments)
+        for _, design in inside(domain) if children else ():
+            assert any(child.contains(now["network"], design) for child in children)
+        return children
+
+    def fix_by_reduced_cost(domain, layout, dual, cutoff):
+        # Also at a wider cutoff, where more than the optimum must survive.
+        for limit in (cutoff * 1.05, cutoff):
+            fixed = real["fix_by_reduced_cost"](domain, layout, dual, limit)
+            kept = [design for cost, design in inside(domain) if cost <= limit]
+            assert all((fixed or domain).contains(now["network"], design) for design in kept)
+        return fixed
+
+    monkeypatch.setattr(search, "propagate", checked_propagate)
+    for step in (lay_out, ascend, branch, fix_by_reduced_cost):
+        monkeypatch.setattr(search, step.__name__, step)
+    for network, domain, designs in cases():
+        now.update(network=network, designs=designs)
+        outcome = search.Search(network, domain, Budget()).run()
+        assert outcome.stopped_by == "model_solved"
+        assert outcome.infeasible == (not designs)
+        if designs:
+            assert outcome.objective == pytest.approx(designs[0][0] * network.cost_unit, rel=1e-6)
+    assert len(checks) > 300
+    assert all(checks)
+
+
+@pytest.mark.parametrize("margin", [search.CUTOFF_MARGIN, 0.02])
+def test_reductions_keep_every_design_up_to_the_cutoff(mode, margin, monkeypatch):
+    monkeypatch.setattr(search, "CUTOFF_MARGIN", margin)
+    removed = 0
+    for network, domain, designs in cases():
+        tree = search.Search(network, domain, Budget(), keep_leaves=True)
+        tree.run()
+        reductions = reductions_of(tree)
+        assert (reductions is None) == (not designs)
+        for cost, design in designs:
+            assert reductions.domain.contains(network, design) or cost > reductions.cutoff
+            removed += not reductions.domain.contains(network, design)
+    assert removed > 50
+
+
+def test_the_same_seed_gives_the_same_search():
+    first, second = (solve("paper", seed=5) for _ in range(2))
+    assert (first.design, first.nodes, first.bound) == (second.design, second.nodes, second.bound)
+
+
+def test_both_kinds_of_pricing_agree_on_a_larger_network(monkeypatch):
+    instance = generate("6-3-8-40", kind="plane", seed=1)
+    exact = solve(instance)
+    monkeypatch.setattr(node, "MOST_FREE_RETAILERS_ON_GRID", 0)
+    monkeypatch.setattr(ascent, "MOST_PRICES_FOR_SHOR", 0)
+    rough = solve(instance, gap=0.01)
+    assert exact.status == rough.status == "optimal"
+    assert rough.bound <= exact.cost <= rough.cost * (1 + 1e-9)
+
+
+def test_a_large_network_gets_a_design_and_a_bound():
+    result = solve(generate("20-6-30-250", kind="plane", seed=1), gap=0.05)
+    assert (result.status, result.stopped_by) == ("optimal", "gap")

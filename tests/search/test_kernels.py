@@ -1,0 +1,257 @@
+"""Each compiled kernel against a plain, slow twin."""
+
+import itertools
+import math
+
+import numba
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from compare import solve
+from decomposition import annealing, ascent, covering, listing, partition, transport
+from decomposition.bench import bench_for
+from decomposition.compiling import OPTIONS
+from decomposition.designs import Designer
+from decomposition.fractional import fractional_knapsack
+from decomposition.node import common_unit, lay_out, opening_prices
+from decomposition.pricing import knapsack
+from decomposition.shor import shor_for, shor_step
+from decomposition.volume import volume_for, volume_step
+from formulation.budget import Budget
+from formulation.network import Assignment
+from instances import evaluate
+from instances.supply import cheapest_supply
+from tests.networks import in_odd_units
+from tests.search.nodes import feasible_roots, reduced_cost, subsets
+
+
+def callable_from_python(subroutine):
+    return numba.njit(**OPTIONS)(subroutine.py_func)
+
+
+def bench_with(items, width):
+    network, domain = next(feasible_roots(range(99), retailers=items, warehouses=3))
+    bench = bench_for(lay_out(network, domain, 0.0), with_table=True)
+    numbers = ("demand", "cost", "taken")
+    return bench._replace(
+        steps=np.zeros(items, np.int64),
+        order=np.arange(items),
+        rate=np.zeros((2, items)),
+        table=np.full((items + 1) * 2 * width, np.inf),
+        stride=2 * width,
+        margin=width,
+        **{name: np.zeros(items) for name in numbers},
+    )
+
+
+def test_knapsack():
+    rng, bench, compiled = (
+        np.random.default_rng(0),
+        bench_with(7, 48),
+        callable_from_python(knapsack),
+    )
+    load_cost = 3 * np.sqrt(np.arange(48))
+    for _ in range(200):
+        bench.steps[:], bench.cost[:] = rng.integers(0, 15, 7), rng.normal(-1, 4, 7)
+        fewest, most = sorted(rng.integers(0, 45, 2))
+        fitting = [s for s in subsets(range(7)) if fewest <= bench.steps[s].sum() <= most]
+        values = [bench.cost[s].sum() + load_cost[bench.steps[s].sum()] for s in fitting]
+        found = compiled(bench, 7, load_cost, fewest, most)
+        assert found == pytest.approx(min(values, default=math.inf))
+        if values:
+            steps = int(bench.taken @ bench.steps)
+            assert bench.taken @ bench.cost + load_cost[steps] == pytest.approx(found)
+
+
+def test_fractional_knapsack():
+    rng, bench = np.random.default_rng(0), bench_with(5, 16)
+    compiled = callable_from_python(fractional_knapsack)
+    for _ in range(40):
+        bench.demand[:] = rng.uniform(0, 4, 5) * (rng.random(5) > 0.15)
+        bench.cost[:], (low, high) = rng.normal(-1, 4, 5), sorted(rng.uniform(1, 14, 2))
+        # The objective is concave in the load, so its optimum is at a subset's load or an end.
+        loads = {low, high} | {1 + bench.demand[s].sum() for s in subsets(range(5))}
+        answers = {
+            load: linprog(bench.cost, A_eq=[bench.demand], b_eq=[load - 1], bounds=(0, 1))
+            for load in loads
+            if low <= load <= high
+        }
+        values = [lp.fun + 3 * math.sqrt(load) for load, lp in answers.items() if lp.success]
+        found = compiled(bench, 5, 3.0, 1.0, low, high)
+        assert found == pytest.approx(min(values, default=math.inf), abs=1e-6)
+        if values:
+            load = 1 + bench.taken @ bench.demand
+            assert bench.taken @ bench.cost + 3 * math.sqrt(load) == pytest.approx(found)
+
+
+def test_cover():
+    rng = np.random.default_rng(0)
+    network, domain = next(feasible_roots(range(99), warehouses=5, plants=3))
+    sites = lay_out(network, domain, 0.0).sites
+    for _ in range(300):
+        sites.allowed[:] = rng.random(8) < 0.9
+        sites.required[:] = sites.allowed & (rng.random(8) < 0.15)
+        sites.high[0], value, need = rng.uniform(0, 5, 8), rng.normal(4, 4, 8), rng.uniform(0, 16)
+        values = [
+            value[s].sum()
+            for s in subsets(np.flatnonzero(sites.allowed))
+            if sites.high[0, s].sum() >= need and sites.required[s].sum() == sites.required.sum()
+        ]
+        is_open = np.zeros(8, bool)
+        found = covering.cover(sites, 0, 8, value, need, is_open, np.zeros((2, 8), np.int64))
+        assert found == pytest.approx(min(values, default=math.inf))
+        assert not values or value[is_open].sum() == pytest.approx(found)
+
+
+def test_supply_cost():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        shape = rng.integers(1, 6, 2)
+        price = np.where(rng.random(shape) < 0.25, np.inf, rng.uniform(0, 9, shape).round(1))
+        capacity, need = rng.uniform(0, 12, shape[0]), rng.uniform(0, 6, shape[1])
+        flow = cheapest_supply(price, capacity, need)
+        expected = price[flow > 0] @ flow[flow > 0] if np.allclose(flow.sum(0), need) else math.inf
+        found = transport.supply_cost(transport.transport_for(price, capacity), need)
+        assert found == pytest.approx(expected)
+
+
+def test_both_ascents_reach_the_peak_of_a_concave_function():
+    rng = np.random.default_rng(0)
+    slopes, heights = rng.normal(size=(40, 5)), rng.uniform(1, 2, 40)
+    peak = -linprog([-1, *[0] * 5], np.c_[np.ones(40), -slopes], heights, bounds=(None, None)).fun
+    shor, volume = shor_for(np.arange(5), 1.0), volume_for(np.ones(5), np.ones(5, bool), 0.1)
+    steps = callable_from_python(shor_step), callable_from_python(volume_step)
+    for use_shor, tolerance in ((True, 1e-6), (False, 5e-2)):
+        prices, centre, best = np.ones(5), np.ones(5), -math.inf
+        for _ in range(600):
+            values = heights + slopes @ prices
+            if improved := bool(values.min() > best):
+                best, centre = values.min(), prices.copy()
+            slope = slopes[values.argmin()]
+            if use_shor:
+                steps[0](shor, prices, slope)
+            else:
+                steps[1](volume, prices, slope, centre, improved, 2 - best)
+        assert best == pytest.approx(peak, rel=tolerance)
+
+
+def noisy_duals(seeds, **sizes):
+    rng = np.random.default_rng(0)
+    for network, domain in feasible_roots(seeds, **sizes):
+        node = lay_out(network, domain, common_unit(network.demand))
+        prices = opening_prices(network, domain)
+        prices.flat[:] *= rng.uniform(0.9, 1.2, len(prices.flat))
+        prices.load[:] = rng.normal(0, 3, len(prices.load))
+        yield network, domain, node, ascent.dual_at(network, node, prices.flat)
+
+
+def options_of(network, domain, node, prices, warehouse):
+    """Each (plant, free members) within the warehouse's ranges, with its reduced cost."""
+    ranges, may = domain.warehouses, domain.serves[warehouse]
+    for members in subsets(np.flatnonzero(may & node.is_free)):
+        everyone = [*members, *np.flatnonzero(may & ~node.is_free)]
+        amount = network.amount[:, everyone].sum(axis=1)
+        if (amount >= ranges.low[:, warehouse] - node.slack).all() and (
+            amount <= ranges.high[:, warehouse] + node.slack
+        ).all():
+            for plant in np.flatnonzero(domain.sources[:, warehouse]):
+                cost = reduced_cost(network, node, prices, plant, warehouse, everyone)
+                yield (plant, tuple(members)), cost
+
+
+def test_pricing_is_a_lower_bound_and_exact_on_whole_numbers():
+    exact = 0
+    for network, domain, node, dual in noisy_duals(range(80)):
+        for warehouse in np.flatnonzero(domain.warehouses.allowed):
+            options = dict(options_of(network, domain, node, dual.prices, warehouse))
+            for (plant, _), cost in options.items():
+                assert dual.relaxed.pair_value[plant, warehouse] <= cost + 1e-6
+            chosen = dual.relaxed.members[warehouse, : dual.relaxed.size[warehouse]]
+            key = (dual.relaxed.plant_of[warehouse], tuple(chosen))
+            if key in options and node.knapsacks.residual.sum() < 1e-9:
+                value = dual.relaxed.value[len(domain.sources) + warehouse]
+                assert value == pytest.approx(min(options.values()), abs=1e-5)
+                exact += 1
+    assert exact > 20
+
+
+def test_lists_hold_exactly_the_sets_within_the_gap():
+    compared = 0
+    for network, domain, node, dual in noisy_duals(range(60), retailers=6):
+        if math.isinf(dual.bound):
+            continue
+        sets, expected = listing.list_sets(node, dual, dual.bound + 60, 5000), set()
+        for warehouse in np.flatnonzero(domain.warehouses.allowed):
+            limit = dual.relaxed.value[len(domain.sources) + warehouse] + 60
+            options = options_of(network, domain, node, dual.prices, warehouse)
+            expected |= {(warehouse, *key) for key, cost in options if cost <= limit}
+        members = (tuple(np.flatnonzero(m)) for m in listing.members_of(sets.members, 6))
+        listed = list(zip(sets.warehouse, sets.plant, members, strict=True))
+        assert sorted(listed) == sorted(expected)
+        compared += len(expected)
+        if len(expected) > 1:
+            assert listing.list_sets(node, dual, dual.bound + 60, len(expected) - 1) is None
+    assert compared > 300
+
+
+def test_partitions_match_trying_every_combination():
+    feasible = 0
+    for network, domain, node, dual in noisy_duals(range(80), retailers=5):
+        sets = listing.list_sets(node, dual, dual.bound + 1e7, 5000) if dual.bound < 1e9 else None
+        if not (node.sites.are_decided() and sets and listing.narrowed_to(domain, node, sets)):
+            continue
+        members, designer = listing.members_of(sets.members, 5), Designer(network, domain, Budget())
+        for rows in itertools.product(
+            *(np.flatnonzero(sets.warehouse == w) for w in np.unique(sets.warehouse))
+        ):
+            if (members[list(rows)].sum(axis=0) == node.is_free).all():
+                homes, plant_of = domain.serves.argmax(axis=0), domain.sources.argmax(axis=0)
+                for row in rows:
+                    homes[members[row]] = sets.warehouse[row]
+                    plant_of[sets.warehouse[row]] = sets.plant[row]
+                designer.offer(Assignment(homes, plant_of))
+        complete, found = partition.best_partition(domain, node, dual, sets, dual.bound + 1e7)
+        assert complete
+        assert (designer.price(found) if found else math.inf) == pytest.approx(designer.cost)
+        feasible += found is not None
+    assert feasible > 8
+
+
+def test_annealing_keeps_true_accounts(monkeypatch):
+    walks = []
+
+    def checked(land, walk, *schedule):
+        def cost():
+            homes, plant_of, plants = walk.warehouse_of, walk.plant_of, len(land.source_cost)
+            sites = np.concatenate([plant_of[homes], plants + homes])
+            amount = np.array(
+                [np.bincount(sites, np.tile(a, 2), len(walk.size)) for a in land.amount]
+            )
+            np.testing.assert_allclose(walk.amount, amount, atol=1e-9)
+            assert (walk.members[homes, walk.place] == np.arange(len(homes))).all()
+            freight = land.source_cost[plant_of[homes], homes] @ land.amount[0]
+            freight += land.serve_cost[np.arange(len(homes)), homes].sum()
+            stock = (land.sites.weight * np.sqrt(amount)).sum()
+            return freight + stock + land.sites.fixed_cost[np.unique(sites)].sum()
+
+        before = cost() - walk.scalars[annealing.COST]
+        annealing.anneal(land, walk, *schedule)
+        assert cost() - before == pytest.approx(walk.scalars[annealing.COST], abs=1e-3)
+        walks.append(walk)
+
+    monkeypatch.setattr("decomposition.designs.anneal", checked)
+    for network, domain, _, dual in noisy_duals(range(30), retailers=12, warehouses=4):
+        designer = Designer(network, domain, Budget())
+        if math.isfinite(dual.bound) and math.isfinite(designer.suggest(dual, 300)):
+            priced = evaluate(network.instance, network.design(designer.best))
+            assert priced.feasible
+            assert priced.cost == pytest.approx(designer.cost * network.cost_unit)
+    assert len(walks) > 15
+
+
+def test_no_network_makes_a_kernel_compile_again():
+    for seed in range(25):
+        solve(in_odd_units(seed), method="conic")
+    kernels = (ascent.climb, annealing.anneal, listing.list_pair, partition.combine, covering.cover)
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 5

@@ -1,0 +1,87 @@
+"""The layout, and the package as users install it."""
+
+import ast
+import os
+import shutil
+import site
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ("instances", "formulation", "piecewise", "conic", "decomposition", "compare")
+SOLVERS = {"cvxpy", "pyscipopt", "highspy", "numba"}
+
+
+def imports_of(source):
+    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")[0]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    forbidden = set(LAYERS[LAYERS.index(layer) + 1 :])
+    forbidden |= SOLVERS if layer == "instances" else set()
+    for source in (ROOT / layer).rglob("*.py"):
+        talks_to_solvers = layer == "formulation" or source.name == "minlp.py"
+        banned = forbidden | (set() if talks_to_solvers else {"pyscipopt", "highspy"})
+        assert not banned & set(imports_of(source)), source
+
+
+def test_help_imports_no_solver():
+    command = [sys.executable, "-X", "importtime", Path(sys.executable).with_name("echelon"), "-h"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & (SOLVERS | {"matplotlib"})
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_installed_outside_the_checkout(route, tmp_path):
+    source, home = tmp_path / "source", tmp_path / "env"
+    for name in LAYERS:
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    if route == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", "--no-isolation", cwd=source)
+        (target,) = (source / "dist").glob("*.whl")
+    else:
+        git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.org")
+        for step in (["init"], ["add", "."], ["commit", "-m", "Add the sources"]):
+            run(*git, *step, cwd=source)
+        target = f"git+{source.as_uri()}"
+    venv.create(home, symlinks=True)
+    (packages,) = home.glob("lib/*/site-packages")
+    # Borrow the dependencies. The checkout's own link is a .pth file there, which is not read.
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    install = ("install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed")
+    run(home / "bin" / "python", "-m", "pip", *install, target, cwd=tmp_path)
+    shutil.rmtree(source)
+
+    installed = set(packages.rglob("*"))
+    environment = {
+        "PATH": os.environ["PATH"],
+        "HOME": str(tmp_path),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+    command = (home / "bin" / "echelon", "compare", "paper", "--report", "paper.html")
+    first = run(*command, cwd=tmp_path, env=environment)
+    assert "1,264,502.41, proven" in first.stdout
+    assert "Compiling the search" in first.stderr
+    assert set(packages.rglob("*")) == installed  # so the folder may be read-only
+    assert (
+        run(home / "bin" / "echelon", "solve", "paper", cwd=tmp_path, env=environment).stderr == ""
+    )
