@@ -17,7 +17,6 @@ from formulation.network import MEAN, VARIANCE
 from instances.frozen import Floats, Indices
 
 CHORDS = 4
-MOST_SETS = 12_000
 STEPS_PER_SET = 20  # of the enumeration, for each candidate: the work after which it gives up
 REDUCED, OWN = 2, 3
 

@@ -17,7 +17,7 @@ from formulation.network import MEAN, VARIANCE, Assignment
 from instances.frozen import Flags, Floats, Indices
 
 PICKED, CURSOR, TOP = range(3)
-MOST_WORK = 6_000_000  # sets compared; past this, branching is quicker
+MOST_WORK = 20_000_000  # sets compared; past this, branching is quicker
 
 
 class Levels(NamedTuple):

@@ -6,7 +6,7 @@ import functools
 
 from decomposition.ascent import dual_at
 from decomposition.fixing import fix_by_reduced_cost
-from decomposition.listing import MOST_SETS, list_sets, narrowed_to
+from decomposition.listing import list_sets, narrowed_to
 from decomposition.node import lay_out
 from decomposition.partition import sets_in_use
 from decomposition.search import Region, Search
@@ -47,7 +47,9 @@ def _narrowed(search: Search, region: Region) -> Domain | None:
     dual = dual_at(search.network, node, region.prices)
     if dual.bound > search.cutoff:
         return None
-    sets = list_sets(node, dual, search.cutoff, MOST_SETS) if node.sites.are_decided() else None
+    sets = None
+    if node.sites.are_decided():
+        sets = list_sets(node, dual, search.cutoff, search.most_sets)
     if sets is None:
         return fix_by_reduced_cost(domain, node, dual, search.cutoff) or domain
     if narrowed_to(domain, node, sets) is None:

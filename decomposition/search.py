@@ -13,7 +13,7 @@ from decomposition.ascent import Dual, ascend
 from decomposition.branching import branch
 from decomposition.designs import Designer
 from decomposition.fixing import fix_by_reduced_cost
-from decomposition.listing import MOST_SETS, list_sets, narrowed_to
+from decomposition.listing import list_sets, narrowed_to
 from decomposition.node import Node, common_unit, lay_out, opening_prices, sites_of
 from decomposition.partition import best_partition
 from formulation.budget import Budget
@@ -27,6 +27,7 @@ from instances.frozen import Floats
 EXACT_BELOW_GAP = 1e-6
 ROUNDING = 5e-10
 CUTOFF_MARGIN = 1e-6
+MOST_SETS = 10_000
 MOVES_PER_RETAILER = 700  # in one annealing run, and more in a larger network
 
 
@@ -76,6 +77,11 @@ class Search:
     def bound(self) -> float:
         waiting = self._open[0].bound if self._open else math.inf
         return min(waiting, self._closed_bound, self.designer.cost)
+
+    @property
+    def most_sets(self) -> int:
+        """The longest lists worth making. A search that lasts can afford longer ones."""
+        return int(MOST_SETS * min(1 + self.nodes / 8, 4))
 
     def regions(self) -> list[Region]:
         return [region for region in self._leaves + self._open if region.bound <= self.cutoff]
@@ -156,7 +162,7 @@ class Search:
         if gap > self._listable_gap or self.budget.stop_reason:
             self._listable_gap *= 1.05
             return region.domain
-        sets = list_sets(node, dual, self.cutoff, MOST_SETS)
+        sets = list_sets(node, dual, self.cutoff, self.most_sets)
         if sets is None:
             self._listable_gap = 0.8 * gap
             return region.domain

@@ -13,6 +13,9 @@ from scipy import sparse
 from instances.frozen import Flags, Floats, Indices
 from instances.result import ModelSize
 
+# CVXPY's default backend is the quicker for small models, and several times slower for large ones.
+MOST_VARIABLES_FOR_CPP = 10_000
+
 
 @dataclass(frozen=True)
 class MatrixModel:
@@ -72,7 +75,10 @@ class MatrixModel:
 
 def to_matrices(problem: cp.Problem) -> MatrixModel:
     """Let CVXPY canonicalise a minimisation, and keep what its solver interfaces would lose."""
-    data, _, inverse = problem.get_problem_data(cp.SCIP)
+    is_large = sum(variable.size for variable in problem.variables()) > MOST_VARIABLES_FOR_CPP
+    data, _, inverse = problem.get_problem_data(
+        cp.SCIP, canon_backend="SCIPY" if is_large else None
+    )
     columns, dims, program = len(data["c"]), data["dims"], data["param_prob"]
 
     def bounds(key: str, missing: float) -> Floats:
