@@ -1,10 +1,5 @@
 """The exact methods side by side on the reference networks and the base case."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 
 from measure import (
@@ -20,14 +15,6 @@ from measure import (
 BASE_CASE = {"paper": 1_264_502.41}
 
 
-def command_seconds(cache):
-    command = [Path(sys.executable).with_name("echelon"), "compare", "paper"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    started = time.perf_counter()
-    subprocess.run(command, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - started
-
-
 def checked(optima, **options):
     results, peak = series(optima, **options)
     for result, optimum in zip(results, optima.values(), strict=True):
@@ -37,8 +24,6 @@ def checked(optima, **options):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as cache:
-        first, *later = (command_seconds(cache) for _ in range(4))
     small, large = reference_optima(10, 15), reference_optima(20, 25)
     everything = small | large | BASE_CASE
     runs = {
@@ -74,8 +59,6 @@ def main():
         ["Method", "Proven", "10-15 retailers, s", "20-25, s", "Speed-up", "Slowest, s", "Peak MB"],
         rows,
     )
-    warm = sorted(later)[1]
-    print(f"`echelon compare paper`: {warm:.1f} s; compiling adds {first - warm:.1f} s once.")
 
 
 if __name__ == "__main__":

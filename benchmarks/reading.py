@@ -21,6 +21,7 @@ from instances.columns import Lanes, Retailers, Sites, Suppliers
 
 WAREHOUSES = 100
 REPEATS = 3
+ROUNDS = 3  # the readers take turns, so that a slow spell of the machine hits both
 TARGET = 5.0
 CASES = ((100_000, 2), (300_000, 2), (1_000_000, 2), (1_000_000, None))
 
@@ -89,7 +90,13 @@ def main() -> None:
     for lanes, decimals in CASES:
         with tempfile.TemporaryDirectory() as folder:
             write_instance(network(lanes, decimals), folder)
-            bare, ours = (in_fresh_process(reader, folder) for reader in ("pandas", "check"))
+            rounds = [
+                [in_fresh_process(reader, folder) for reader in ("pandas", "check")]
+                for _ in range(ROUNDS)
+            ]
+        bare, ours = (
+            min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)
+        )
         print(
             f"| {lanes:,} | {'all 17' if decimals is None else f'{decimals} decimals'} "
             f"| {bare['seconds']:.3f} | {ours['seconds']:.3f} "

@@ -38,6 +38,12 @@ class Averages(NamedTuple):
     serve: Floats  # (warehouses, retailers), for the retailers that have a choice
 
 
+def averages_for(network: Network) -> Averages:
+    sites = sum(network.source_cost.shape)
+    shapes = (sites, (2, sites), (2, sites), network.source_cost.shape, network.serve_cost.shape)
+    return Averages(*(np.zeros(shape) for shape in shapes))
+
+
 class Climb(NamedTuple):
     prices: Prices
     slope: Prices
@@ -127,9 +133,7 @@ class _Climber:
             bench_for(node, with_table=not node.is_fractional),
             relaxed_for(node),
         )
-        sites = len(node.sites.allowed)
-        shapes = (sites, (2, sites), (2, sites), node.source_cost.shape, network.serve_cost.shape)
-        self.averages = Averages(*(np.zeros(shape) for shape in shapes))
+        self.averages = averages_for(network)
 
     def climb(self, target: float, precision: float, evaluations: int) -> bool:
         work = (self.shor, self.volume, self.bench, self.relaxed, self.averages)

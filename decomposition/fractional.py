@@ -1,6 +1,6 @@
 """Pricing for large networks, where a warehouse may take part of a retailer.
 
-The bound is a little weaker than on the grid, and some thirty times quicker to compute.
+The bound is a little weaker than on the grid, and far quicker to compute.
 """
 
 from __future__ import annotations

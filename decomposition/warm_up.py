@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import functools
+import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 from numba.core import event
 
-from decomposition.ascent import dual_at
+from decomposition.ascent import Dual, averages_for, dual_at
 from decomposition.compiling import CACHE
 from decomposition.designs import Designer
 from decomposition.fixing import fix_by_reduced_cost
+from decomposition.lagrangian import relaxed_for
 from decomposition.listing import list_sets
-from decomposition.node import lay_out, opening_prices
+from decomposition.node import Node, lay_out, prices_for
 from decomposition.partition import best_partition
 from formulation.budget import Budget
-from formulation.domain import whole_domain
-from formulation.network import scale
+from formulation.domain import Domain, whole_domain
+from formulation.network import Network, scale
 from formulation.propagation import propagate
 from instances import Instance
 from instances.columns import Lanes, Retailers, Sites, Suppliers
+
+AMPLE_GAP = 1e6
 
 
 class _Announcer(event.Listener):
@@ -30,7 +36,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             again = "only this first run does" if CACHE else "set NUMBA_CACHE_DIR to keep it"
-            print(f"Compiling the search, about 15 s; {again}.", file=sys.stderr, flush=True)
+            print(f"Compiling the search, 10-20 s; {again}.", file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -39,17 +45,48 @@ class _Announcer(event.Listener):
 @functools.cache
 def warm_up() -> None:
     """Call every kernel once on the smallest network, saying so if that means compiling."""
+    network, _, node = _smallest_network()
+    with event.install_listener("numba:compile", _Announcer()):
+        with _helper_process():
+            dual_at(network, node, prices_for(network).flat)
+        _call_other_kernels()
+
+
+@contextmanager
+def _helper_process() -> Iterator[None]:
+    """While the bound compiles here, a second process puts the other kernels into the cache.
+
+    If it fails, they are simply compiled here afterwards.
+    """
+    with ExitStack() as waiting:
+        if CACHE and not any(CACHE.rglob("*.nbi")):
+            command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+            with suppress(OSError):
+                helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                waiting.enter_context(helper)
+        yield
+
+
+def _smallest_network() -> tuple[Network, Domain, Node]:
     one, lane = np.ones(1), Lanes.from_matrix([[1.0]])
     site = Sites(("site",), one, one, one, one, one)
     ends = Suppliers(("supplier",), one, one), Retailers(("retailer",), one, one)
     network = scale(Instance(ends[0], site, site, ends[1], lane, lane, lane))
     domain = propagate(network, whole_domain(network))
     assert domain is not None
-    node = lay_out(network, domain, 1.0)
-    with event.install_listener("numba:compile", _Announcer()):
-        dual = dual_at(network, node, opening_prices(network, domain).flat)
-        target = 1 + Designer(network, domain, Budget()).suggest(dual, 1)
-        fix_by_reduced_cost(domain, node, dual, target)
-        sets = list_sets(node, dual, target, 10)
-        assert sets is not None
-        best_partition(domain, node, dual, sets, target)
+    return network, domain, lay_out(network, domain, 1.0)
+
+
+def _call_other_kernels() -> None:
+    network, domain, node = _smallest_network()
+    dual = Dual(0.0, prices_for(network), relaxed_for(node), averages_for(network))
+    dual.relaxed.pair_value[:] = 0.0
+    Designer(network, domain, Budget()).suggest(dual, 1)
+    fix_by_reduced_cost(domain, node, dual, AMPLE_GAP)
+    sets = list_sets(node, dual, AMPLE_GAP, 10)
+    assert sets is not None
+    best_partition(domain, node, dual, sets, AMPLE_GAP)
+
+
+if __name__ == "__main__":
+    _call_other_kernels()

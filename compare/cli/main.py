@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -58,6 +60,10 @@ def _fail(lines: list[str], code: int) -> NoReturn:
 
 
 def main() -> None:
+    # The solvers' imports make many lasting objects. Scanning them again and again, and once more
+    # on the way out, would add a tenth to a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name may not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")

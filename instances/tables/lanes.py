@@ -211,9 +211,11 @@ def _fail_for_names(column: Column, kind: str, names: set[str], findings: Findin
     findings.fail_each(distinct, np.ones(len(distinct), bool), cause)
 
 
-def refuse_repeats(batches: list[Batch], findings: Findings) -> Indices:
+def refuse_repeats(batches: list[Batch], findings: Findings) -> Indices | slice:
     """The order that sorts the lanes of one leg, after reporting pairs that appear twice."""
     keys = np.concatenate([(batch.origin << 32) + batch.destination for batch in batches])
+    if (keys[1:] > keys[:-1]).all():
+        return slice(None)
     order = np.argsort(keys, kind="stable")
     repeats = np.flatnonzero(np.diff(keys[order]) == 0)
     if not repeats.size:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -86,11 +87,16 @@ def _leg(
 
 
 def _joined(batches: list[Batch], costs: list[Floats], context: Context) -> LaneArrays:
-    order, cost = refuse_repeats(batches, context.findings), np.concatenate(costs)
-    order = order[cost[order] != np.inf]
+    def joined(parts: list[Any]) -> Any:
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    order, cost = refuse_repeats(batches, context.findings), joined(costs)
+    if (cost == np.inf).any():
+        rows = np.arange(len(cost))[order]
+        order = rows[cost[rows] != np.inf]
     return (
-        np.concatenate([batch.origin for batch in batches])[order],
-        np.concatenate([batch.destination for batch in batches])[order],
+        joined([batch.origin for batch in batches])[order],
+        joined([batch.destination for batch in batches])[order],
         cost[order],
-        np.concatenate([batch.co2 for batch in batches])[order],
+        joined([batch.co2 for batch in batches])[order],
     )

@@ -171,13 +171,14 @@ def _closeness(heading: str, field: str) -> int:
 def _body(grid: Grid, header: int, positions: dict[str, int], findings: Findings) -> Indices:
     """The rows with something in a known column, less footnotes and strays."""
     used = list(positions.values())
-    counts = np.zeros(len(grid.cells), np.int64)
+    counts = np.zeros(len(grid.cells), np.int16)
     for at in used:
         counts += grid.filled[:, at]
     body = header + 1 + np.flatnonzero(counts[header + 1 :])
-    full = body[counts[body] > 1]
-    if not len(full):
+    is_full = counts[body] > 1
+    if is_full.all() or not is_full.any():
         return body
+    full = body[is_full]
     last, dropped = grid.rows[full[-1]], []
     for row in body[counts[body] == 1].tolist():
         text = "".join(grid.text(cell) for cell in grid.cells[row, used])

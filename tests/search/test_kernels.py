@@ -8,18 +8,20 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from compare import solve
+from compare import generate, solve
 from decomposition import annealing, ascent, covering, listing, partition, transport
 from decomposition.bench import bench_for
 from decomposition.compiling import OPTIONS
 from decomposition.designs import Designer
-from decomposition.fractional import fractional_knapsack
+from decomposition.fractional import fractional_knapsack, make_shortlist
 from decomposition.node import common_unit, lay_out, opening_prices
-from decomposition.pricing import knapsack
+from decomposition.pricing import knapsack, price_pair
 from decomposition.shor import shor_for, shor_step
 from decomposition.volume import volume_for, volume_step
 from formulation.budget import Budget
-from formulation.network import Assignment
+from formulation.domain import whole_domain
+from formulation.network import Assignment, scale
+from formulation.propagation import propagate
 from instances import evaluate
 from instances.supply import cheapest_supply
 from tests.networks import in_odd_units
@@ -83,6 +85,24 @@ def test_fractional_knapsack():
         if values:
             load = 1 + bench.taken @ bench.demand
             assert bench.taken @ bench.cost + 3 * math.sqrt(load) == pytest.approx(found)
+
+
+def test_the_shortlist_changes_no_price():
+    network = scale(generate("6-4-12-220", kind="plane"))
+    domain = propagate(network, whole_domain(network))
+    node, prices = lay_out(network, domain, 0.0), opening_prices(network, domain)
+    rng, price = np.random.default_rng(0), callable_from_python(price_pair)
+    prices.flat[:] *= rng.uniform(0.97, 1.1, len(prices.flat))
+    prices.plant[1] *= rng.uniform(-3, 3, 4)
+    room = np.zeros(221, np.int64), np.zeros(221)
+    for plant, warehouse in np.argwhere(domain.sources).tolist():
+        everyone, few = (bench_for(node, with_table=False) for _ in range(2))
+        make_shortlist.py_func(node, prices, few, warehouse)
+        assert 0 < few.shortlist[0] < 220
+        bounds = [
+            price(node, prices, b, plant, warehouse, np.inf, *room)[0] for b in (everyone, few)
+        ]
+        assert bounds[0] == pytest.approx(bounds[1], abs=1e-9)
 
 
 def test_cover():
