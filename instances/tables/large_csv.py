@@ -98,6 +98,7 @@ def _read(data: bytes, separator: str, width: int, **options: Any) -> pd.DataFra
             index_col=False,
             skip_blank_lines=False,
             skipinitialspace=True,
+            low_memory=False,  # merging the categories of many chunks takes as long as parsing
             **options,
         )
     return None
