@@ -64,7 +64,7 @@ def _tiers(instance: Instance) -> list[_Tier]:
         usable = np.ones(len(sites), bool)
         if isinstance(sites, Sites):
             usable = ~sites.has_status("closed")
-        kept = usable[lanes.origin]
+        kept = slice(None) if usable.all() else usable[lanes.origin]
         capacity = np.where(usable, sites.capacity, 0.0)
         tiers.append(
             _Tier(kind, sites.names, capacity, lanes.origin[kept], lanes.destination[kept])
@@ -81,11 +81,15 @@ def _stranded_retailers(instance: Instance, tiers: list[_Tier]) -> Iterator[str]
     )
     by_plant = plants.largest(plants.capacity, len(warehouses.names))
     by_supply = plants.largest(np.minimum(plants.capacity, on_offer), len(warehouses.names))
-    own, fed, supplied = (
-        warehouses.largest(np.minimum(warehouses.capacity, limit), len(retailers))
-        for limit in (np.inf, by_plant, by_supply)
-    )
+
+    def most_within(limit: Floats | float) -> Floats:
+        return warehouses.largest(np.minimum(warehouses.capacity, limit), len(retailers))
+
+    supplied = most_within(by_supply)
     stranded = np.flatnonzero(retailers.need_service() & (retailers.demand > supplied * SLACK))
+    if not len(stranded):
+        return
+    own, fed = most_within(np.inf), most_within(by_plant)
     for row in stranded[:MOST_LISTED]:
         demand = retailers.demand[row]
         if own[row] < 0:

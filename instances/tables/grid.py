@@ -13,9 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from instances.errors import Problem
-from instances.frozen import Flags, Indices
+from instances.frozen import Flags, Floats, Indices
 
 Cells = NDArray[np.object_]  # text or numbers; an empty cell is ""
+STORED_NUMBERS = ("floating", "mixed-integer-float", "integer")
 ESCAPED_FORMULA = re.compile(r"'+[=+\-@]")
 
 
@@ -24,7 +25,8 @@ class Shortcuts:
     """What the parser of a large file knew anyway, and would be slow to find out again."""
 
     filled: Flags
-    keys: dict[int, Indices]  # by column; cells with the same key are equal
+    # By column; cells with the same key are equal. Keys that are floats are the cells' own numbers.
+    keys: dict[int, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +99,17 @@ class Column:
     rows: Indices
     heading: str | Cells  # one for each cell where they come from a matrix
     unit: str = ""
-    keys: Indices | None = None
+    keys: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    def stored_numbers(self) -> Floats | None:
+        """A copy of the cells, if every one was stored or parsed as a number."""
+        if self.keys is not None and self.keys.dtype.kind == "f" and not np.isnan(self.keys).any():
+            return self.keys.copy()
+        is_stored = pd.api.types.infer_dtype(self.cells) in STORED_NUMBERS
+        return self.cells.astype(float) if is_stored else None
 
     def take(self, which: Any) -> Column:
         heading = self.heading if isinstance(self.heading, str) else self.heading[which]

@@ -67,6 +67,8 @@ def _with_numbers(
                 return None
             cells[start:, at], filled[start:, at] = values, ~np.isnan(values)
             cells[start:, at][np.isnan(values)] = ""
+            if filled[start:, at].all():
+                keys[at] = np.concatenate([np.full(start, np.nan), values])
         else:
             # The code -1, of a missing cell, picks the last text.
             texts = np.append(frame[at].cat.categories.to_numpy(dtype=object), "")

@@ -26,7 +26,6 @@ UNLIMITED = ("inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limi
 UNKNOWN = ("na", "n/a", "nan", "null", "none", "-", "#n/a")
 FRACTIONS = ("service_level", "cv")
 NEVER_THOUSANDS = (*COORDINATE_LIMITS, *FRACTIONS, "safety_factor", "detour_factor")
-STORED_NUMBERS = ("floating", "mixed-integer-float", "integer")
 MARK_NAMES = {".": "point", ",": "comma"}
 
 _SIGN_CODES = {"$": "usd", "us$": "usd", "€": "eur", "£": "gbp", "¥": "jpy", "₹": "inr"}
@@ -70,10 +69,10 @@ class NumberReader:
     ) -> Floats:
         """The values, with NaN for each fault. An empty cell is `blank`, or a fault if None."""
         self._check_unit(column, field)
-        is_stored = pd.api.types.infer_dtype(column.cells) in STORED_NUMBERS
-        empty = np.zeros(len(column), bool) if is_stored else np.asarray(column.cells == "")
+        stored = column.stored_numbers()
+        empty = np.asarray(column.cells == "") if stored is None else np.zeros(len(column), bool)
         filled = column.take(~empty) if empty.any() else column
-        values = column.cells.astype(float) if is_stored else self._bare_numbers(filled, field)
+        values = self._bare_numbers(filled, field) if stored is None else stored
         if values is None:
             values = self._dressed_numbers(filled, field, optional=blank != blank)
         limit = COORDINATE_LIMITS.get(field)
@@ -112,9 +111,9 @@ class NumberReader:
 
     def _bare_numbers(self, column: Column, field: str) -> Floats | None:
         """The quick way, for a column of stored numbers or of digits with one decimal mark."""
+        if (stored := column.stored_numbers()) is not None:
+            return stored
         cells = column.cells
-        if pd.api.types.infer_dtype(cells) in STORED_NUMBERS:
-            return cells.astype(float)
         if field in NEVER_THOUSANDS or (bare := _bare_text(column)) is None:
             return None
         joined, mark = bare

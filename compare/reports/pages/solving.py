@@ -87,7 +87,7 @@ def _chords(row: Accuracy) -> str:
 
 def accuracy_sentence(row: Accuracy, z1_proven: bool) -> str:
     error = accuracy.ERROR.text(accuracy.error_of(row, z1_proven))
-    loss = f"costs {accuracy.REGRET.text(accuracy.regret_of(row, z1_proven))} more than that"
+    loss = f"costs {accuracy.REGRET.text(accuracy.regret_of(row, z1_proven))} more than the optimum"
     if z1_proven and not row.regret:
         loss = "is optimal"
     return (
