@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from formulation import highs, scip
+from formulation import highs, interior, scip
 from formulation.matrix import MatrixModel
 from formulation.model import NetworkModel
 from formulation.network import Assignment, Network
@@ -23,6 +23,8 @@ SOLVERS = {"scip": scip.solve, "highs": highs.solve}
 
 def solve_matrices(matrices: MatrixModel, solver: str, request: Request) -> Run:
     """Solve within the request's limits. Read variables with `matrices.values_of`."""
+    if matrices.cone_sizes and not matrices.integer.any():
+        return interior.solve(matrices, request)
     return SOLVERS[solver](matrices, request)
 
 
