@@ -9,7 +9,13 @@ from typing import Any
 import pandas as pd
 
 from compare.accuracy import Accuracy, Optimum
-from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, PAPER_SEGMENTS, Options
+from compare.options import (
+    DEFAULT_GAP,
+    DEFAULT_TIME_LIMIT,
+    PAPER_SEGMENTS,
+    Options,
+    threads_or_cores,
+)
 from compare.solving import solve_in_turn
 from instances import InputError, Result, load_instance
 from instances.evaluator import FORMAT
@@ -68,6 +74,7 @@ def compare(
     time_limit: float = DEFAULT_TIME_LIMIT,
     gap: float = DEFAULT_GAP,
     seed: int = 0,
+    threads: int | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Solve the conic model, then the piecewise MILP at each number of segments (default 4).
@@ -82,6 +89,7 @@ def compare(
     if not counts:
         raise InputError("segments must list at least one number")
     limits: dict[str, Any] = {"time_limit": time_limit, "gap": gap, "seed": seed}
+    limits["threads"] = threads_or_cores(threads)
     chords: dict[str, Any] = {"breakpoints": breakpoints, "encoding": encoding}
     plans = [Options("conic", presolve=presolve, **limits)] + [
         Options(

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+import os
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 from instances import InputError
@@ -21,6 +24,7 @@ PIECEWISE_OPTIONS = (*SEGMENT_OPTIONS, "breakpoints", "encoding", "tolerance")
 PAPER_SEGMENTS = 4
 DEFAULT_TIME_LIMIT = 60.0
 DEFAULT_GAP = 1e-6
+MOST_THREADS = 1024
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Options:
     time_limit: float = DEFAULT_TIME_LIMIT
     gap: float = DEFAULT_GAP
     seed: int = 0
+    threads: int = 1
 
     def __post_init__(self) -> None:
         problems = self._bad_values() or self._bad_combinations()
@@ -48,7 +53,7 @@ class Options:
         # NumPy's numbers would not go into JSON.
         for name, value in asdict(self).items():
             if isinstance(value, Real) and not isinstance(value, bool):
-                is_count = name in (*SEGMENT_OPTIONS, "seed")
+                is_count = name in (*SEGMENT_OPTIONS, "seed", "threads")
                 object.__setattr__(self, name, int(float(value)) if is_count else float(value))
 
     def _given(self, *names: str) -> list[str]:
@@ -61,6 +66,11 @@ class Options:
             "time_limit": (Real, lambda v: v > 0, "a number of seconds above 0"),
             "gap": (Real, lambda v: 0 <= v < 1, "a fraction of at least 0 and below 1"),
             "seed": (Integral, lambda v: 0 <= v < 2**31, "a whole number from 0 to 2147483647"),
+            "threads": (
+                Integral,
+                lambda v: 1 <= v <= MOST_THREADS,
+                "a whole number from 1 to 1,024",
+            ),
         }
         for name, choices in CHOICES.items():
             rules[name] = (str, choices.__contains__, f"one of {', '.join(choices)}")
@@ -111,5 +121,21 @@ class Options:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The options as JSON can hold them: no time limit is null."""
-        return asdict(self) | ({"time_limit": None} if math.isinf(self.time_limit) else {})
+        """The options as JSON can hold them: no time limit is null.
+
+        One thread goes without saying, because studies name their stored runs by this.
+        """
+        plain = asdict(self) | ({"time_limit": None} if math.isinf(self.time_limit) else {})
+        return {name: v for name, v in plain.items() if (name, v) != ("threads", 1)}
+
+
+def threads_or_cores(threads: int | None) -> int:
+    """`threads`, or else the cores that this process's affinity and container let it use."""
+    if threads is not None:
+        return threads
+    # joblib counts the same way, but importing it would add a tenth of a second to every solve.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores or 1, math.ceil(quota / period))
+    return min(cores or 1, MOST_THREADS)

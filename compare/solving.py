@@ -10,7 +10,7 @@ from importlib import metadata
 
 from compare.memory import require_memory
 from compare.methods import prepare, run_method
-from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, threads_or_cores
 from compare.progress import live_progress
 from formulation.budget import Budget, catching_interrupts, interrupted
 from formulation.domain import whole_domain
@@ -42,6 +42,7 @@ def solve(
     time_limit: float = DEFAULT_TIME_LIMIT,
     gap: float = DEFAULT_GAP,
     seed: int = 0,
+    threads: int | None = None,
     progress: bool = False,
 ) -> Result:
     """Find the cheapest design of an `Instance`, a path or a bundled name.
@@ -63,6 +64,7 @@ def solve(
         time_limit,
         gap,
         seed,
+        threads_or_cores(threads),
     )
     return solve_with(load_instance(instance), options, progress=progress)
 
@@ -75,7 +77,11 @@ def solve_with(instance: Instance, options: Options, *, progress: bool = False) 
         prepare(options)
     with catching_interrupts(), live_progress(options.method, progress) as on_progress:
         budget = Budget(
-            options.time_limit, max(options.gap, SMALLEST_GAP), options.seed, on_progress
+            options.time_limit,
+            max(options.gap, SMALLEST_GAP),
+            options.seed,
+            on_progress,
+            threads=options.threads,
         )
         if reasons:
             outcome, design = Outcome("model_solved", infeasible=True), None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from compare.accuracy import Accuracy, Optimum
 from compare.comparison import Comparison
-from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, threads_or_cores
 from compare.settings import ACCURACY_COLUMNS, accuracy_row, crossed, differences, setting_of
 from compare.solving import solve_in_turn
 from instances import InputError, load_instance
@@ -79,6 +79,7 @@ def sweep(
     time_limit: float = DEFAULT_TIME_LIMIT,
     gap: float = DEFAULT_GAP,
     seed: int = 0,
+    threads: int | None = None,
     progress: bool = False,
 ) -> Sweep:
     """Solve Z1* once, then the piecewise MILP for every combination of the listed settings.
@@ -90,7 +91,7 @@ def sweep(
         raise InputError(
             f"accuracy must be a fraction above 0 and below 1, such as 0.001, not {accuracy!r}"
         )
-    exact = Options(time_limit=time_limit, gap=gap, seed=seed)
+    exact = Options(time_limit=time_limit, gap=gap, seed=seed, threads=threads_or_cores(threads))
     plans = [exact, *crossed(exact, segments, breakpoints, encoding, formulation, solver)]
     problem = load_instance(instance)
     results, was_interrupted = solve_in_turn(problem, plans, progress=progress)

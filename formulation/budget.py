@@ -8,17 +8,24 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from types import FrameType
 
+from formulation.network import Assignment
 from instances.result import Progress
 
 PATIENCE = 5.0  # seconds after a first Ctrl-C from which another one aborts
 TRACE_STEP = 0.02  # a moving bound is recorded once the clock has grown by this fraction
 
 
-class _Interrupts(threading.local):
-    depth = 0
+@dataclass
+class _Press:
     first_at: float | None = None
+
+
+class _Interrupts(threading.local):
+    def __init__(self) -> None:
+        self.depth, self.press = 0, _Press()
 
 
 _interrupts = _Interrupts()
@@ -26,13 +33,13 @@ _interrupts = _Interrupts()
 
 def interrupted() -> bool:
     """Whether Ctrl-C was pressed inside the enclosing `catching_interrupts` block."""
-    return _interrupts.first_at is not None
+    return _interrupts.press.first_at is not None
 
 
 def _note_interrupt(_signal: int, _frame: FrameType | None) -> None:
-    if _interrupts.first_at is None:
-        _interrupts.first_at = time.monotonic()
-    elif time.monotonic() - _interrupts.first_at > PATIENCE:
+    if _interrupts.press.first_at is None:
+        _interrupts.press.first_at = time.monotonic()
+    elif time.monotonic() - _interrupts.press.first_at > PATIENCE:
         raise KeyboardInterrupt
 
 
@@ -53,11 +60,15 @@ def catching_interrupts() -> Iterator[None]:
         if installs:
             signal.signal(signal.SIGINT, previous)
         if _interrupts.depth == 0:
-            _interrupts.first_at = None
+            _interrupts.press.first_at = None
 
 
 class Budget:
-    """The wall clock, target gap and seed of one solve. The clock starts on construction."""
+    """The wall clock, target gap, seed and cores of one solve. The clock starts on construction.
+
+    `start` is a feasible design to begin from. Any thread may call `stop_reason`, `report` and
+    `keep`; Ctrl-C counts if the thread that made the budget caught it.
+    """
 
     def __init__(
         self,
@@ -65,10 +76,16 @@ class Budget:
         gap: float = 1e-6,
         seed: int = 0,
         on_progress: Callable[[Progress], None] | None = None,
+        *,
+        threads: int = 1,
+        start: Assignment | None = None,
+        on_design: Callable[[Assignment], None] | None = None,
     ) -> None:
         self.time_limit, self.gap, self.seed = time_limit, gap, seed
+        self.threads, self.start = threads, start
         self.trace: list[Progress] = []
-        self._on_progress = on_progress
+        self._on_progress, self._on_design = on_progress, on_design
+        self._press, self._lock = _interrupts.press, threading.RLock()
         self._started = time.perf_counter()
 
     @property
@@ -82,7 +99,7 @@ class Budget:
     @property
     def stop_reason(self) -> str | None:
         """Why work must stop now ("interrupt" or "time_limit"), or None."""
-        if interrupted():
+        if self._press.first_at is not None:
             return "interrupt"
         return "time_limit" if self.elapsed >= self.time_limit else None
 
@@ -96,8 +113,17 @@ class Budget:
         finally:
             self.time_limit = whole
 
+    def keep(self, assignment: Assignment) -> None:
+        """Hand over a new best design, to be saved elsewhere. Its arrays may be reused at once."""
+        if self._on_design:
+            self._on_design(Assignment(assignment.warehouse_of.copy(), assignment.plant_of.copy()))
+
     def report(self, incumbent: float, bound: float, *, final: bool = False) -> None:
         """Record the best value and bound so far, in money. Infinite means unknown."""
+        with self._lock:
+            self._record(incumbent, bound, final)
+
+    def _record(self, incumbent: float, bound: float, final: bool) -> None:
         last = self.trace[-1] if self.trace else Progress(0.0, None, None)
         now = Progress(
             self.elapsed,

@@ -33,6 +33,9 @@ TimeLimit = Annotated[
 ]
 Gap = Annotated[float, typer.Option(metavar="G", help="Stop at this (cost - bound) / cost.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of every random choice.")]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Cores for each solve. Default: all.")
+]
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained report.")
 ]

@@ -57,6 +57,7 @@ def compare(
     time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
+    threads: common.Threads = None,
     report: common.Report = None,
     figures: Figures = None,
     as_json: common.Json = False,
@@ -76,6 +77,7 @@ def compare(
         time_limit=time_limit,
         gap=gap,
         seed=seed,
+        threads=threads,
         progress=True,
     )
     with then_saving(found, network, report, figures):
@@ -101,6 +103,7 @@ def solve(
     time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
+    threads: common.Threads = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER|FILE.xlsx", help="Save the result and its tables."),
@@ -130,6 +133,7 @@ def solve(
         time_limit=time_limit,
         gap=gap,
         seed=seed,
+        threads=threads,
         progress=True,
     )
     with then_saving(result, network, report, figures, out):

@@ -99,6 +99,7 @@ def sweep(
     time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
+    threads: common.Threads = None,
     report: common.Report = None,
     figures: Figures = None,
     as_json: common.Json = False,
@@ -119,6 +120,7 @@ def sweep(
         time_limit=time_limit,
         gap=gap,
         seed=seed,
+        threads=threads,
         progress=True,
     )
     with then_saving(found, network, report, figures):
@@ -142,6 +144,7 @@ def study(
     time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
+    threads: common.Threads = None,
     report: common.Report = None,
     figures: Figures = None,
     as_json: common.Json = False,
