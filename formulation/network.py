@@ -43,7 +43,9 @@ class Network:
 
     Here a site is *open* exactly when it serves a retailer. No optimum is lost, because closing
     an idle site never costs more. A site forced open has its fixed cost in `constant`.
-    Retailers without demand or variance are left out.
+    Retailers without demand or variance are left out, and so are the lanes that a pin rules out.
+    `open_range` counts the open sites that are not forced. CO2 is per unit of demand, and 0 where
+    there is no lane or no cap.
     """
 
     instance: Instance
@@ -58,6 +60,11 @@ class Network:
     constant: float
     amount_unit: Floats  # (2,): the instance's units in one of ours
     cost_unit: float
+    open_range: Indices  # (2 echelons, 2): the least and the greatest number
+    supply_co2: Floats
+    source_co2: Floats
+    serve_co2: Floats
+    co2_cap: float  # infinite if there is none
 
     @property
     def demand(self) -> Floats:
@@ -74,6 +81,15 @@ class Network:
     @property
     def echelons(self) -> tuple[Echelon, Echelon]:
         return self.plants, self.warehouses
+
+    @property
+    def is_capped(self) -> bool:
+        return self.co2_cap < math.inf
+
+    def is_counted(self, echelon: int) -> bool:
+        """Whether a least or greatest number of open sites can bind."""
+        least, most = self.open_range[echelon]
+        return bool(least > 0 or most < (~self.echelons[echelon].forced).sum())
 
     def is_weightless(self) -> Flags:
         """Retailers whose demand is too small for a capacity row to open their sites."""
@@ -107,7 +123,14 @@ def scale(instance: Instance) -> Network:
     unit = np.array([row.mean() if row.any() else 1.0 for row in amount])
     supply, source, serve = (lanes.to_matrix(len(a), len(b)) for a, lanes, b in instance.legs())
     supply += suppliers.unit_cost[:, None]
+    for leg, cost in ((1, source), (2, serve)):
+        pinned = instance.pinned_origins(leg)
+        ends = np.flatnonzero(pinned >= 0)
+        kept = cost[pinned[ends], ends]
+        cost[:, ends] = np.inf
+        cost[pinned[ends], ends] = kept
     serve = np.ascontiguousarray(serve[:, needy])
+    co2, co2_cap = _scaled_co2(instance, needy, unit[MEAN])
     both = (instance.plants, instance.warehouses)
     constant = sum(sites.fixed_cost[sites.has_status("open")].sum() for sites in both)
 
@@ -126,9 +149,36 @@ def scale(instance: Instance) -> Network:
             constant=float(constant / cost_unit),
             amount_unit=unit,
             cost_unit=cost_unit,
+            open_range=_open_range(instance),
+            supply_co2=co2[0],
+            source_co2=co2[1],
+            serve_co2=co2[2],
+            co2_cap=co2_cap,
         )
 
     return in_units_of(_typical_cost(in_units_of(1.0)) / SCALED_COST)
+
+
+def _open_range(instance: Instance) -> Indices:
+    rows = []
+    for kind, sites in (("plant", instance.plants), ("warehouse", instance.warehouses)):
+        (least, most), forced = instance.open_range(kind), sites.status.count("open")
+        rows.append([min(max(least - forced, 0), len(sites) + 1), min(most - forced, len(sites))])
+    return np.array(rows, dtype=np.int64)
+
+
+def _scaled_co2(instance: Instance, needy: Indices, unit: float) -> tuple[list[Floats], float]:
+    """The three legs' CO2 and the cap, which comes to 1 for each retailer unless it is 0."""
+    shapes = [(len(origins), len(ends)) for origins, _, ends in instance.legs()]
+    demand, legs = instance.retailers.demand.sum(), [lanes for _, lanes, _ in instance.legs()]
+    cap = instance.co2_cap
+    if cap is None or cap >= demand * sum(lanes.co2.max(initial=0.0) for lanes in legs):
+        return [np.zeros(shape) for shape in (*shapes[:2], (shapes[2][0], len(needy)))], math.inf
+    co2 = [lanes.co2_matrix(*shape) for lanes, shape in zip(legs, shapes, strict=True)]
+    co2[2] = np.ascontiguousarray(co2[2][:, needy])
+    if cap == 0:  # all that matters is whether a lane emits
+        return [(rates > 0).astype(float) for rates in co2], 0.0
+    return [rates * (unit * len(needy) / cap) for rates in co2], float(len(needy))
 
 
 def _echelon(

@@ -180,6 +180,12 @@ class Lanes(Columns):
         origin, destination = np.nonzero(~np.isnan(matrix) & (matrix != np.inf))
         return cls(origin, destination, matrix[origin, destination])
 
+    def co2_matrix(self, origins: int, destinations: int) -> Floats:
+        """CO2 per unit by origin and destination, with 0 where there is no lane."""
+        matrix = np.zeros((origins, destinations))
+        matrix[self.origin, self.destination] = self.co2
+        return matrix
+
     def to_matrix(self, origins: int, destinations: int) -> Floats:
         """Unit costs by origin and destination, with infinity where there is no lane."""
         matrix = np.full((origins, destinations), np.inf)
@@ -188,12 +194,19 @@ class Lanes(Columns):
 
     def cost_of(self, origin: Indices, destination: Indices) -> Floats:
         """The unit cost of each pair, or infinity where it has no lane."""
+        return self._look_up(self.unit_cost, origin, destination)
+
+    def co2_of(self, origin: Indices, destination: Indices) -> Floats:
+        """The CO2 per unit of each pair: NaN if unknown, and infinity where it has no lane."""
+        return self._look_up(self.co2, origin, destination)
+
+    def _look_up(self, values: Floats, origin: Indices, destination: Indices) -> Floats:
         wanted = _keys(origin, destination)
         if not len(self):
             return np.full(len(wanted), np.inf)
         keys = _keys(self.origin, self.destination)
         rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[rows] == wanted, self.unit_cost[rows], np.inf)
+        return np.where(keys[rows] == wanted, values[rows], np.inf)
 
 
 def _keys(origin: Indices, destination: Indices) -> Indices:

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from instances.columns import Places, Sites
+from instances.columns import Lanes, Places, Sites
 from instances.design import Design, Shipment
 from instances.errors import InputError, Problem
 from instances.frozen import Flags, Floats, FrozenMap, Indices
 from instances.instance import Instance
-from instances.supply import cheapest_supply
+from instances.supply import cheapest_supply, cheapest_supply_within
 
 FORMAT = 1
 CAPACITY_TOLERANCE = 1e-9  # relative; lets 0.1 + 0.2 fit into 0.3
@@ -49,7 +49,8 @@ class Evaluation:
     """A design's true cost per period, and the rules that it breaks.
 
     A design over capacity is still priced. One that leaves demand unserved or uses a missing
-    lane has no price: `cost` is None and `costs` is empty.
+    lane has no price: `cost` is None and `costs` is empty. `co2` is the transport CO2 per period;
+    it is None without a price, or if a lane that carries goods has no `co2`.
     """
 
     design: Design
@@ -57,6 +58,7 @@ class Evaluation:
     costs: Mapping[str, float]
     sites: tuple[SitePolicy, ...]
     violations: tuple[str, ...]
+    co2: float | None = None
 
     @property
     def feasible(self) -> bool:
@@ -68,6 +70,7 @@ class Evaluation:
             "feasible": self.feasible,
             "violations": list(self.violations),
             "cost": self.cost,
+            "co2": self.co2,
             "design": self.design.to_dict(),
             "costs": dict(self.costs),
             "sites": [asdict(site) for site in self.sites],
@@ -111,11 +114,14 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         "plant", instance.plants, feeding, warehouses.load[fed], warehouses.variance[fed]
     )
 
-    supply = design.supply if design.supply is not None else _buy(instance, plants.load)
+    co2 = _co2(instance.plant_lanes, feeding, fed, warehouses.load[fed])
+    co2 += _co2(instance.warehouse_lanes, serving, served, demand)
+    supply = design.supply if design.supply is not None else _buy(instance, plants.load, co2)
     sellers = _rows(instance.suppliers, (s.supplier for s in supply), "supplier")
     buyers = _rows(instance.plants, (s.plant for s in supply), "plant")
     bought = _quantities(supply)
     sellers, buyers, bought = sellers[bought > 0], buyers[bought > 0], bought[bought > 0]
+    co2 += _co2(instance.supplier_lanes, sellers, buyers, bought)
 
     gaps = [
         f"retailer {retailers.names[row]} has no warehouse"
@@ -148,7 +154,14 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         *_over_capacity("supplier", instance.suppliers.names, sold, instance.suppliers.capacity),
         *_site_breaches(plants),
         *_site_breaches(warehouses),
+        *_broken_pins(instance, 1, feeding, fed),
+        *_broken_pins(instance, 2, serving, served),
+        *_broken_counts(instance, plants, feeding[np.isin(fed, serving)]),
+        *_broken_counts(instance, warehouses, serving),
     ]
+    cap = math.inf if instance.co2_cap is None else instance.co2_cap
+    if not gaps and co2 > cap * (1 + CAPACITY_TOLERANCE):
+        breaches.append(f"transport CO2 {co2:.12g} exceeds co2_cap {cap:.12g}")
     costs = {
         "purchase": math.fsum(sold * instance.suppliers.unit_cost),
         **transport,
@@ -161,6 +174,7 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         costs=FrozenMap({} if gaps else costs),
         sites=tuple(p for e in (plants, warehouses) for p in _policies(e, instance.safety_factor)),
         violations=(*gaps, *breaches),
+        co2=None if gaps or math.isnan(co2) else co2,
     )
 
 
@@ -195,14 +209,30 @@ def _gather(kind: str, sites: Sites, rows: Indices, load: Floats, variance: Floa
     )
 
 
-def _buy(instance: Instance, need: Floats) -> tuple[Shipment, ...]:
+def _co2(lanes: Lanes, origin: Indices, destination: Indices, units: Floats) -> float:
+    """What these moves emit on the lanes that exist; NaN if one of those has no figure."""
+    rate = lanes.co2_of(origin, destination)
+    counted = (units > 0) & ~np.isinf(rate)
+    return math.fsum(rate[counted] * units[counted])
+
+
+def _buy(instance: Instance, need: Floats, emitted: float) -> tuple[Shipment, ...]:
+    """The cheapest purchases within what the other legs, which emit `emitted`, leave of the cap."""
     suppliers, plants = instance.suppliers, instance.plants
     freight = instance.supplier_lanes.to_matrix(len(suppliers), len(plants))
     price = freight + suppliers.unit_cost[:, None]
-    flow = cheapest_supply(price, suppliers.capacity, need)
+    co2 = instance.supplier_lanes.co2_matrix(*price.shape)
+    room = math.inf if instance.co2_cap is None else instance.co2_cap - emitted
+
+    def within(capacity: Floats) -> Floats:
+        if np.isnan(co2).any():
+            return cheapest_supply(price, capacity, need)
+        return cheapest_supply_within(price, co2, room, capacity, need)
+
+    flow = within(suppliers.capacity)
     if (flow.sum(axis=0) < need * (1 - CAPACITY_TOLERANCE / 2)).any():
         # Suppliers that are exactly full must not leave their rounding error to a small plant.
-        flow = cheapest_supply(price, suppliers.capacity * (1 + CAPACITY_TOLERANCE / 2), need)
+        flow = within(suppliers.capacity * (1 + CAPACITY_TOLERANCE / 2))
     return tuple(
         Shipment(suppliers.names[i], plants.names[j], float(flow[i, j]))
         for j, i in zip(*np.nonzero(1e-13 * need[:, None] < flow.T), strict=True)
@@ -229,6 +259,29 @@ def _site_breaches(echelon: _Echelon) -> Iterator[str]:
     yield from _over_capacity(echelon.kind, sites.names, echelon.load, sites.capacity)
     for row in np.flatnonzero(echelon.named & sites.has_status("closed")):
         yield f"{echelon.kind} {sites.names[row]} is used, but its status is closed"
+
+
+def _broken_pins(instance: Instance, leg: int, origin: Indices, end: Indices) -> Iterator[str]:
+    (origins, _, ends), pinned = instance.legs()[leg], instance.pinned_origins(leg)[end]
+    for at in np.flatnonzero((pinned >= 0) & (pinned != origin)):
+        yield (
+            f"{'warehouse' if leg == 1 else 'retailer'} {ends.names[end[at]]} is pinned to "
+            f"{origins.names[pinned[at]]}, but is served by {origins.names[origin[at]]}"
+        )
+
+
+def _broken_counts(instance: Instance, echelon: _Echelon, at_work: Indices) -> Iterator[str]:
+    """A site that the design names but leaves idle is open, yet does not help to a least count."""
+    kind, (least, most) = echelon.kind, instance.open_range(echelon.kind)
+    if (count := int(echelon.is_open.sum())) > most:
+        yield f"the number of open {kind}s is {count}, but max_{kind}s is {most}"
+    counted = echelon.sites.has_status("open")
+    counted[at_work] = True
+    if (count := int(counted.sum())) < least:
+        yield (
+            f"the number of {kind}s that serve a retailer or have the status open is {count}, "
+            f"but min_{kind}s is {least}"
+        )
 
 
 def _site_costs(echelon: _Echelon, safety_factor: float) -> dict[str, float]:

@@ -7,6 +7,7 @@ import numpy as np
 from instances.frozen import Floats, Indices
 
 ROUNDING = 1e-12
+TIE_BREAK = 1e-9  # the weight of CO2 among equally cheap purchases, relative to their cost
 
 
 def cheapest_supply(unit_cost: Floats, capacity: Floats, need: Floats) -> Floats:
@@ -32,6 +33,50 @@ def cheapest_supply(unit_cost: Floats, capacity: Floats, need: Floats) -> Floats
         spare[suppliers[-1]] -= amount
         short[target] -= amount
     return flow
+
+
+def cheapest_supply_within(
+    unit_cost: Floats, co2: Floats, room: float, capacity: Floats, need: Floats
+) -> Floats:
+    """As `cheapest_supply`, emitting at most `room`, or as little as possible if that is more.
+
+    Of equally cheap purchases it takes the cleanest. `co2` is finite, and per unit.
+
+    Least cost is a convex function of `room`. Two purchases on either side of `room` give a price
+    of CO2 at which they tie. If nothing beats them at that price, their mixture is optimal;
+    otherwise the winner replaces the one on its side.
+    """
+
+    def at(price: float) -> Floats:
+        return cheapest_supply(unit_cost + price * co2, capacity, need)
+
+    def cost(flow: Floats) -> float:
+        return float(unit_cost[flow > 0] @ flow[flow > 0])
+
+    def emitted(flow: Floats) -> float:
+        return float((co2 * flow).sum())
+
+    cheap = at(0.0)
+    if emitted(cheap) == 0:
+        return cheap
+    clean = cheapest_supply(np.where(np.isfinite(unit_cost), co2, np.inf), capacity, need)
+    tied = at(TIE_BREAK * (cost(cheap) or 1.0) / emitted(cheap))
+    for rival in (tied, clean):
+        if cost(rival) <= cost(cheap) * (1 + ROUNDING) and emitted(rival) < emitted(cheap):
+            cheap = rival
+    room = max(room, emitted(clean))
+    if emitted(cheap) <= room * (1 + ROUNDING):
+        return cheap
+    while True:
+        price = max(cost(clean) - cost(cheap), 0.0) / (emitted(cheap) - emitted(clean))
+        rival, tie = at(price), cost(cheap) + price * emitted(cheap)
+        if cost(rival) + price * emitted(rival) >= tie * (1 - ROUNDING):
+            share = max(room - emitted(clean), 0.0) / (emitted(cheap) - emitted(clean))
+            return clean + share * (cheap - clean)
+        if emitted(rival) <= room * (1 + ROUNDING):
+            clean = rival
+        else:
+            cheap = rival
 
 
 def _shortest_paths(
