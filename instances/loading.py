@@ -1,4 +1,4 @@
-"""Instances from files, frames and bundled names."""
+"""Instances and designs from files, frames and bundled names."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from instances.design import Design
 from instances.errors import InputError, Problem, printable
 from instances.instance import Instance
+from instances.tables import designs
 from instances.tables.assembly import assemble
-from instances.tables.designs import load_design
 from instances.tables.findings import Findings
 from instances.tables.grid import Sheet
 from instances.tables.results import RECORD_FILE
@@ -23,6 +24,7 @@ __all__ = ["Source", "from_frames", "load_design", "load_instance", "refuse_over
 
 Source = Instance | str | Path
 BUNDLED = Path(__file__).parent / "data"
+BUNDLED_DESIGNS = BUNDLED / "designs"
 logger = logging.getLogger("instances")
 
 
@@ -34,6 +36,18 @@ def load_instance(source: Source) -> Instance:
     if isinstance(source, Instance):
         return source
     return _logged(*sheets_of(source))
+
+
+def load_design(path: str | Path) -> Design:
+    """The design in a JSON file, a saved result or tables, or the bundled one of that name.
+
+    The tables have the columns retailer and warehouse, warehouse and plant, and optionally
+    supplier, plant and quantity. A path that exists wins over a bundled name.
+    """
+    is_bundled = str(path) in (folder.name for folder in BUNDLED_DESIGNS.iterdir())
+    if is_bundled and not Path(path).exists():
+        path = BUNDLED_DESIGNS / path
+    return designs.load_design(path)
 
 
 def from_frames(
