@@ -1,5 +1,6 @@
 """Everything that runs methods side by side. Each command of `echelon` is a function here."""
 
+from compare import clock
 from compare.checking import check
 from compare.comparison import Comparison, compare
 from compare.evaluating import evaluate
@@ -11,6 +12,8 @@ from compare.studies import Study, experiment, study
 from compare.sweeping import Sweep, sweep
 from formulation.outcome import SolveError
 from instances.generators import generate
+
+clock.imports_done()
 
 __all__ = [
     "Comparison",

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
+
+import numpy as np
 
 from compare.options import DEFAULT_GAP
 from compare.solving import relative_gap
 from formulation.outcome import SolveError, checked_bound
 from instances import Result
+from instances.result import Approximation
 
 Range = tuple[float, float]
 PROOF_GAP = DEFAULT_GAP  # regrets are near 1e-4, so a looser gap proves nothing about them
@@ -21,6 +25,7 @@ class Optimum:
 
     z1: float | None
     bound: float | None
+    results: tuple[Result, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def from_results(cls, results: Sequence[Result]) -> Optimum:
@@ -35,7 +40,8 @@ class Optimum:
                     f"methods disagree: {result.method} finds the network infeasible, "
                     f"but a design costs {z1:,.2f}"
                 )
-        return cls(z1, max(checked_bound(b, z1, f"the {method} method") for b, method in bounds))
+        bound = max(checked_bound(b, z1, f"the {method} method") for b, method in bounds)
+        return cls(z1, bound, tuple(results))
 
     @property
     def proven(self) -> bool:
@@ -49,7 +55,8 @@ class Accuracy:
     """One piecewise model against Z1*. Errors and regrets are fractions of the best known cost.
 
     `z1_prime` and `error` are None unless the MILP was solved. The ranges hold whatever is
-    unproven; `error_bound` is the guarantee that was known before solving.
+    unproven, even for a MILP without a design, which has no `z2` and no regret. `error_bound` is
+    the guarantee that was known before solving.
     """
 
     segments: int | None
@@ -70,24 +77,39 @@ class Accuracy:
         segments = result.settings.get("segments")
         if chords and result.settings.get("breakpoints") != "adaptive":
             segments = max(chords.mean_segments, chords.variance_segments)
-        if z1 is None or optimum.bound is None or z2 is None or result.objective is None:
+        floor, own = optimum.bound, result.objective
+        if z1 is None or floor is None or (own is None and chords is None):
             return cls(segments, None, None, None, None, False, None, None, None, None, result)
-        value, floor = min(result.objective, z1), optimum.bound
+        value = z1 if own is None else min(own, z1)
         # Only the solver's own bound holds for Z1'; without one the result's bound is on Z1*.
         low = min(result.bound or 0.0, value) if _has_own_bound(result) else 0.0
-        proven = relative_gap(result.objective, low) <= PROOF_GAP
-        low = value if proven else low
+        proven = own is not None and relative_gap(own, low) <= PROOF_GAP
+        most_error = _share(chords.error_bound, floor or z1) if chords else 0.0
+        if proven:
+            low = value
+        elif chords:
+            # Every design is a solution of the MILP, and the chords underprice none by more
+            # than their error bound.
+            value = min([value, *(_on_chords(known, chords) for known in optimum.results)])
+            low = checked_bound(max(low, floor - chords.error_bound), value, "the piecewise model")
+        least_error, error = _share(max(floor - value, 0.0), floor), _share(z1 - low, z1)
+        if chords and floor and not proven:
+            error = max(min(error, most_error), least_error)
+        regret = regrets = None
+        if z2 is not None:
+            regret = _share(z2 - z1, z1)
+            regrets = (regret, _share(z2 - floor, floor or z1))
         return cls(
             segments=segments,
             z1_prime=value if proven else None,
             z2=z2,
-            error=_share(z1 - value, z1) if proven else None,
-            regret=_share(z2 - z1, z1),
+            error=error if proven else None,
+            regret=regret,
             z1_prime_proven=proven,
             z1_prime_range=(low, value),
-            error_range=(_share(max(floor - value, 0.0), floor), _share(z1 - low, z1)),
-            regret_range=(_share(z2 - z1, z1), _share(z2 - floor, floor or z1)),
-            error_bound=_share(chords.error_bound, floor or z1) if chords else 0.0,
+            error_range=(least_error, error),
+            regret_range=regrets,
+            error_bound=most_error,
             result=result,
         )
 
@@ -98,6 +120,19 @@ class Accuracy:
 
     def to_dict(self) -> dict[str, Any]:
         return self.figures() | {"result": self.result.to_dict()}
+
+
+def _on_chords(result: Result, chords: Approximation) -> float:
+    """The value of a result's design in a piecewise model."""
+    if result.cost is None:
+        return math.inf
+    busy = {(s.echelon, s.name): s for s in result.sites if s.load or s.variance}
+    value = result.cost
+    for root in chords.roots:
+        if site := busy.get((root.echelon, root.site)):
+            x, points = site.load if root.term == "mean" else site.variance, root.breakpoints
+            value -= root.weight * (math.sqrt(x) - float(np.interp(x, points, np.sqrt(points))))
+    return value
 
 
 def _has_own_bound(result: Result) -> bool:

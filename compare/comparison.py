@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from compare import clock
 from compare.accuracy import Accuracy, Optimum
 from compare.options import (
     DEFAULT_GAP,
@@ -97,8 +98,9 @@ def compare(
         )
         for m in counts
     ]
-    problem = load_instance(instance)
-    results, was_interrupted = solve_in_turn(problem, plans, progress=progress)
+    with clock.running():
+        problem = load_instance(instance)
+        results, was_interrupted = solve_in_turn(problem, plans, progress=progress)
     optimum = Optimum.from_results(results)
     rows = tuple(Accuracy.of(result, optimum) for result in results[1:])
     return Comparison(

@@ -2,25 +2,68 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import instances
-from instances import Design, Evaluation, InputError, Result
+from instances import Design, Evaluation, InputError, Instance, Result
+from instances.allocation import RetailerCost, cost_to_serve
+from instances.baseline import Baseline
 from instances.loading import Source
 
+DesignSource = Design | Result | str | Path
 
-def evaluate(instance: Source, design: Design | Result | str | Path) -> Evaluation:
-    """Check and price a design, a result's design, or the one stored at a path."""
+
+@dataclass(frozen=True)
+class Appraisal(Evaluation):
+    """An evaluation with each retailer's cost to serve and, if one was given, the baseline."""
+
+    cost_to_serve: tuple[RetailerCost, ...] = ()
+    baseline: Baseline | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {
+            "cost_to_serve": [asdict(row) for row in self.cost_to_serve],
+            "baseline": self.baseline and self.baseline.to_dict(),
+        }
+
+
+def evaluate(
+    instance: Source, design: DesignSource, *, baseline: DesignSource | None = None
+) -> Appraisal:
+    """Check and price a design, a result's design, or the one stored at a path.
+
+    `baseline` is the present network, in any of the same forms, to compare the design with.
+    """
     problem = instances.load_instance(instance)
-    if isinstance(design, Result):
-        if design.design is None:
-            raise InputError(f"the result has no design: its status is {design.status}")
-        design = design.design
-    if isinstance(design, Design):
-        return instances.evaluate(problem, design)
-    stored = instances.load_design(design)
+    found = priced(problem, design_in(design), design)
+    today = None if baseline is None else priced(problem, design_in(baseline), baseline, "baseline")
+    return Appraisal(
+        **{field.name: getattr(found, field.name) for field in fields(found)},
+        cost_to_serve=cost_to_serve(problem, found),
+        baseline=Baseline.of(problem, today, found) if today else None,
+    )
+
+
+def design_in(source: DesignSource) -> Design:
+    if isinstance(source, Result):
+        if source.design is None:
+            raise InputError(f"the result has no design: its status is {source.status}")
+        return source.design
+    if isinstance(source, Design):
+        return source
+    if not isinstance(source, str | Path):
+        raise InputError(f"a design is a Design, a Result or a path, not a {type(source).__name__}")
+    return instances.load_design(source)
+
+
+def priced(
+    instance: Instance, design: Design, source: DesignSource, role: str = "design"
+) -> Evaluation:
+    """The evaluation of `design`. Errors name the file that it came from, or else its role."""
     try:
-        return instances.evaluate(problem, stored)
+        return instances.evaluate(instance, design)
     except InputError as error:
-        raise InputError(*(replace(p, file=str(design)) for p in error.problems)) from None
+        place = str(source) if isinstance(source, str | Path) else role
+        raise InputError(*(replace(p, file=place) for p in error.problems)) from None

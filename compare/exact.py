@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from conic.misocp import solve_conic
 from decomposition.reductions import reductions_of
 from decomposition.search import Search
 from formulation.budget import Budget
@@ -13,17 +12,30 @@ from formulation.network import Network
 from formulation.outcome import Outcome, SolveError, checked_bound
 
 SEARCH_SHARE = 0.8  # of the time limit, at most
+# With more lanes than this left, SCIP's bound on the conic model lags far behind the search's.
+MOST_LANES_FOR_SCIP = 1_000
+MOST_LANES_TO_REDUCE = 10_000  # reducing keeps every finished region, each with all its lanes
 
 
 def solve_presolved(network: Network, domain: Domain, formulation: str, budget: Budget) -> Outcome:
     """Raises `SolveError` if either method's proof rules out the other's design."""
+    lanes = _lanes(domain)
+    if lanes > MOST_LANES_TO_REDUCE:
+        return _search_alone(Search(network, domain, budget).run(), lanes)
+    is_large = lanes > MOST_LANES_FOR_SCIP
     search = Search(network, domain, budget, keep_leaves=True)
-    with budget.limited_to(SEARCH_SHARE * budget.remaining):
+    with budget.limited_to((1.0 if is_large else SEARCH_SHARE) * budget.remaining):
         found = search.run()
+    if is_large and (found.infeasible or budget.stop_reason):
+        return _search_alone(found, lanes)
     reductions = None if found.infeasible else reductions_of(search)
+    if reductions and (left := _lanes(reductions.domain)) > MOST_LANES_FOR_SCIP:
+        return _search_alone(found, left)
     found = replace(found, presolve_seconds=budget.elapsed)
     if found.infeasible or budget.stop_reason:
         return replace(found, stopped_by=budget.stop_reason or found.stopped_by, objective=None)
+
+    from conic.misocp import solve_conic
 
     if reductions is None:
         conic = solve_conic(network, domain, formulation, budget)
@@ -45,3 +57,15 @@ def solve_presolved(network: Network, domain: Domain, formulation: str, budget: 
         bound=None if conic.infeasible else max(checked),
         presolve_seconds=found.presolve_seconds,
     )
+
+
+def _lanes(domain: Domain) -> int:
+    return int(domain.serves.sum() + domain.sources.sum())
+
+
+def _search_alone(found: Outcome, lanes: int) -> Outcome:
+    note = (
+        f"The search ran alone: a conic model of {lanes:,} lanes is beyond SCIP. "
+        "--no-presolve builds it all the same."
+    )
+    return replace(found, method="decomposition", notes=(*found.notes, note))

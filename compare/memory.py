@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,13 @@ def needed_bytes(instance: Instance, options: Options) -> float:
     pairs = BYTES_PER_PAIR * sum(len(a) * len(b) for a, _, b in instance.legs())
     if options.method in ("auto", "decomposition"):
         return pairs
+    if options.method == "conic" and options.presolve:
+        return pairs  # its model is built only where the search leaves a small one
+    return pairs + model_bytes(instance, options)
+
+
+def model_bytes(instance: Instance, options: Options) -> float:
+    """The size of the method's model without reductions, which also decides its building time."""
     sites = len(instance.plants) + len(instance.warehouses)
     segments = sites * ((options.mean_segments or 1) + (options.variance_segments or 1))
     lanes = sum(len(lanes) for _, lanes, _ in instance.legs())
@@ -43,7 +51,7 @@ def needed_bytes(instance: Instance, options: Options) -> float:
         count = len(instance.warehouses)
         arriving = np.bincount(instance.plant_lanes.destination, minlength=count)
         paths = int(arriving @ np.bincount(instance.warehouse_lanes.origin, minlength=count))
-    return pairs + BYTES_PER_LANE * lanes + BYTES_PER_PATH * paths + BYTES_PER_SEGMENT * segments
+    return BYTES_PER_LANE * lanes + BYTES_PER_PATH * paths + BYTES_PER_SEGMENT * segments
 
 
 def require_memory(instance: Instance, options: Options) -> None:
@@ -51,7 +59,7 @@ def require_memory(instance: Instance, options: Options) -> None:
     if needed <= available:
         return
     lighter = {
-        "--formulation tight": Options(method="conic"),
+        "--formulation tight": replace(options, formulation="tight"),
         "--method decomposition": Options(method="decomposition"),
     }
     if options.formulation == "tight":

@@ -3,32 +3,56 @@
 from __future__ import annotations
 
 import importlib
+import math
+import time
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
+from compare import clock
+from compare.isolation import run_apart
+from compare.memory import model_bytes
 from compare.options import Options
 from formulation.budget import Budget
 from formulation.domain import Domain, whole_domain
-from formulation.network import Network, scale
+from formulation.network import Assignment, Network, scale
 from formulation.outcome import Outcome
 from formulation.propagation import propagate
-from instances import InputError, Instance
+from instances import InputError, Instance, evaluate
 from piecewise.grid import Grid, grid_within, make_grid
 
 if TYPE_CHECKING:
     from formulation.model import NetworkModel
 
 MODULES = {"conic": "conic.misocp", "piecewise": "piecewise.milp", "minlp": "compare.minlp"}
+# About 8,000 lanes. A larger model takes over a second to build, which nothing can cut short.
+MOST_BYTES_IN_PROCESS = 50e6
 
 
-def prepare(options: Options) -> None:
+def prepare(options: Options, instance: Instance | None = None) -> None:
     """Load what the method needs, so that the first solve is timed like any other."""
     options = options.resolved()
-    if options.method in MODULES:
+    if options.method in MODULES and not (instance and _is_large(instance, options)):
         importlib.import_module(MODULES[options.method])
-    if options.method not in MODULES or (options.method == "conic" and options.presolve):
+    if _searches(options):
+        from numba.core import event
+
         from decomposition.warm_up import warm_up
 
-        warm_up()
+        began = time.perf_counter()
+        # The timer calls back only if something was compiled.
+        with event.install_timer(
+            "numba:compile", lambda _: clock.excuse(time.perf_counter() - began)
+        ):
+            warm_up()
+
+
+def _searches(options: Options) -> bool:
+    return options.method not in MODULES or (options.method == "conic" and options.presolve)
+
+
+def _is_large(instance: Instance, options: Options) -> bool:
+    return model_bytes(instance, options) > MOST_BYTES_IN_PROCESS
 
 
 def grid_for(network: Network, domain: Domain, options: Options) -> Grid:
@@ -40,6 +64,24 @@ def grid_for(network: Network, domain: Domain, options: Options) -> Grid:
 
 
 def run_method(network: Network, domain: Domain, options: Options, budget: Budget) -> Outcome:
+    if _searches(options) or not _is_large(network.instance, options):
+        return _run_here(network, domain, options, budget)
+    grid = grid_for(network, domain, options) if options.method == "piecewise" else None
+    is_exact = grid is None or options.breakpoints == "adaptive"
+
+    def value_of(assignment: Assignment) -> float:
+        priced = evaluate(network.instance, network.design(assignment))
+        if priced.cost is None or not priced.feasible:
+            return math.inf
+        return priced.cost - (0.0 if grid is None or is_exact else grid.shortfall(assignment))
+
+    outcome = run_apart(partial(_run_here, network, domain, options), budget, value_of)
+    if grid is None or outcome.approximation:
+        return outcome
+    return replace(outcome, approximation=grid.describe())
+
+
+def _run_here(network: Network, domain: Domain, options: Options, budget: Budget) -> Outcome:
     if options.method == "piecewise":
         from piecewise.milp import solve_adaptively, solve_piecewise
 

@@ -3,27 +3,46 @@
 from __future__ import annotations
 
 import functools
-import platform
+import time
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from importlib import metadata
+from pathlib import Path
 
+from compare import clock
+from compare.checkpoints import Checkpoints
+from compare.evaluating import DesignSource, design_in, priced
+from compare.integration import integration_of, without_inventory
 from compare.memory import require_memory
 from compare.methods import prepare, run_method
 from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, threads_or_cores
+from compare.outcomes import (
+    SMALLEST_GAP,
+    checked_design,
+    relative_gap,
+    unfinished_result,
+    unpriced_result,
+    versions,
+    wanted_gap,
+    with_design,
+)
 from compare.progress import live_progress
+from compare.starting import assignment_of, feasible_start, refuse_to_replace_start
 from formulation.budget import Budget, catching_interrupts, interrupted
 from formulation.domain import whole_domain
-from formulation.network import Network, scale, simple_bound
+from formulation.network import Assignment, Network, scale, simple_bound
 from formulation.outcome import Outcome, SolveError, checked_bound
 from formulation.propagation import propagate
-from instances import Design, Instance, Result, evaluate, load_instance
+from instances import Design, Instance, Result, evaluate, load_instance, save_result
+from instances.baseline import Baseline
 from instances.checks import infeasibility_reasons
-from instances.loading import Source
+from instances.loading import Source, refuse_overwrite
+from instances.tables.results import check_result_target
 
-PACKAGES = ("echelon-conic", "cvxpy", "pyscipopt", "highspy", "numba", "numpy")
-SMALLEST_GAP = 1e-9  # what floating-point sums can certify; a smaller request means this
+__all__ = ["relative_gap", "solve", "solve_in_turn", "solve_with", "versions"]
+
 EXPLAINING_SECONDS = 10.0
+JOINT_SHARE = 0.75  # of the time limit, when the solve without inventory costs needs the rest
 
 
 def solve(
@@ -43,12 +62,17 @@ def solve(
     gap: float = DEFAULT_GAP,
     seed: int = 0,
     threads: int | None = None,
+    start: DesignSource | None = None,
+    baseline: DesignSource | None = None,
+    integration: bool | None = None,
+    out: str | Path | None = None,
     progress: bool = False,
 ) -> Result:
     """Find the cheapest design of an `Instance`, a path or a bundled name.
 
     The arguments are the flags of `echelon solve`. An infeasible network, a time limit and
-    Ctrl-C all return a result that says so; bad input raises `InputError`.
+    Ctrl-C all return a result that says so; bad input raises `InputError`. `start` and
+    `baseline` are each a `Design`, a `Result` or a path.
     """
     options = Options(
         method,
@@ -66,39 +90,153 @@ def solve(
         seed,
         threads_or_cores(threads),
     )
-    return solve_with(load_instance(instance), options, progress=progress)
+    target = None if out is None else Path(out)
+    with clock.running():
+        if target:
+            check_out(target, instance, start, baseline)
+        result = solve_and_appraise(
+            load_instance(instance), options, start, baseline, integration, target, progress
+        )
+    if target:
+        save_result(result, target)
+    return result
+
+
+def check_out(
+    out: Path, instance: Source, start: DesignSource | None, baseline: DesignSource | None
+) -> None:
+    """Raise `InputError` if a result must not be saved to `out`."""
+    check_result_target(out)
+    refuse_overwrite(out, instance, *([baseline] if isinstance(baseline, str | Path) else []))
+    refuse_to_replace_start(out, start)
+
+
+def solve_and_appraise(
+    instance: Instance,
+    options: Options,
+    start: DesignSource | None,
+    baseline: DesignSource | None,
+    integration: bool | None,
+    checkpoint: Path | None,
+    progress: bool,
+) -> Result:
+    """All of `solve` but the last save."""
+    options = options.resolved()
+    starts = [] if start is None else [feasible_start(instance, start)]
+    today = (
+        None if baseline is None else priced(instance, design_in(baseline), baseline, "baseline")
+    )
+    # The chords' own choice is the point of a piecewise solve, so only `start` overrules it.
+    is_exact = options.method != "piecewise"
+    if today and today.feasible and is_exact:
+        starts.append(Design(today.design.retailers, today.design.warehouses))
+    best = min(starts, key=lambda design: evaluate(instance, design).cost or 0.0, default=None)
+    sequential = Options(
+        time_limit=options.time_limit, gap=options.gap, seed=options.seed, threads=options.threads
+    )
+    integrates = today is not None if integration is None else integration
+    _get_ready(instance, [options, sequential] if integrates else [options])
+    with catching_interrupts(), ExitStack() as saving:
+        seconds = clock.left_of(options.time_limit)
+        deadline, share = time.perf_counter() + seconds, JOINT_SHARE if integrates else 1.0
+        result = _solve(instance, options, share * seconds, progress, best, checkpoint, saving)
+        if integrates and result.design is not None:
+            seconds = max(deadline - time.perf_counter(), (1 - share) * seconds / 2)
+            first = _solve(without_inventory(instance), sequential, seconds, progress)
+            result = _with_integration(result, instance, first, may_replace=is_exact)
+    if today is None:
+        return result
+    new = None if result.design is None else evaluate(instance, result.design)
+    return replace(result, baseline=Baseline.of(instance, today, new))
+
+
+def _with_integration(
+    result: Result, instance: Instance, first: Result, *, may_replace: bool
+) -> Result:
+    if first.stopped_by == "interrupt":
+        result = replace(result, stopped_by="interrupt")
+    if first.design is None:
+        note = "The value of integration is unknown: its solve was stopped before any design."
+        return replace(result, notes=(*result.notes, note))
+    stocked = checked_design(instance, first.design, first.method)
+    assert stocked.cost is not None and result.cost is not None
+    checked_bound(result.bound or 0.0, stocked.cost, f"the {result.method} method")
+    if may_replace and stocked.cost < result.cost * (1 - SMALLEST_GAP):
+        note = "This design came from the solve without inventory costs, and was the cheaper."
+        result = with_design(replace(result, notes=(*result.notes, note)), instance, stocked)
+    return replace(result, integration=integration_of(instance, result, first, stocked.cost))
 
 
 def solve_with(instance: Instance, options: Options, *, progress: bool = False) -> Result:
     options = options.resolved()
+    _get_ready(instance, [options])
+    return _solve(instance, options, clock.left_of(options.time_limit), progress)
+
+
+def _get_ready(instance: Instance, plans: Sequence[Options]) -> None:
+    if not infeasibility_reasons(instance):
+        for options in plans:
+            require_memory(instance, options.resolved())
+            prepare(options, instance)
+
+
+def _solve(
+    instance: Instance,
+    options: Options,
+    seconds: float,
+    progress: bool,
+    start: Design | None = None,
+    checkpoint: Path | None = None,
+    saving: ExitStack | None = None,
+) -> Result:
+    """`start` is feasible. Designs go to `checkpoint` until `saving` is closed."""
     reasons = infeasibility_reasons(instance)
-    if not reasons:
-        require_memory(instance, options)
-        prepare(options)
     with catching_interrupts(), live_progress(options.method, progress) as on_progress:
         budget = Budget(
-            options.time_limit,
-            max(options.gap, SMALLEST_GAP),
-            options.seed,
-            on_progress,
-            threads=options.threads,
+            seconds, wanted_gap(options.gap), options.seed, on_progress, threads=options.threads
         )
         if reasons:
             outcome, design = Outcome("model_solved", infeasible=True), None
         elif instance.retailers.need_service().any():
             network = scale(instance)
-            outcome = _run(network, options, budget)
+            if checkpoint and saving:
+                describe = functools.partial(unfinished_result, network, options, budget)
+                budget.on_design = saving.enter_context(
+                    closing(Checkpoints(checkpoint, describe))
+                ).offer
+            if start is not None:
+                budget.start = assignment_of(network, start)
+                budget.keep(budget.start)
+            outcome = _no_dearer_than_start(network, _run(network, options, budget), budget)
             design = None if outcome.assignment is None else network.design(outcome.assignment)
         else:
             design = Design({}, {})
             idle_cost = evaluate(instance, design).cost
             outcome = Outcome("model_solved", bound=idle_cost, objective=idle_cost)
+        if outcome.infeasible and start is not None:
+            raise SolveError(
+                "methods disagree: the network is found infeasible, but the start is a design"
+            )
         if outcome.infeasible and not reasons:
             reasons = _explain(instance, budget)
-        result = _unpriced(instance, options, outcome, budget, reasons)
+        result = unpriced_result(instance, options, outcome, budget, reasons)
         if interrupted():
             result = replace(result, stopped_by="interrupt")
-        return result if design is None else _priced(result, instance, design, budget.gap)
+        if design is None:
+            return result
+        return with_design(result, instance, checked_design(instance, design, result.method))
+
+
+def _no_dearer_than_start(network: Network, outcome: Outcome, budget: Budget) -> Outcome:
+    def cost_of(assignment: Assignment) -> float:
+        return evaluate(network.instance, network.design(assignment)).cost or 0.0
+
+    if budget.start is None:
+        return outcome
+    if outcome.assignment is not None and cost_of(outcome.assignment) <= cost_of(budget.start):
+        return outcome
+    note = "The method found nothing cheaper than the design that it began from, which is kept."
+    return replace(outcome, assignment=budget.start, notes=(*outcome.notes, note))
 
 
 def solve_in_turn(
@@ -107,7 +245,7 @@ def solve_in_turn(
     """The results up to the first Ctrl-C or proof of infeasibility, and whether it was Ctrl-C."""
     for options in plans:
         require_memory(instance, options.resolved())
-        prepare(options)
+        prepare(options, instance)
     results = []
     with catching_interrupts():
         for options in plans:
@@ -132,61 +270,3 @@ def _explain(instance: Instance, budget: Budget) -> tuple[str, ...]:
 
     with budget.limited_to(EXPLAINING_SECONDS):
         return explain_infeasibility(instance, budget)
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for package in PACKAGES:
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "unknown"
-    return found
-
-
-def _unpriced(
-    instance: Instance, options: Options, outcome: Outcome, budget: Budget, reasons: tuple[str, ...]
-) -> Result:
-    return Result(
-        instance=instance.name,
-        method="decomposition" if options.method == "auto" else options.method,
-        status="infeasible" if outcome.infeasible else "no_design",
-        stopped_by=outcome.stopped_by,
-        seconds=budget.elapsed,
-        bound=None if outcome.bound is None else float(outcome.bound),
-        objective=None if outcome.objective is None else float(outcome.objective),
-        reasons=reasons,
-        solver_status=outcome.solver_status,
-        nodes=outcome.nodes,
-        presolved=outcome.presolve_seconds is not None,
-        presolve_seconds=outcome.presolve_seconds,
-        model=outcome.model,
-        approximation=outcome.approximation,
-        trace=tuple(budget.trace),
-        settings=options.to_dict(),
-        fingerprint=instance.fingerprint(),
-        versions=versions(),
-    )
-
-
-def _priced(result: Result, instance: Instance, design: Design, wanted_gap: float) -> Result:
-    priced = evaluate(instance, design)
-    if priced.cost is None or not priced.feasible:
-        raise SolveError(f"the {result.method} method's design is invalid: {priced.violations[0]}")
-    bound = checked_bound(result.bound or 0.0, priced.cost, f"the {result.method} method")
-    gap = relative_gap(priced.cost, bound)
-    return replace(
-        result,
-        status="optimal" if gap <= wanted_gap else "feasible",
-        cost=priced.cost,
-        bound=bound,
-        gap=gap,
-        design=priced.design,
-        costs=priced.costs,
-        sites=priced.sites,
-    )
-
-
-def relative_gap(cost: float, bound: float) -> float:
-    return (cost - bound) / cost if cost else 0.0

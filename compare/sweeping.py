@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from compare import clock
 from compare.accuracy import Accuracy, Optimum
 from compare.comparison import Comparison
 from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, threads_or_cores
@@ -32,13 +33,13 @@ class Sweep(Comparison):
     accuracy: float = DEFAULT_ACCURACY
 
     def cheapest(self, measure: str = "error") -> Accuracy | None:
-        """The quickest row whose "error" or "regret" is certain to be within `accuracy`."""
+        """The quickest row with a design, and "error" or "regret" certainly within `accuracy`."""
         if measure not in MEASURES:
             raise InputError(f"the measure must be error or regret, not {measure!r}")
         reaching = [
             row
             for row in self.piecewise
-            if (limits := getattr(row, f"{measure}_range")) and limits[1] <= self.accuracy
+            if row.z2 is not None and getattr(row, f"{measure}_range")[1] <= self.accuracy
         ]
         return min(reaching, key=lambda row: row.result.seconds, default=None)
 
@@ -62,7 +63,8 @@ class Sweep(Comparison):
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each setting. `error` and `regret` are empty unless `proven`."""
-        optimum, best = Optimum(self.z1, self.z1_bound), self.best.design
+        results = (self.exact, *(row.result for row in self.piecewise))
+        optimum, best = Optimum(self.z1, self.z1_bound, results), self.best.design
         rows = [accuracy_row(row.result, optimum, best) for row in self.piecewise]
         return pd.DataFrame(rows, columns=ACCURACY_COLUMNS)
 
@@ -93,8 +95,9 @@ def sweep(
         )
     exact = Options(time_limit=time_limit, gap=gap, seed=seed, threads=threads_or_cores(threads))
     plans = [exact, *crossed(exact, segments, breakpoints, encoding, formulation, solver)]
-    problem = load_instance(instance)
-    results, was_interrupted = solve_in_turn(problem, plans, progress=progress)
+    with clock.running():
+        problem = load_instance(instance)
+        results, was_interrupted = solve_in_turn(problem, plans, progress=progress)
     optimum = Optimum.from_results(results)
     return Sweep(
         instance=problem.name,

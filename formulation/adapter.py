@@ -10,6 +10,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from formulation import highs, interior, scip
 from formulation.matrix import MatrixModel
 from formulation.model import NetworkModel
@@ -33,7 +35,12 @@ def solve_network_model(model: NetworkModel, solver: str, request: Request) -> O
 
     def attempt(excluded: list[Assignment]) -> tuple[Run, Assignment | None, Outcome]:
         matrices = model.matrices(excluded)
-        run, assignment = solve_matrices(matrices, solver, request), None
+        every = np.arange(len(matrices.cost), dtype=float)
+        columns = np.concatenate(
+            [matrices.values_of(v, every) for v in (model.serve, model.source)]
+        )
+        run = solve_matrices(matrices, solver, request.over(model.lanes, columns.astype(np.int64)))
+        assignment = None
         if run.solution is not None:
             chosen = (matrices.values_of(v, run.solution) for v in (model.serve, model.source))
             assignment = model.lanes.assignment(*chosen)

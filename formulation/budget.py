@@ -84,7 +84,7 @@ class Budget:
         self.time_limit, self.gap, self.seed = time_limit, gap, seed
         self.threads, self.start = threads, start
         self.trace: list[Progress] = []
-        self._on_progress, self._on_design = on_progress, on_design
+        self._on_progress, self.on_design = on_progress, on_design
         self._press, self._lock = _interrupts.press, threading.RLock()
         self._started = time.perf_counter()
 
@@ -113,10 +113,15 @@ class Budget:
         finally:
             self.time_limit = whole
 
+    @property
+    def keeps_designs(self) -> bool:
+        """Whether `keep` has any use for a design."""
+        return self.on_design is not None
+
     def keep(self, assignment: Assignment) -> None:
         """Hand over a new best design, to be saved elsewhere. Its arrays may be reused at once."""
-        if self._on_design:
-            self._on_design(Assignment(assignment.warehouse_of.copy(), assignment.plant_of.copy()))
+        if self.on_design:
+            self.on_design(Assignment(assignment.warehouse_of.copy(), assignment.plant_of.copy()))
 
     def report(self, incumbent: float, bound: float, *, final: bool = False) -> None:
         """Record the best value and bound so far, in money. Infinite means unknown."""

@@ -9,7 +9,6 @@ from typing import Any
 import highspy
 import numpy as np
 
-from formulation.budget import interrupted
 from formulation.matrix import MatrixModel
 from formulation.outcome import SolveError
 from formulation.run import FEASIBILITY_TOLERANCE, Request, Run
@@ -22,6 +21,7 @@ STOPS = {
     "kInterrupt": "interrupt",
 }
 HAS_SOLUTION = 2  # at a limit without one, HiGHS still offers a vector of zeros
+MOST_BINARIES_ALONE = 2000  # a smaller model has too little work to share among threads
 
 
 def load(matrices: MatrixModel, names: Sequence[str] | None = None) -> highspy.Highs:
@@ -59,17 +59,23 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
         "mip_feasibility_tolerance": FEASIBILITY_TOLERANCE,
         "objective_bound": request.cutoff,
         "random_seed": budget.seed,
-        "threads": 1,
+        "threads": budget.threads if matrices.integer.sum() > MOST_BINARIES_ALONE else 1,
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
 
     def watch(event: Any) -> None:
         request.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-        if interrupted():
+        if budget.stop_reason == "interrupt":
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
+    if request.keeps_designs:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: request.keep(np.asarray(event.data_out.mip_solution))
+        )
+    if start := request.start():
+        highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
     # HiGHS refuses a thread count other than the one that an earlier caller started it with.
     highspy.Highs.resetGlobalScheduler(True)
     highs.run()

@@ -30,6 +30,8 @@ class Outcome:
     model: ModelSize | None = None
     approximation: Approximation | None = None
     presolve_seconds: float | None = None
+    method: str | None = None  # if another ran than the one that was asked for
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

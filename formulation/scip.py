@@ -14,6 +14,7 @@ from formulation.budget import Budget, interrupted
 from formulation.matrix import MatrixModel
 from formulation.outcome import SolveError
 from formulation.run import FEASIBILITY_TOLERANCE, Request, Run
+from instances.frozen import Floats
 
 STOPS = {
     "optimal": "model_solved",
@@ -110,8 +111,8 @@ class _Watcher(pyscipopt.Eventhdlr):
 
     EVENTS = ("PRESOLVEROUND", "LPSOLVED", "FIRSTLPSOLVED", "NODESOLVED", "BESTSOLFOUND")
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
+    def __init__(self, request: Request, columns: Sequence[pyscipopt.Variable]) -> None:
+        self.request, self.columns = request, columns
         self.failure: BaseException | None = None
 
     def eventinit(self) -> None:
@@ -120,6 +121,8 @@ class _Watcher(pyscipopt.Eventhdlr):
 
     def eventexec(self, event: pyscipopt.scip.Event) -> None:
         try:
+            if self.request.keeps_designs and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+                self.request.keep(_best_solution(self.model, self.columns))
             if self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
                 self.request.report(*_objective_and_bound(self.model, self.request))
         except BaseException as failure:  # raising through SCIP would lose it
@@ -134,6 +137,19 @@ def _objective_and_bound(model: pyscipopt.Model, request: Request) -> tuple[floa
         objective = math.inf
     bound = model.getDualbound()
     return objective, -math.inf if model.isInfinity(abs(bound)) else bound
+
+
+def _best_solution(model: pyscipopt.Model, columns: Sequence[pyscipopt.Variable]) -> Floats:
+    best = model.getBestSol()
+    return np.array([model.getSolVal(best, variable) for variable in columns])
+
+
+def _suggest(model: pyscipopt.Model, columns: list[pyscipopt.Variable], values: Floats) -> None:
+    partial = model.createPartialSol()
+    for variable, value in zip(columns, values.tolist(), strict=True):
+        model.setSolVal(partial, variable, value)
+    model.addSol(partial)
+    model.setParams({"heuristics/completesol/freq": 0, "heuristics/completesol/maxunknownrate": 1})
 
 
 def _tune_for_small(model: pyscipopt.Model) -> None:
@@ -161,7 +177,9 @@ def optimize(
         model.setParam("propagating/probing/maxprerounds", 0)
     if math.isfinite(request.cutoff):
         model.setObjlimit(request.cutoff)
-    watcher = _Watcher(request)
+    if start := request.start():
+        _suggest(model, [columns[column] for column in start[0]], start[1])
+    watcher = _Watcher(request, columns)
     model.includeEventhdlr(watcher, "watcher", "progress and Ctrl-C")
     try:
         return _run_and_read(model, columns, request, watcher)
@@ -189,10 +207,7 @@ def _run_and_read(
         return Run(STOPS[status], status, infeasible=True, nodes=nodes)
     objective, bound = _objective_and_bound(model, request)
     request.report(objective, bound, final=True)
-    solution = None
-    if math.isfinite(objective):
-        best = model.getBestSol()
-        solution = np.array([model.getSolVal(best, variable) for variable in columns])
+    solution = _best_solution(model, columns) if math.isfinite(objective) else None
     return Run(STOPS[status], status, solution, objective, bound, nodes=nodes)
 
 

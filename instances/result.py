@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from instances.allocation import RetailerCost
+from instances.baseline import Baseline, Integration
 from instances.design import Design
 from instances.errors import InputError
 from instances.evaluator import FORMAT, SitePolicy, sites_frame
@@ -65,7 +67,8 @@ class Result:
 
     `cost` is the evaluator's price of `design`, `bound` is a lower bound on the true optimum Z1*,
     and `objective` is the solved model's own value. `status` is "optimal" only when `gap` is
-    within the requested gap; otherwise it is "feasible", "infeasible" or "no_design".
+    within the requested gap; otherwise it is "feasible", "infeasible" or "no_design". A result
+    saved while its solve was still running has `stopped_by` "unfinished".
     """
 
     instance: str
@@ -91,6 +94,11 @@ class Result:
     settings: Mapping[str, Any] = field(default_factory=dict)
     fingerprint: str | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # where the run departed from what was asked
+    co2: float | None = None
+    cost_to_serve: tuple[RetailerCost, ...] = ()
+    baseline: Baseline | None = None
+    integration: Integration | None = None
 
     def __post_init__(self) -> None:
         for name in ("costs", "settings", "versions"):
@@ -119,6 +127,10 @@ class Result:
             "design": Design.from_dict,
             "sites": lambda rows: tuple(SitePolicy(**row) for row in rows),
             "reasons": tuple,
+            "notes": tuple,
+            "cost_to_serve": lambda rows: tuple(RetailerCost(**row) for row in rows),
+            "baseline": Baseline.from_dict,
+            "integration": Integration.from_dict,
             "model": lambda size: ModelSize(**size),
             "approximation": Approximation.from_dict,
             "trace": lambda rows: tuple(Progress(**row) for row in rows),
@@ -128,8 +140,10 @@ class Result:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Design):
+    if isinstance(value, Design | Baseline | Integration):
         return value.to_dict()
+    if isinstance(value, RetailerCost):
+        return dict(vars(value))
     if isinstance(value, Progress):
         return value._asdict()
     if isinstance(value, SitePolicy | ModelSize | Approximation):

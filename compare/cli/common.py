@@ -29,7 +29,7 @@ InstanceArgument = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 TimeLimit = Annotated[
-    float, typer.Option(metavar="S", help="Seconds for each solve, model building included.")
+    float, typer.Option(metavar="S", help="Seconds for each solve, reading included.")
 ]
 Gap = Annotated[float, typer.Option(metavar="G", help="Stop at this (cost - bound) / cost.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of every random choice.")]

@@ -12,12 +12,25 @@ from rich.text import Text
 from compare.accuracy import Accuracy, Range
 from compare.cli.common import console
 from compare.comparison import Comparison
-from compare.text import STOPS, number, percent
-from instances import Design, Evaluation, Result
+from compare.evaluating import Appraisal
+from compare.text import (
+    STOPS,
+    UNSOLVED,
+    changes_sentence,
+    component,
+    integration_sentence,
+    number,
+    percent,
+    saving_sentence,
+)
+from instances import Design, Result
+from instances.allocation import RetailerCost
+from instances.baseline import Baseline
 from instances.errors import printable
 from instances.evaluator import SitePolicy
 
 MOST_NAMES = 30
+DEAREST_SHOWN = 5
 
 
 def percent_range(limits: Range | None) -> str:
@@ -77,13 +90,51 @@ def _print_network(design: Design, sites: Sequence[SitePolicy], costs: Mapping[s
         total = sum(costs.values())
         parts = [
             (
-                name.replace("_", " ").capitalize(),
+                component(name),
                 number(v),
                 percent(v / total if total else None, 1),
             )
             for name, v in {**costs, "total": total}.items()
         ]
         print_table("Cost per period", ("Component", "Cost", "Share"), parts)
+
+
+def _print_cost_to_serve(rows: Sequence[RetailerCost]) -> None:
+    dearest = sorted((r for r in rows if r.per_unit), key=lambda r: -(r.per_unit or 0.0))
+    if len(dearest) > 1:
+        cells = [(r.retailer, number(r.per_unit), number(r.cost)) for r in dearest[:DEAREST_SHOWN]]
+        print_table("Dearest retailers to serve", ("Retailer", "Per unit", "Cost"), cells)
+
+
+def _print_baseline(today: Baseline | None, *, has_design: bool = True) -> None:
+    if today is None:
+        return
+    say(f"\n{saving_sentence(today)}", "bold")
+    for violation in today.violations:
+        say(f"- {violation}")
+    if not has_design:
+        return
+    say(changes_sentence(today))
+    if rows := [(component(name), *map(number, rest)) for name, *rest in today.by_component()]:
+        print_table(
+            "Against the baseline", ("Component", "Baseline", "This design", "Saving"), rows
+        )
+    sites = [change for change in today.changes if change.echelon != "retailer"]
+    moved = today.changes[len(sites) :]
+    changes = [
+        (c.name, c.echelon, c.change, c.before or "-", c.after or "-")
+        for c in (*sites, *moved[:MOST_NAMES])
+    ]
+    if changes:
+        headers = ("Name", "Kind", "Change", "Source before", "Source after")
+        print_table("Changes", headers, changes, text_columns=5)
+    if len(moved) > MOST_NAMES:
+        say(f"and {len(moved) - MOST_NAMES:,} more retailers, which --json lists", "dim")
+
+
+def show_notes(result: Result) -> None:
+    for note in result.notes:
+        say(note)
 
 
 def _how(result: Result) -> str:
@@ -98,9 +149,13 @@ def show_result(result: Result) -> None:
         say(f"{result.instance} is infeasible.", "bold red")
         for reason in result.reasons:
             say(f"- {reason}")
+        _print_baseline(result.baseline, has_design=False)
         return
     say(f"{result.instance}: {result.status.replace('_', ' ')} ({_how(result)})", "bold")
     say(f"Cost {number(result.cost)}   Bound {number(result.bound)}   Gap {percent(result.gap, 4)}")
+    if result.co2 is not None:
+        say(f"Transport CO2 {number(result.co2)} per period")
+    show_notes(result)
     if chords := result.approximation:
         say(
             f"Piecewise objective {number(result.objective)} with {chords.mean_segments} mean and "
@@ -111,15 +166,23 @@ def show_result(result: Result) -> None:
         say("No design was found in time. Raise --time-limit, or try another --method.")
     else:
         _print_network(result.design, result.sites, result.costs)
+        _print_cost_to_serve(result.cost_to_serve)
+    _print_baseline(result.baseline, has_design=result.design is not None)
+    if result.integration:
+        say(f"\n{integration_sentence(result.integration, result.cost)}")
 
 
-def show_evaluation(evaluation: Evaluation) -> None:
+def show_evaluation(evaluation: Appraisal) -> None:
     verdict = "feasible" if evaluation.feasible else "infeasible"
     price = "cannot be priced" if evaluation.cost is None else f"costs {number(evaluation.cost)}"
     say(f"The design is {verdict} and {price}.", "bold" if evaluation.feasible else "bold red")
+    if evaluation.co2 is not None:
+        say(f"Transport CO2 {number(evaluation.co2)} per period")
     for violation in evaluation.violations:
         say(f"- {violation}")
     _print_network(evaluation.design, evaluation.sites, evaluation.costs)
+    _print_cost_to_serve(evaluation.cost_to_serve)
+    _print_baseline(evaluation.baseline)
 
 
 def accuracy_cells(row: Accuracy, z1_proven: bool) -> tuple[str, str, str, str]:
@@ -150,6 +213,7 @@ def show_comparison(comparison: Comparison) -> None:
         return
     show_optimum(comparison.instance, comparison.z1, comparison.z1_bound, comparison.z1_proven)
     say(f"({_how(comparison.exact)})")
+    show_notes(comparison.exact)
     rows = [
         (
             str(row.segments or "-"),
@@ -164,4 +228,6 @@ def show_comparison(comparison: Comparison) -> None:
         )
         say("Z1' is the MILP's optimum, and Z2 the true cost of its design.", "dim")
         say("Error = (Z1* - Z1') / Z1*. Regret = (Z2 - Z1*) / Z1*.", "dim")
+    if not all(row.z1_prime_proven for row in comparison.piecewise):
+        say(UNSOLVED, "dim")
     _print_network(best.design, best.sites, best.costs)

@@ -9,17 +9,18 @@ from typing import Annotated
 
 import typer
 
-from compare import comparison, evaluating, reports, solving
+from compare import clock, comparison, evaluating, reports, solving
 from compare.cli import common, display
-from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options, threads_or_cores
 from compare.reports.writing import check_targets
 from instances import Instance, Result, load_instance, save_result
-from instances.loading import refuse_overwrite
-from instances.tables.results import check_result_target
 
 Figures = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save figures as SVG and PNG, tables as CSV and LaTeX."),
+]
+BaselineDesign = Annotated[
+    Path | None, typer.Option(metavar="DESIGN", help="Compare with this present network.")
 ]
 
 
@@ -43,6 +44,7 @@ def then_saving(
             reports.save_figures(record, figures, instance)
 
 
+@clock.running(with_imports=True)
 def compare(
     instance: common.InstanceArgument,
     segments: Annotated[
@@ -88,6 +90,7 @@ def compare(
     raise typer.Exit(common.INTERRUPTED if found.interrupted else common.exit_code(found.best))
 
 
+@clock.running(with_imports=True)
 def solve(
     instance: common.InstanceArgument,
     method: Annotated[str, common.choice("method", "auto is exact.")] = "auto",
@@ -104,22 +107,26 @@ def solve(
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
     threads: common.Threads = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="DESIGN", help="Begin from this feasible design.")
+    ] = None,
+    baseline: BaselineDesign = None,
+    integration: Annotated[
+        bool | None,
+        typer.Option(help="Also design without inventory costs. Default: only with --baseline."),
+    ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER|FILE.xlsx", help="Save the result and its tables."),
+        typer.Option(
+            metavar="FOLDER|FILE.xlsx", help="Keep the best design so far, then the result."
+        ),
     ] = None,
     report: common.Report = None,
     figures: Figures = None,
     as_json: common.Json = False,
 ) -> None:
     """Find the cheapest design, with a lower bound on the optimum."""
-    if out:
-        check_result_target(out)
-        refuse_overwrite(out, instance)
-    check_targets(report, figures, instance)
-    network = load_instance(instance)
-    result = solving.solve(
-        network,
+    options = Options(
         method=method,
         formulation=formulation,
         solver=solver,
@@ -133,9 +140,14 @@ def solve(
         time_limit=time_limit,
         gap=gap,
         seed=seed,
-        threads=threads,
-        progress=True,
+        threads=threads_or_cores(threads),
     )
+    if out:
+        solving.check_out(out, instance, start, baseline)
+    for source in (instance, start, baseline):
+        check_targets(report, figures, source)
+    network = load_instance(instance)
+    result = solving.solve_and_appraise(network, options, start, baseline, integration, out, True)
     with then_saving(result, network, report, figures, out):
         if as_json:
             common.print_json(result.to_dict())
@@ -149,10 +161,11 @@ def evaluate(
     design: Annotated[
         Path, typer.Argument(metavar="DESIGN", help="A result's JSON, a saved result, or tables.")
     ],
+    baseline: BaselineDesign = None,
     as_json: common.Json = False,
 ) -> None:
     """Check and price a design without solving."""
-    evaluation = evaluating.evaluate(instance, design)
+    evaluation = evaluating.evaluate(instance, design, baseline=baseline)
     if as_json:
         common.print_json(evaluation.to_dict())
     else:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from compare import reports, studies, sweeping
+from compare import clock, reports, studies, sweeping
 from compare.cli import common, study_display
 from compare.cli.display import say
 from compare.cli.solving import Figures, then_saving
@@ -86,6 +86,7 @@ def _batch_exit_code(batch: Batch) -> int:
     return common.FAILED if any(run.key for run in batch.runs) else common.BAD_INPUT
 
 
+@clock.running(with_imports=True)
 def sweep(
     instance: common.InstanceArgument,
     segments: SegmentList = SWEEP_SEGMENTS,
@@ -144,7 +145,6 @@ def study(
     time_limit: common.TimeLimit = DEFAULT_TIME_LIMIT,
     gap: common.Gap = DEFAULT_GAP,
     seed: common.Seed = 0,
-    threads: common.Threads = None,
     report: common.Report = None,
     figures: Figures = None,
     as_json: common.Json = False,

@@ -10,7 +10,7 @@ from instances.errors import InputError, Problem
 from instances.evaluator import FORMAT
 from instances.tables.findings import Findings
 from instances.tables.numbers import NumberReader
-from instances.tables.results import FIGURES, RECORD_FILE, RECORD_SHEET, read_json
+from instances.tables.results import FIGURES, RECORD_FILE, RECORD_SHEET, SAVING_MARK, read_json
 from instances.tables.sources import is_table_file, sheets_at
 from instances.tables.table import Table, bind, find_header
 from instances.tables.vocabulary import COLUMNS, phrase
@@ -28,6 +28,8 @@ def load_design(path: str | Path) -> Design:
     path = Path(path)
     if not path.is_dir() and not is_table_file(path):
         return _from_record(read_json(path), str(path))
+    if (path / SAVING_MARK).exists() and (path / RECORD_FILE).is_file():
+        return _from_record(read_json(path / RECORD_FILE), str(path))
     findings, tables, sheets = Findings(), [], sheets_at(path)
     for sheet in (sheet for sheet in sheets if sheet.titles[0] not in (*FIGURES, RECORD_SHEET)):
         with findings.collecting():

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from instances.allocation import cost_to_serve_frame
 from instances.errors import InputError, Problem
 from instances.evaluator import FORMAT
 from instances.result import Result
@@ -19,7 +20,8 @@ from instances.tables.writing import csv_text, is_workbook_target, write_folder,
 
 RECORD_FILE = "result.json"
 RECORD_SHEET = "result_json"
-FIGURES = ("summary", "costs", "sites")
+SAVING_MARK = ".saving"  # in a folder whose tables may come from two different saves
+FIGURES = ("summary", "costs", "sites", "cost_to_serve", "baseline_savings", "baseline_changes")
 TABLE_FILES = tuple(f"{name}.csv" for name in (*FIGURES, "assignments", "sourcing", "supply"))
 SUMMARY = ("instance", "method", "status", "stopped_by", "cost", "bound", "gap", "objective")
 CHUNK = 16_000  # characters of the record in one cell, well under a cell's limit
@@ -37,9 +39,12 @@ def save_result(result: Result, path: str | Path) -> None:
             path, tables | {RECORD_SHEET: pd.DataFrame({"json": chunks})}, [RECORD_SHEET]
         )
         return
-    files = {RECORD_FILE: json.dumps(result.to_dict(), indent=1) + "\n"}
-    files |= {f"{name}.csv": csv_text(table) for name, table in tables.items()}
-    write_folder(path, files, stale=TABLE_FILES)
+    files = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    # The last take their places first, so a kill leaves no mixed tables without mark and record.
+    files |= {RECORD_FILE: json.dumps(result.to_dict(), indent=1) + "\n", SAVING_MARK: ""}
+    left_by_kills = (p.name for end in ("", ".csv", ".json") for p in path.glob(f".*.partial{end}"))
+    write_folder(path, files, stale=[*TABLE_FILES, *left_by_kills])
+    (path / SAVING_MARK).unlink(missing_ok=True)
 
 
 def check_result_target(path: Path) -> None:
@@ -94,6 +99,13 @@ def read_json(path: Path) -> dict[str, Any]:
 def _tables(result: Result) -> dict[str, pd.DataFrame]:
     summary = [("format", FORMAT), *((name, getattr(result, name)) for name in SUMMARY)]
     summary += [("seconds", result.seconds), *(("reason", reason) for reason in result.reasons)]
+    summary += [("note", note) for note in result.notes]
+    if today := result.baseline:
+        summary += [("baseline_cost", today.cost), ("saving", today.saving)]
+        summary += [("baseline_violation", violation) for violation in today.violations]
+    if gain := result.integration:
+        summary += [("sequential_cost", gain.sequential_cost), ("integration_value", gain.value)]
+        summary += zip(("integration_low", "integration_high"), gain.value_range, strict=True)
     tables = {"summary": pd.DataFrame(summary, columns=["name", "value"])}
     if (design := result.design) is None:
         return tables
@@ -108,4 +120,10 @@ def _tables(result: Result) -> dict[str, pd.DataFrame]:
     if design.supply is not None:
         rows = [astuple(shipment) for shipment in design.supply]
         tables["supply"] = pd.DataFrame(rows, columns=["supplier", "plant", "quantity"])
+    if result.cost_to_serve:
+        tables["cost_to_serve"] = cost_to_serve_frame(result.cost_to_serve)
+    if today:
+        columns = ["component", "baseline", "cost", "saving"]
+        tables["baseline_savings"] = pd.DataFrame(today.by_component(), columns=columns)
+        tables["baseline_changes"] = today.to_frame()
     return tables

@@ -7,15 +7,17 @@ from collections.abc import Sequence
 from compare.accuracy import PROOF_GAP, Accuracy
 from compare.comparison import Comparison
 from compare.reports import accuracy
+from compare.reports.baseline import planning_sections
 from compare.reports.chords import chord_sections
 from compare.reports.designs import design_sections, open_sites
 from compare.reports.page import Page, Section
 from compare.reports.runs import progress_chart, settings_table
 from compare.reports.wording import at_most, counted, seconds
-from compare.text import number, percent
+from compare.text import UNSOLVED, number, percent, saving_sentence
 from instances import Instance, Result
 
 INTERRUPTED = "The run was interrupted. This page shows what was known by then."
+UNFINISHED = "This result was saved while its solve was still running."
 
 
 def result_page(result: Result, instance: Instance | None) -> Page:
@@ -29,6 +31,7 @@ def result_page(result: Result, instance: Instance | None) -> Page:
         "Seconds": seconds(result.seconds),
     }
     cautions = [INTERRUPTED] * (result.stopped_by == "interrupt")
+    cautions += [UNFINISHED] * (result.stopped_by == "unfinished") + list(result.notes)
     if result.status == "optimal" and (result.gap or 0.0) <= PROOF_GAP:
         finding = f"The cheapest design opens {sites} and costs {cost} per period, proven optimal."
     else:
@@ -40,12 +43,17 @@ def result_page(result: Result, instance: Instance | None) -> Page:
             cautions.append(
                 f"Not proven optimal: the least cost lies from {number(result.bound)} to {cost}."
             )
-    sections = [*design_sections(result, instance), *chord_sections(result), run_section(result)]
+    if today := result.baseline:
+        finding += f" {saving_sentence(today)}"
+        if today.saving is not None:
+            figures["Saving against the baseline"] = number(today.saving)
+    sections = [*design_sections(result, instance), *planning_sections(result)]
+    sections += [*chord_sections(result), run_section(result)]
     return Page("Design", result.instance, finding, figures, cautions, sections, result.versions)
 
 
 def page_without_design(kind: str, result: Result) -> Page:
-    sections, figures = [run_section(result)], {}
+    sections, figures = [*planning_sections(result), run_section(result)], {}
     if result.status == "infeasible":
         finding = "This network is infeasible: no design serves every retailer within its limits."
         if result.reasons:
@@ -56,7 +64,9 @@ def page_without_design(kind: str, result: Result) -> Page:
     if result.bound is not None:
         figures = {"Lower bound": number(result.bound), "Seconds": seconds(result.seconds)}
     advice = "The network may still be feasible. Allow more time, or try another method."
-    return Page(kind, result.instance, finding, figures, [advice], sections, result.versions)
+    return Page(
+        kind, result.instance, finding, figures, [advice, *result.notes], sections, result.versions
+    )
 
 
 def run_section(result: Result, title: str = "The run") -> Section:
@@ -74,8 +84,7 @@ def accuracy_cautions(rows: Sequence[Accuracy], z1_proven: bool, interrupted: bo
         cautions.append("The optimum Z1* is not proven, so every error and regret is a range.")
     if unsolved := sum(not row.z1_prime_proven for row in rows):
         cautions.append(
-            f"Piecewise models not solved to the end: {unsolved} of {len(rows)}. "
-            "Their Z1' and error are ranges, or missing where no design was found."
+            f"Piecewise models not solved to the end: {unsolved} of {len(rows)}. {UNSOLVED}"
         )
     return cautions
 
@@ -90,9 +99,10 @@ def accuracy_sentence(row: Accuracy, z1_proven: bool) -> str:
     loss = f"costs {accuracy.REGRET.text(accuracy.regret_of(row, z1_proven))} more than the optimum"
     if z1_proven and not row.regret:
         loss = "is optimal"
+    design = "its design" if row.z1_prime_proven else "the design that it had reached when stopped"
     return (
         f"With {_chords(row)}, the piecewise model understates the optimum by {error}, "
-        f"and its design {loss}."
+        f"and {design} {loss}."
     )
 
 
@@ -118,5 +128,7 @@ def comparison_page(
         table = accuracy.accuracy_table(rows, proven)
         sections.insert(0, Section("Accuracy", accuracy.DEFINITIONS, charts, [table]))
     sections.append(run_section(comparison.exact, "The exact run"))
-    cautions = accuracy_cautions(rows, proven, comparison.interrupted)
+    cautions = accuracy_cautions(rows, proven, comparison.interrupted) + list(
+        comparison.exact.notes
+    )
     return Page(kind, comparison.instance, finding, figures, cautions, sections, best.versions)

@@ -1,0 +1,104 @@
+"""From a method's outcome to a result, by way of the evaluator."""
+
+from __future__ import annotations
+
+import functools
+import platform
+from dataclasses import replace
+from importlib import metadata
+
+from compare.options import Options
+from formulation.budget import Budget
+from formulation.network import Assignment, Network, simple_bound
+from formulation.outcome import Outcome, SolveError, checked_bound
+from instances import Design, Evaluation, Instance, Result, evaluate
+from instances.allocation import cost_to_serve
+
+PACKAGES = ("echelon-conic", "cvxpy", "pyscipopt", "highspy", "numba", "numpy")
+SMALLEST_GAP = 1e-9  # what floating-point sums can certify; a smaller request means this
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "unknown"
+    return found
+
+
+def unpriced_result(
+    instance: Instance, options: Options, outcome: Outcome, budget: Budget, reasons: tuple[str, ...]
+) -> Result:
+    return Result(
+        instance=instance.name,
+        method=outcome.method or ("decomposition" if options.method == "auto" else options.method),
+        status="infeasible" if outcome.infeasible else "no_design",
+        stopped_by=outcome.stopped_by,
+        seconds=budget.elapsed,
+        bound=None if outcome.bound is None else float(outcome.bound),
+        objective=None if outcome.objective is None else float(outcome.objective),
+        reasons=reasons,
+        solver_status=outcome.solver_status,
+        nodes=outcome.nodes,
+        presolved=outcome.presolve_seconds is not None,
+        presolve_seconds=outcome.presolve_seconds,
+        model=outcome.model,
+        approximation=outcome.approximation,
+        trace=tuple(budget.trace),
+        settings=options.to_dict(),
+        fingerprint=instance.fingerprint(),
+        versions=versions(),
+        notes=outcome.notes,
+    )
+
+
+def checked_design(instance: Instance, design: Design, method: str) -> Evaluation:
+    found = evaluate(instance, design)
+    if not found.feasible:
+        raise SolveError(f"the {method} method's design is invalid: {found.violations[0]}")
+    return found
+
+
+def with_design(result: Result, instance: Instance, found: Evaluation) -> Result:
+    assert found.cost is not None  # it is feasible
+    bound = checked_bound(result.bound or 0.0, found.cost, f"the {result.method} method")
+    gap = relative_gap(found.cost, bound)
+    return replace(
+        result,
+        status="optimal" if gap <= wanted_gap(result.settings["gap"]) else "feasible",
+        cost=found.cost,
+        bound=bound,
+        gap=gap,
+        design=found.design,
+        costs=found.costs,
+        sites=found.sites,
+        co2=found.co2,
+        cost_to_serve=cost_to_serve(instance, found),
+    )
+
+
+def unfinished_result(
+    network: Network, options: Options, budget: Budget, assignment: Assignment
+) -> Result | None:
+    """A checkpoint. It claims no proof, since the checks at the end of a solve have not run."""
+    instance, trace = network.instance, tuple(budget.trace)
+    found = evaluate(instance, network.design(assignment))
+    if found.cost is None or not found.feasible:
+        return None
+    bound = max(simple_bound(network) * network.cost_unit, (trace and trace[-1].bound) or 0.0)
+    result = unpriced_result(instance, options, Outcome("unfinished", bound=bound), budget, ())
+    try:
+        return replace(with_design(result, instance, found), status="feasible")
+    except SolveError:  # the solve itself will end with this error
+        return None
+
+
+def wanted_gap(gap: float) -> float:
+    return max(gap, SMALLEST_GAP)
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return (cost - bound) / cost if cost else 0.0

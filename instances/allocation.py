@@ -1,0 +1,106 @@
+"""Each retailer's cost to serve: a design's cost, shared out in full.
+
+A retailer pays for its own lane. Of each site on its path it pays the safety stock in proportion
+to its variance, and every other cost in proportion to its mean demand (to its variance where the
+site carries no mean). All retailers share an idle open site in the same way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from instances.columns import Places, Sites
+from instances.evaluator import Evaluation
+from instances.frozen import Floats, Indices
+from instances.instance import Instance
+
+
+@dataclass(frozen=True)
+class RetailerCost:
+    """Money per period. The last four add up to `cost`; `per_unit` is None without mean demand."""
+
+    retailer: str
+    cost: float
+    per_unit: float | None
+    purchase: float
+    transport: float
+    fixed: float
+    inventory: float
+
+
+def cost_to_serve_frame(rows: Iterable[RetailerCost]) -> pd.DataFrame:
+    return pd.DataFrame(map(astuple, rows), columns=[f.name for f in fields(RetailerCost)])
+
+
+def cost_to_serve(instance: Instance, priced: Evaluation) -> tuple[RetailerCost, ...]:
+    """A row for every retailer of the instance, or none if the design has no price."""
+    retailers, design = instance.retailers, priced.design
+    if priced.cost is None or not len(retailers):
+        return ()
+    served = np.flatnonzero(retailers.need_service())
+    demand, variance = retailers.demand[served], retailers.variance[served]
+    homes = [design.retailers[retailers.names[row]] for row in served]
+    warehouse = _rows(instance.warehouses, homes)
+    plant = _rows(instance.plants, (design.warehouses[name] for name in homes))
+
+    parts = np.zeros((4, len(retailers)))
+    purchase, transport, fixed, inventory = parts
+    of_plant = _shares(plant, demand)
+    goods, freight = _bought_by_plants(instance, priced)
+    purchase[served] = goods[plant] * of_plant
+    rate = instance.plant_lanes.cost_of(plant, warehouse)
+    rate = rate + instance.warehouse_lanes.cost_of(warehouse, served)
+    transport[served] = freight[plant] * of_plant + rate * demand
+    everyone = np.zeros(len(retailers), np.int64)
+    of_all = _shares(everyone, retailers.demand, retailers.variance, np.ones(len(retailers)))
+    paths = (("plant", instance.plants, plant), ("warehouse", instance.warehouses, warehouse))
+    for kind, sites, site in paths:
+        fixed[served] += sites.fixed_cost[site] * _shares(site, demand, variance)
+        inventory[served] += _stock(sites, site, demand, variance, instance.safety_factor)
+        is_open = _rows(sites, (s.name for s in priced.sites if s.echelon == kind))
+        fixed += sites.fixed_cost[np.setdiff1d(is_open, site)].sum() * of_all
+    columns = (parts.sum(axis=0).tolist(), retailers.demand.tolist(), parts.T.tolist())
+    return tuple(
+        RetailerCost(name, cost, cost / units if units else None, *split)
+        for name, cost, units, split in zip(retailers.names, *columns, strict=True)
+    )
+
+
+def _rows(places: Places, names: Iterable[str]) -> Indices:
+    position = places.positions()
+    return np.array([position[name] for name in names], dtype=np.int64)
+
+
+def _shares(group: Indices, *keys: Floats) -> Floats:
+    """Each member's share of its group, by the first key that is not zero for the whole group."""
+    shares = np.zeros(len(group))
+    for key in reversed(keys):
+        total = np.bincount(group, key)[group]
+        np.divide(key, total, out=shares, where=total > 0)
+    return shares
+
+
+def _stock(
+    sites: Sites, site: Indices, demand: Floats, variance: Floats, safety_factor: float
+) -> Floats:
+    terms = ((sites.mean_weight(), demand), (sites.variance_weight(safety_factor), variance))
+    working, safety = (
+        weight[site] * np.sqrt(np.bincount(site, amount)[site]) * _shares(site, amount)
+        for weight, amount in terms
+    )
+    return working + safety
+
+
+def _bought_by_plants(instance: Instance, priced: Evaluation) -> tuple[Floats, Floats]:
+    """What each plant pays its suppliers for goods, and for their transport."""
+    supply = [shipment for shipment in priced.design.supply or () if shipment.quantity > 0]
+    seller = _rows(instance.suppliers, (s.supplier for s in supply))
+    buyer = _rows(instance.plants, (s.plant for s in supply))
+    units = np.array([s.quantity for s in supply], dtype=float)
+    rates = (instance.suppliers.unit_cost[seller], instance.supplier_lanes.cost_of(seller, buyer))
+    goods, freight = (np.bincount(buyer, rate * units, len(instance.plants)) for rate in rates)
+    return goods.astype(float), freight.astype(float)

@@ -1,0 +1,145 @@
+"""What a design gains: against the present network, and against one that ignored inventory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, astuple, dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from instances.design import Design
+from instances.evaluator import Evaluation
+from instances.frozen import FrozenMap
+from instances.instance import Instance
+
+
+@dataclass(frozen=True)
+class Change:
+    """A site that "opens" or "closes", or a warehouse or retailer that "moves" to a new source.
+
+    `before` and `after` name the source, where there is one.
+    """
+
+    echelon: str
+    name: str
+    change: str
+    before: str | None = None
+    after: str | None = None
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The present network, and how a new design departs from it.
+
+    A saving is the baseline's cost less the new one, and is unknown unless both have a price.
+    """
+
+    design: Design
+    cost: float | None
+    costs: Mapping[str, float]
+    violations: tuple[str, ...]
+    saving: float | None = None
+    savings: Mapping[str, float] = field(default_factory=FrozenMap)
+    changes: tuple[Change, ...] = ()
+
+    @classmethod
+    def of(cls, instance: Instance, today: Evaluation, new: Evaluation | None) -> Baseline:
+        saving, savings = None, {}
+        if new and new.cost is not None and today.cost is not None:
+            saving = today.cost - new.cost
+            savings = {name: cost - new.costs[name] for name, cost in today.costs.items()}
+        changes = _changes(instance, today, new) if new else ()
+        known = (today.design, today.cost, today.costs, today.violations)
+        return cls(*known, saving, FrozenMap(savings), changes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each change."""
+        return pd.DataFrame(map(astuple, self.changes), columns=[f.name for f in fields(Change)])
+
+    def by_component(self) -> list[tuple[str, float, float, float]]:
+        """Component, cost today, new cost and saving, with the total last. Empty if unknown."""
+        if self.cost is None or self.saving is None:
+            return []
+        costs, savings = {**self.costs, "total": self.cost}, {**self.savings, "total": self.saving}
+        return [(name, cost, cost - savings[name], savings[name]) for name, cost in costs.items()]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "feasible": not self.violations,
+            "violations": list(self.violations),
+            "cost": self.cost,
+            "costs": dict(self.costs),
+            "saving": self.saving,
+            "savings": dict(self.savings),
+            "changes": [asdict(change) for change in self.changes],
+            "design": self.design.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Baseline:
+        return cls(
+            Design.from_dict(data["design"]),
+            data["cost"],
+            FrozenMap(data["costs"]),
+            tuple(data["violations"]),
+            data["saving"],
+            FrozenMap(data["savings"]),
+            tuple(Change(**row) for row in data["changes"]),
+        )
+
+
+@dataclass(frozen=True)
+class Integration:
+    """How much dearer the network is when designed without inventory costs and stocked afterwards.
+
+    `sequential_cost` is the true cost of that `design`, and `sequential_gap` the gap of its solve.
+    `value` is that cost less the optimum, and None unless both solves are `proven`; `value_range`
+    holds either way.
+    """
+
+    sequential_cost: float
+    sequential_gap: float
+    proven: bool
+    value: float | None
+    value_range: tuple[float, float]
+    design: Design
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {f.name: getattr(self, f.name) for f in fields(self)}
+        return plain | {"value_range": list(self.value_range), "design": self.design.to_dict()}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Integration:
+        read: dict[str, Any] = {
+            "value_range": tuple(data["value_range"]),
+            "design": Design.from_dict(data["design"]),
+        }
+        return cls(**{f.name: read.get(f.name, data[f.name]) for f in fields(cls)})
+
+
+def _changes(instance: Instance, today: Evaluation, new: Evaluation) -> tuple[Change, ...]:
+    before, after = (
+        dict.fromkeys((site.echelon, site.name) for site in priced.sites) for priced in (today, new)
+    )
+    old, plan = today.design, new.design
+    sources = {"plant": ({}, {}), "warehouse": (old.warehouses, plan.warehouses)}
+    changes = [
+        Change(kind, name, verb, *(links.get(name) for links in sources[kind]))
+        for verb, these, others in (("opens", after, before), ("closes", before, after))
+        for kind, name in these
+        if (kind, name) not in others
+    ]
+    retailers = instance.retailers
+    needy = [n for n, needs in zip(retailers.names, retailers.need_service(), strict=True) if needs]
+    kept = [name for kind, name in after if kind == "warehouse" and (kind, name) in before]
+    for kind, names, was, now in (
+        ("warehouse", kept, old.warehouses, plan.warehouses),
+        ("retailer", needy, old.retailers, plan.retailers),
+    ):
+        changes += [
+            Change(kind, name, "moves", was.get(name), now.get(name))
+            for name in names
+            if was.get(name) != now.get(name)
+        ]
+    return tuple(changes)
