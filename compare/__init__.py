@@ -7,6 +7,7 @@ from compare.evaluating import evaluate
 from compare.exporting import export
 from compare.reformulation import formulations
 from compare.reports import save_figures, write_report
+from compare.simulation import Simulation, simulate
 from compare.solving import solve
 from compare.studies import Study, experiment, study
 from compare.sweeping import Sweep, sweep
@@ -17,6 +18,7 @@ clock.imports_done()
 
 __all__ = [
     "Comparison",
+    "Simulation",
     "SolveError",
     "Study",
     "Sweep",
@@ -28,6 +30,7 @@ __all__ = [
     "formulations",
     "generate",
     "save_figures",
+    "simulate",
     "solve",
     "study",
     "sweep",

@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from compare.cli import common, files, models, solving, studies
+from compare.cli import common, files, models, simulating, solving, studies
 from compare.solving import versions
 from formulation.outcome import SolveError
 from instances import InputError
@@ -27,6 +27,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     solving.compare,
     solving.solve,
     solving.evaluate,
+    simulating.simulate,
     files.check,
     files.template,
     *studies.COMMANDS,

@@ -63,6 +63,7 @@ def _page_of(record: object, source: Source | None) -> Page:
     from compare.comparison import Comparison
     from compare.reformulation import FormulationStudy
     from compare.reports import pages
+    from compare.simulation import Simulation
     from compare.studies.accuracy import Study
     from compare.studies.paper import Experiment
     from compare.sweeping import Sweep
@@ -80,6 +81,8 @@ def _page_of(record: object, source: Source | None) -> Page:
             return pages.study_page(record)
         case Experiment():
             return pages.experiment_page(record)
+        case Simulation():
+            return pages.simulation_page(record)
     raise InputError(f"there is no report for a {type(record).__name__}")
 
 

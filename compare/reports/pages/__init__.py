@@ -2,6 +2,7 @@
 
 from compare.reports.pages.experiment import experiment_page
 from compare.reports.pages.formulations import formulations_page
+from compare.reports.pages.simulation import simulation_page
 from compare.reports.pages.solving import comparison_page, result_page
 from compare.reports.pages.study import study_page
 from compare.reports.pages.sweep import sweep_page
@@ -11,6 +12,7 @@ __all__ = [
     "experiment_page",
     "formulations_page",
     "result_page",
+    "simulation_page",
     "study_page",
     "sweep_page",
 ]

@@ -1,0 +1,114 @@
+"""The page of `simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from compare.reports.designs import MOST_BARS
+from compare.reports.drawing import INK, MARKERS, as_amounts, as_percent, colour, legend_below
+from compare.reports.page import FULL_WIDTH, Chart, Page, Section
+from compare.reports.tables import Column, Table
+from compare.reports.wording import label
+from compare.simulation import summary
+from compare.simulation.records import MODES, SimulatedSite, Simulation
+from compare.text import number, percent
+
+MEANINGS = {
+    "cycle_service_level": "The share of deliveries that arrive before any demand is waiting.",
+    "fill_rate": "The share of demand that is served from stock without waiting.",
+    "average_stock": "Units on hand. The formula is half the order quantity plus the safety stock.",
+}
+MODES_TEXT = (
+    "Alone, a site meets its retailers' demand directly and always gets its orders on time, as the "
+    "model assumes. Linked, a plant meets its warehouses' batch orders, and they wait when it is "
+    "out of stock."
+)
+
+
+def simulation_page(simulation: Simulation) -> Page:
+    sites = [site for site in simulation.sites if site.formula]
+    figures, sections = {}, []
+    if sites:
+        figures["Target service level"] = summary.target(simulation)
+        for mode in MODES:
+            short = sum(site.falls_short(mode) for site in sites)
+            measured = sum(getattr(site, mode) is not None for site in sites)
+            figures[f"Sites under target, {mode}"] = f"{short} of {measured}"
+        sections = [_measure(simulation, sites, measure) for measure in summary.TITLES]
+        sections.append(_waiting(simulation))
+    text = f"{MODES_TEXT} {summary.method(simulation)} A site is under target when its whole "
+    text += "interval is, which chance alone does to one site in 40."
+    sections.append(Section("The run", text, points=summary.notes(simulation)))
+    cautions = ["The design is infeasible."] * bool(simulation.violations)
+    if simulation.violations:
+        sections.insert(0, Section("Broken rules", points=simulation.violations))
+    finding = summary.finding(simulation)
+    return Page(
+        "Simulation", simulation.instance, finding, figures, cautions, sections, simulation.versions
+    )
+
+
+def _measure(simulation: Simulation, sites: Sequence[SimulatedSite], measure: str) -> Section:
+    title, name = summary.TITLES[measure], measure.replace("_", "-")
+    is_share = measure != "average_stock"
+    worst = set(sorted(sites, key=_linked_service)[:MOST_BARS])
+    shown = [site for site in sites if site in worst]
+
+    def draw(figure: Figure) -> None:
+        axes, rows = figure.subplots(), range(len(shown))
+        promised = [getattr(site.formula, measure) for site in shown]
+        axes.plot(promised, rows, "|", color=INK, ms=15, mew=1.4, label="Formula")
+        for position, mode in enumerate(MODES):
+            found = {
+                row + 0.3 * position - 0.15: getattr(getattr(site, mode), measure)
+                for row, site in enumerate(shown)
+                if getattr(site, mode)
+            }
+            tint, values = colour(position), found.values()
+            axes.hlines(list(found), [v.low for v in values], [v.high for v in values], tint)
+            means = [value.mean for value in values]
+            axes.plot(means, list(found), MARKERS[position], color=tint, ms=4, label=mode.title())
+        axes.set_yticks(rows, [label(site.name) for site in shown])
+        axes.set(xlabel=title, ylim=(len(shown) - 0.4, -0.6))
+        (as_percent if is_share else as_amounts)(axes.xaxis)
+        legend_below(figure, axes)
+
+    caption = "Lines are confidence intervals."
+    if len(shown) < len(sites):
+        caption += f" The {MOST_BARS} sites with the lowest cycle service level when linked."
+    spell = partial(percent, digits=2) if is_share else number
+    columns = (
+        Column("name", "Site"),
+        Column("echelon", "Kind"),
+        Column("mode", "Mode"),
+        Column(f"{measure}_formula", "Formula", spell),
+        Column(measure, "Simulated", spell),
+        Column(f"{measure}_low", "From", spell),
+        Column(f"{measure}_high", "To", spell),
+    )
+    records = simulation.to_frame().to_dict("records")
+    table = Table.of_records(name, f"{title} of each site", columns, records)  # type: ignore[arg-type]
+    chart = Chart(name, title, caption, draw, FULL_WIDTH, 1.2 + 0.27 * len(shown))
+    return Section(title, MEANINGS[measure], [chart], [table])
+
+
+def _linked_service(site: SimulatedSite) -> float:
+    return site.linked.cycle_service_level.mean if site.linked else 1.0
+
+
+def _waiting(simulation: Simulation) -> Section:
+    spell = "{:.3g}".format
+    columns = (
+        Column("name", "Site"),
+        Column("echelon", "Kind"),
+        Column("delay", "Periods per order", spell),
+        Column("delay_low", "From", spell),
+        Column("delay_high", "To", spell),
+    )
+    records = simulation.to_frame().query("mode == 'linked'").to_dict("records")
+    table = Table.of_records("delay", "Wait for stock at the plant", columns, records)  # type: ignore[arg-type]
+    text = "Linked, this wait adds to a warehouse's lead time. The model takes it to be zero."
+    return Section("Delays", text, tables=[table])

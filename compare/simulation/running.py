@@ -1,0 +1,179 @@
+"""Plan and run the replications of a design, one plant with its warehouses at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from compare.evaluating import evaluate
+from compare.simulation.demand import DEMANDS
+from compare.simulation.estimates import achieved
+from compare.simulation.policies import NORMAL, Policy
+from compare.simulation.records import Achieved, SimulatedSite, Simulation
+from compare.simulation.replication import Window, run_alone, run_linked
+from compare.solving import versions
+from instances import Design, Evaluation, InputError, Instance, Result, load_instance
+from instances.evaluator import SitePolicy
+from instances.frozen import FrozenMap
+from instances.loading import Source
+
+DEFAULT_REPLICATIONS, DEFAULT_CYCLES = 20, 500
+MOST_REPLICATIONS = MOST_CYCLES = 10_000
+# These bound the work for each of the run's cycles, whatever the instance's time scales.
+MOST_ORDERS_OF_A_SITE, MOST_ORDERS_AT_A_PLANT, LOOKS = 200, 1000, 4
+
+IDLE = "has no demand, so there is nothing to simulate"
+NO_MEAN = "has variance but no mean demand, so it has no order cycle and orders nothing"
+FREE_STOCK = "has no holding cost and so no order quantity: it is taken never to run out"
+TOO_SLOW = "gets too few deliveries in the {} run for an estimate: raise the cycles"
+
+
+@dataclass(frozen=True)
+class _Plan:
+    demand: str
+    replications: int
+    cycles: int
+    seed: int
+
+    def random(self, mode: str, site: SitePolicy) -> Generator:
+        """A stream that the rest of the design does not disturb."""
+        key = f"{mode} {site.echelon} {site.name}".encode(errors="backslashreplace")
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=tuple(key)))
+
+
+def simulate(
+    instance: Source,
+    design: Design | Result | str | Path,
+    *,
+    demand: str = "normal",
+    replications: int = DEFAULT_REPLICATIONS,
+    cycles: int = DEFAULT_CYCLES,
+    seed: int = 0,
+) -> Simulation:
+    """Run the design's (q, RP) policies, each site alone and then linked to its plant.
+
+    `demand` is "normal", as the model assumes, or "lumpy": the same mean and variance in random
+    lots. A replication lasts `cycles` order cycles, or lead times where those are longer.
+    """
+    if not isinstance(demand, str) or demand not in DEMANDS:
+        raise InputError(f"demand must be one of {', '.join(DEMANDS)}, not {demand!r}")
+    plan = _Plan(
+        demand,
+        _whole("replications", replications, 2, MOST_REPLICATIONS),
+        _whole("cycles", cycles, 1, MOST_CYCLES),
+        _whole("seed", seed, 0, 2**63 - 1),
+    )
+    network = load_instance(instance)
+    evaluation = evaluate(network, design)
+    return Simulation(
+        instance=network.name,
+        service_level=NORMAL.cdf(network.safety_factor),
+        **vars(plan),
+        sites=() if evaluation.cost is None else _sites(network, evaluation, plan),
+        violations=evaluation.violations,
+        fingerprint=network.fingerprint(),
+        versions=FrozenMap({"echelon-conic": versions()["echelon-conic"], "numpy": np.__version__}),
+    )
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def _sites(network: Instance, evaluation: Evaluation, plan: _Plan) -> tuple[SimulatedSite, ...]:
+    lead_times = {
+        (echelon, name): float(lead_time)
+        for echelon, sites in (("plant", network.plants), ("warehouse", network.warehouses))
+        for name, lead_time in zip(sites.names, sites.lead_time, strict=True)
+    }
+    families: dict[str, list[SitePolicy]] = {}
+    for site in evaluation.sites[::-1]:  # plants come first there, and last here
+        if site.load:
+            plant = (
+                site.name if site.echelon == "plant" else evaluation.design.warehouses[site.name]
+            )
+            families.setdefault(plant, []).append(site)
+    done: dict[SitePolicy, SimulatedSite] = {}
+    for family in families.values():
+        times = [lead_times[site.echelon, site.name] for site in family]
+        policies = [_policy(s, time, max(times)) for s, time in zip(family, times, strict=True)]
+        linked = _linked(family[-1], policies, plan)
+        for site, policy, found in zip(family, policies, linked, strict=True):
+            if site.order_quantity is not None:
+                done[site] = _simulated(site, policy, _alone(site, policy, plan), found)
+    return tuple(done.get(site) or _left_out(site) for site in evaluation.sites)
+
+
+def _policy(site: SitePolicy, lead_time: float, longest_lead_time: float) -> Policy:
+    """Without an ordering cost a site orders all the time: small batches stand in for that."""
+    outstanding = max(site.load * longest_lead_time, site.variance / site.load)
+    batch = max(site.order_quantity or 0.0, outstanding / MOST_ORDERS_OF_A_SITE)
+    batch = batch or site.load / MOST_ORDERS_OF_A_SITE
+    return Policy(site.load, site.variance, lead_time, batch, site.reorder_point)
+
+
+def _alone(site: SitePolicy, policy: Policy, plan: _Plan) -> Achieved | None:
+    # The position starts in its steady state, and the stock follows it one lead time later.
+    window = Window(2 * policy.lead_time, plan.cycles * policy.memory, LOOKS * plan.cycles)
+    random = plan.random("alone", site)
+    tallies = [run_alone(policy, plan.demand, window, random) for _ in range(plan.replications)]
+    return achieved(tallies, plan.cycles)
+
+
+def _linked(site: SitePolicy, policies: Sequence[Policy], plan: _Plan) -> list[Achieved | None]:
+    """The figures of the warehouses and, last like its policy, of the plant `site`."""
+    *warehouses, plant = policies
+    order_rate = sum(1 / warehouse.cycle for warehouse in warehouses)
+    cycle = min(max(policy.memory for policy in policies), MOST_ORDERS_AT_A_PLANT / order_rate)
+    # The plant settles in one lead time, and holds an order back for at most one more.
+    warm_up = 2 * (plant.lead_time + max(warehouse.lead_time for warehouse in warehouses))
+    window = Window(warm_up, plan.cycles * cycle, LOOKS * plan.cycles)
+    source, random = None if site.order_quantity is None else plant, plan.random("linked", site)
+    runs = [
+        run_linked(source, warehouses, plan.demand, window, random)
+        for _ in range(plan.replications)
+    ]
+    found = [
+        achieved(tallies, window.length / max(policy.memory, plant.memory))
+        for policy, tallies in zip(policies, zip(*runs, strict=True), strict=False)
+    ]
+    return found if source else [*found, None]
+
+
+def _simulated(
+    site: SitePolicy, policy: Policy, alone: Achieved | None, linked: Achieved | None
+) -> SimulatedSite:
+    notes = [TOO_SLOW.format(m) for m, found in (("alone", alone), ("linked", linked)) if not found]
+    if policy.batch != site.order_quantity:
+        notes.append(
+            f"orders too often to simulate: its order quantity of {site.order_quantity:.4g} is "
+            f"raised to {policy.batch:.4g}, in the formulas too"
+        )
+    return SimulatedSite(
+        site.name,
+        site.echelon,
+        policy.batch,
+        policy.reorder_point,
+        policy.promised(),
+        alone,
+        linked,
+        tuple(notes),
+    )
+
+
+def _left_out(site: SitePolicy) -> SimulatedSite:
+    note = FREE_STOCK if site.load else NO_MEAN if site.variance else IDLE
+    return SimulatedSite(
+        site.name, site.echelon, site.order_quantity, site.reorder_point, notes=(note,)
+    )
