@@ -81,6 +81,7 @@ class _Model:
         ]
         self.costs: list[Any] = []
         self._add_shared_rows()
+        self._count_sites()
 
     def _binaries(self, leg: Leg) -> list[Any]:
         return [self.scip.addVar(vtype="B") for _ in range(leg.count)]
@@ -105,6 +106,29 @@ class _Model:
             self.costs += map(_times, network.echelons[echelon].fixed_cost, self.is_open[echelon])
         self.costs += map(_times, lanes.supply.unit_cost, self.supply)
         self.costs += map(_times, lanes.serve.unit_cost * carried[MEAN], self.serve)
+
+    def _count_sites(self) -> None:
+        network, add = self.network, self.scip.addCons
+        for echelon in filter(network.is_counted, range(2)):
+            least, most = network.open_range[echelon].tolist()
+            count = quicksum(map(_times, ~network.echelons[echelon].forced, self.is_open[echelon]))
+            add(count >= least)
+            add(count <= most)
+        if network.open_range[:, 0].any():  # an idle site must not make up the number
+            legs = ((self.lanes.source, self.source), (self.lanes.serve, self.serve))
+            for (leg, chosen), flags in zip(legs, self.is_open, strict=True):
+                used = _grouped(leg.origin, chosen)
+                for site, is_open in enumerate(flags):
+                    add(is_open <= used[site])
+
+    def _cap_co2(self, shipped: list[Any]) -> None:
+        """`shipped` is the mean demand on each lane from a plant to a warehouse."""
+        network, lanes = self.network, self.lanes
+        if network.is_capped:
+            served = lanes.serve.of(network.serve_co2) * network.demand[lanes.serve.destination]
+            rates = (lanes.supply.of(network.supply_co2), lanes.source.of(network.source_co2))
+            co2 = map(_times, np.concatenate([*rates, served]), self.supply + shipped + self.serve)
+            self.scip.addCons(quicksum(co2) <= network.co2_cap)
 
     def _define(self, echelon: int, term: int, ends: np.ndarray, terms: Any) -> None:
         sums = _grouped(ends, terms)
@@ -131,6 +155,7 @@ class _Model:
         freight = self.scip.addVar()
         self.scip.addCons(quicksum(map(_times, leg.unit_cost, products[MEAN])) <= freight)
         self.costs.append(freight)
+        self._cap_co2(products[MEAN])
         for plant in np.flatnonzero(plants_that_must_buy(network)):
             one_unit = 1 / network.amount_unit[MEAN]
             self.scip.addCons(
@@ -158,6 +183,7 @@ class _Model:
                 add(self.amount[0][term][plant] <= plants.high[term, plant] * is_open)
             if term == MEAN:
                 self.costs += map(_times, leg.unit_cost, flows)
+                self._cap_co2(flows)
         for ranges, is_open in zip(self.domain.echelons, self.is_open, strict=True):
             add(quicksum(map(_times, ranges.high[MEAN], is_open)) >= self.network.total[MEAN])
         self._open_before_use(np.arange(len(self.serve)), sources_too=True)

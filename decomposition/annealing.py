@@ -1,4 +1,7 @@
-"""Simulated annealing of retailers and sources on the true cost, with a price on overloads."""
+"""Simulated annealing of retailers and sources on the true cost, with a price on overloads.
+
+CO2 above its cap is an overload too, and so is a required site that stands idle.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from decomposition.node import Sites
 from formulation.network import MEAN, VARIANCE
 from instances.frozen import Floats, Indices
 
-COST, PENALTY, BEST = range(3)
+COST, PENALTY, BEST, OVER_CAP = range(4)
 MOVES_PER_ROUND = 200
 
 
@@ -25,6 +28,8 @@ class Landscape(NamedTuple):
     source_cost: Floats  # (plants, warehouses), with the plant's purchase price
     near: Indices  # (retailers, choices): the warehouses that a retailer may move to
     warehouses: Indices  # those that may be re-sourced
+    serve_co2: Floats  # like the costs; without a cap they have no rows
+    source_co2: Floats
 
 
 class Walk(NamedTuple):
@@ -40,7 +45,7 @@ class Walk(NamedTuple):
     overload: Floats
     best_warehouse_of: Indices
     best_plant_of: Indices
-    scalars: Floats  # the cost, the price of a unit of overload, and the best feasible cost
+    scalars: Floats  # the cost, the price of overload, the best feasible cost, and CO2 less its cap
     random: np.ndarray  # one uint64
 
 
@@ -63,7 +68,7 @@ def shift(
     load = max(walk.amount[MEAN, site] + load, 0.0)
     variance = max(walk.amount[VARIANCE, site] + variance, 0.0)
     size += walk.size[site]
-    cost = overload = 0.0
+    cost, overload = 0.0, 1.0 * sites.required[site]
     if size:
         cost = sites.fixed_cost[site] + sites.weight[MEAN, site] * math.sqrt(load)
         cost += sites.weight[VARIANCE, site] * math.sqrt(variance)
@@ -75,6 +80,13 @@ def shift(
         walk.site_cost[site], walk.overload[site] = cost, overload
         walk.scalars[COST] += change
     return change + penalty
+
+
+@subroutine
+def _emit(walk: Walk, co2: float) -> float:
+    """What emitting this much more costs in overload."""
+    over = walk.scalars[OVER_CAP]
+    return walk.scalars[PENALTY] * (max(over + co2, 0.0) - max(over, 0.0))
 
 
 @subroutine
@@ -107,8 +119,15 @@ def try_retailers(land: Landscape, walk: Walk, allowance: float) -> bool:
         freight += land.serve_cost[partner, home] - land.serve_cost[partner, target]
     old, new = walk.plant_of[home], walk.plant_of[target]
     freight += (land.source_cost[new, target] - land.source_cost[old, home]) * load
+    co2 = fine = 0.0
+    if len(land.source_co2):
+        co2 = land.serve_co2[retailer, target] - land.serve_co2[retailer, home]
+        co2 += (land.source_co2[new, target] - land.source_co2[old, home]) * load
+        if partner >= 0:
+            co2 += land.serve_co2[partner, home] - land.serve_co2[partner, target]
+        fine = _emit(walk, co2)
     for stage in range(2):
-        commit, change = stage == 1, freight
+        commit, change = stage == 1, freight + fine
         if commit and partner >= 0:
             walk.members[home, walk.place[retailer]], walk.members[target, slot] = partner, retailer
             walk.place[partner], walk.place[retailer] = walk.place[retailer], slot
@@ -123,6 +142,7 @@ def try_retailers(land: Landscape, walk: Walk, allowance: float) -> bool:
         if not (commit or change < allowance):
             return False
     walk.scalars[COST] += freight
+    walk.scalars[OVER_CAP] += co2
     return True
 
 
@@ -140,17 +160,24 @@ def try_sources(land: Landscape, walk: Walk, allowance: float) -> bool:
     site = plants + warehouse
     load, variance, size = walk.amount[MEAN, site], walk.amount[VARIANCE, site], walk.size[site]
     freight = (land.source_cost[new, warehouse] - land.source_cost[old, warehouse]) * load
+    co2 = 0.0
+    if len(land.source_co2):
+        co2 = (land.source_co2[new, warehouse] - land.source_co2[old, warehouse]) * load
     if partner >= 0:
         if land.source_cost[old, partner] == np.inf:
             return False
         site = plants + partner
         rate = land.source_cost[old, partner] - land.source_cost[new, partner]
         freight += rate * walk.amount[MEAN, site]
+        if len(land.source_co2):
+            rate = land.source_co2[old, partner] - land.source_co2[new, partner]
+            co2 += rate * walk.amount[MEAN, site]
         load, variance = load - walk.amount[MEAN, site], variance - walk.amount[VARIANCE, site]
         size -= walk.size[site]
     for stage in range(2):
         commit = stage == 1
-        change = freight + shift(land.sites, walk, old, -load, -variance, -size, commit)
+        change = freight + _emit(walk, co2)
+        change += shift(land.sites, walk, old, -load, -variance, -size, commit)
         change += shift(land.sites, walk, new, load, variance, size, commit)
         if not (commit or change < allowance):
             return False
@@ -158,6 +185,7 @@ def try_sources(land: Landscape, walk: Walk, allowance: float) -> bool:
     if partner >= 0:
         walk.plant_of[partner] = old
     walk.scalars[COST] += freight
+    walk.scalars[OVER_CAP] += co2
     return True
 
 
@@ -176,7 +204,7 @@ def anneal(land: Landscape, walk: Walk, rounds: int, hot: float, cold: float, tu
                 moved = try_retailers(land, walk, allowance)
             is_record = walk.scalars[COST] < walk.scalars[BEST]
             if move == 0 or (moved and is_record):
-                overloaded = False
+                overloaded = walk.scalars[OVER_CAP] > 0
                 for site in range(len(walk.overload)):
                     overloaded |= walk.overload[site] > 0
                 was_feasible |= not overloaded

@@ -168,7 +168,7 @@ def ascend(
         most = 200 + 40 * len(active)
     else:
         signed = prices_for(network, np.ones(len(movable.flat)))
-        signed.lane[:] = signed.supplier[:] = 0
+        signed.lane[:] = signed.supplier[:] = signed.co2[:] = 0
         climber.volume = volume_for(movable.flat, signed.flat > 0, FIRST_VOLUME_STEP)
         most = 3000
     precision = PRECISION_WITH_SITES_DECIDED if node.sites.are_decided() else PRECISION
@@ -195,4 +195,11 @@ def _movable(network: Network, node: Node) -> Prices:
     scale.load[:] = (is_rounded | lost_floor) / typical[MEAN, plants:]
     is_undecided = (sites.allowed & ~sites.required)[:plants]
     scale.lane[:] = (is_undecided[:, None] & np.isfinite(node.source_cost)) * 10
+    for echelon, part in enumerate((slice(plants), slice(plants, None))):
+        least, most = node.open_range[echelon]
+        must, may = (
+            (flags & sites.counted)[part].sum() for flags in (sites.required, sites.allowed)
+        )
+        scale.opening[echelon] = 10 * (must < least or may > most)
+    scale.co2[:] = network.is_capped / max(len(network.demand), 1.0)
     return scale

@@ -8,10 +8,11 @@ import numpy as np
 
 from decomposition.annealing import BEST, MOVES_PER_ROUND, Landscape, Walk, anneal
 from decomposition.ascent import Dual
-from decomposition.node import sites_of
+from decomposition.node import Sites, sites_of
 from decomposition.transport import supply_cost, transport_for
 from formulation.budget import Budget
 from formulation.domain import Domain
+from formulation.emissions import excess_co2
 from formulation.network import MEAN, Assignment, Network
 from instances.frozen import Flags, Floats
 
@@ -19,6 +20,7 @@ NEAR_WAREHOUSES = 8
 ROUNDS_BETWEEN_CHECKS = 5000
 HOT = 0.01  # the first temperature, as a part of the cost for each retailer
 COOLING = 0.02  # the last one, as a part of the first
+MOST_GUESSES = 3
 
 
 class Designer:
@@ -29,29 +31,51 @@ class Designer:
         self.best: Assignment | None = None
         self.cost = math.inf
         self._random = np.random.default_rng(budget.seed)
-        self._transport = transport_for(network.supply_cost, network.supplier_capacity)
+        self._co2 = co2 = excess_co2(network)
+        self._transport = transport_for(
+            network.supply_cost, network.supplier_capacity, co2.supply, co2.spare
+        )
         self._sites = sites_of(network, domain)
         # Annealing knows no suppliers, so it must see their reach as the plants' capacity.
         reach = self._transport.capacity @ np.isfinite(network.supply_cost)
         self._sites.capacity[: len(reach)] = np.minimum(self._sites.capacity[: len(reach)], reach)
         freight = np.where(domain.serves, network.serve_cost, 0.0) * network.demand
         self._serve_cost = np.ascontiguousarray(np.where(domain.serves, freight, np.inf).T)
+        emitted = (co2.serve * network.demand).T if network.is_capped else np.zeros((0, 0))
+        self._serve_co2 = np.ascontiguousarray(emitted)
 
     def price(self, assignment: Assignment) -> float:
-        """The true cost, or infinity for an infeasible design."""
+        """The true cost, or infinity for a design that is infeasible or breaks a rule."""
         network, (homes, plant_of) = self.network, assignment
-        amount = np.hstack(network.amounts_at_sites(assignment))
+        amount, plants = np.hstack(network.amounts_at_sites(assignment)), len(network.source_cost)
         lanes = network.serve_cost[homes, np.arange(len(homes))]
         lanes = lanes + network.source_cost[plant_of[homes], homes]
         if np.isinf(lanes).any() or (amount[MEAN] > self._sites.capacity).any():
             return math.inf
+        is_open = np.asarray(amount.any(axis=0))
+        if not all(map(self._may_open, range(2), (is_open[:plants], is_open[plants:]))):
+            return math.inf
         return float(
             network.constant
             + lanes @ network.demand
-            + self._sites.fixed_cost[amount.any(axis=0)].sum()
+            + self._sites.fixed_cost[is_open].sum()
             + (self._sites.weight * np.sqrt(amount)).sum()
-            + supply_cost(self._transport, amount[MEAN, : len(network.source_cost)].copy())
+            + supply_cost(self._transport, amount[MEAN, :plants].copy(), self._room(assignment))
         )
+
+    def _may_open(self, echelon: int, is_open: Flags) -> bool:
+        sites, (least, most) = self.network.echelons[echelon], self.network.open_range[echelon]
+        return bool(
+            sites.usable[is_open].all() and least <= (is_open & ~sites.forced).sum() <= most
+        )
+
+    def _room(self, assignment: Assignment) -> float:
+        """The excess CO2 that the design leaves for its purchases."""
+        if not self.network.is_capped:
+            return math.inf
+        co2, (homes, plant_of) = self._co2, assignment
+        rates = co2.serve[homes, np.arange(len(homes))] + co2.source[plant_of[homes], homes]
+        return float(co2.room_to_buy_within() - rates @ self.network.demand)
 
     def offer(self, assignment: Assignment) -> float:
         """Keep the design if it is the best so far. Returns its cost."""
@@ -63,52 +87,121 @@ class Designer:
 
     def suggest(self, dual: Dual, moves_per_retailer: int) -> float:
         """Open the sites that the averages favour, assign, and anneal. Returns the cost found."""
-        network, domain, averages = self.network, self.domain, dual.averages
-        plants = len(network.source_cost)
+        network, domain, averages, co2 = self.network, self.domain, dual.averages, self._co2
+        plants, co2_price = len(network.source_cost), self._co2_price(dual)
         in_use = self._enough(0, averages.is_open[:plants])
         is_open = self._enough(1, averages.is_open[plants:])
+        sites = self._held_to(np.concatenate([in_use, is_open]), averages.is_open)
         scarcity = np.maximum(dual.prices.supplier, 0.0)[:, None]
-        purchase = (network.supply_cost + scarcity).min(axis=0, initial=np.inf)
+        purchase = network.supply_cost + scarcity + co2_price * co2.supply
+        purchase = purchase.min(axis=0, initial=np.inf)
         purchase[np.isinf(purchase)] = 0.0  # such a plant has no capacity
-        source_cost = np.where(domain.sources, network.source_cost + purchase[:, None], np.inf)
+        freight = network.source_cost + co2_price * co2.source
+        source_cost = np.where(domain.sources, freight + purchase[:, None], np.inf)
 
-        delivered = network.source_cost + dual.prices.plant[MEAN][:, None]
+        delivered = freight + dual.prices.plant[MEAN][:, None]
         plant_of = _favourite(delivered, domain.sources, in_use, averages.source, axis=0)
         # Annealing can hardly close a plant again once an overload has made it open one.
         in_use[plant_of[is_open]] = True
         source_cost[~in_use[:, None] & (np.arange(plants)[:, None] != plant_of)] = np.inf
         rate = delivered[plant_of, np.arange(len(plant_of))]
-        unit_cost = (network.serve_cost + rate[:, None]).T
+        unit_cost, serve_cost = (network.serve_cost + rate[:, None]).T, self._serve_cost
+        if co2_price:
+            unit_cost = unit_cost + co2_price * co2.serve.T
+            serve_cost = serve_cost + co2_price * self._serve_co2
         warehouse_of = _favourite(unit_cost, domain.serves.T, is_open, averages.serve.T, axis=1)
-        start = Assignment(warehouse_of, plant_of)
-        return self._anneal(start, source_cost, unit_cost, abs(dual.bound), moves_per_retailer)
-
-    def _enough(self, echelon: int, openness: Floats) -> Flags:
-        """The most favoured sites that cover demand, and any that are mostly open."""
-        ranges = self.domain.echelons[echelon]
-        score = np.where(ranges.allowed, openness + 0.2 * self._random.random(len(openness)), -1)
-        order = np.argsort(-score)
-        room = ranges.high[MEAN, order]
-        chosen = np.zeros(len(order), bool)
-        chosen[order] = np.cumsum(room) - room < self.network.total[MEAN] * (1 - 1e-9)
-        return (chosen | (openness > 0.7)) & ranges.allowed
-
-    def _anneal(
-        self, start: Assignment, source_cost: Floats, unit_cost: Floats, size: float, moves: int
-    ) -> float:
-        retailers, used = len(start.warehouse_of), np.unique(start.warehouse_of)
-        reachable = np.where(np.isfinite(self._serve_cost[:, used]), unit_cost[:, used], np.inf)
+        used = np.union1d(warehouse_of, np.flatnonzero(is_open & network.is_counted(1)))
+        reachable = np.where(np.isfinite(serve_cost[:, used]), unit_cost[:, used], np.inf)
         near = used[np.argsort(reachable, axis=1, kind="stable")[:, :NEAR_WAREHOUSES]]
         land = Landscape(
-            np.ascontiguousarray(self.network.amount),
-            self._sites,
-            self._serve_cost,
+            np.ascontiguousarray(network.amount),
+            sites,
+            serve_cost,
             np.ascontiguousarray(source_cost),
             np.ascontiguousarray(near),
             used,
+            self._serve_co2,
+            source_co2=np.zeros((0, 0)),
         )
+        start = Assignment(warehouse_of, plant_of)
+        return self._improve(land, start, abs(dual.bound), moves_per_retailer)
+
+    def _co2_price(self, dual: Dual) -> float:
+        """What annealing pays for CO2 under the cap.
+
+        The bound's price is right if purchases can take up any room, and 0 if they have no choice.
+        """
+        price = max(float(dual.prices.co2[0]), 0.0)
+        return price * min(1.5 * self._random.random(), 1.0) if price else 0.0
+
+    def _enough(self, echelon: int, openness: Floats) -> Flags:
+        """The most favoured sites that cover demand, and any that are mostly open."""
+        network, ranges = self.network, self.domain.echelons[echelon]
+        score = np.where(ranges.allowed, openness + 0.2 * self._random.random(len(openness)), -1)
+        order = np.argsort(-score)
+        room, need = ranges.high[MEAN], network.total[MEAN] * (1 - 1e-9)
+        chosen = np.zeros(len(order), bool)
+        chosen[order] = np.cumsum(room[order]) - room[order] < need
+        chosen = (chosen | (openness > 0.7)) & ranges.allowed
+        if not network.is_counted(echelon):
+            return chosen
+        least, most = network.open_range[echelon]
+        is_free = network.echelons[echelon].forced & ranges.allowed
+        count = np.clip((chosen & ~is_free).sum(), least, most)
+        # Size counts for ever more until so few sites cover demand.
+        for weight in (0.0, *np.geomspace(0.1, 1000, 14)):
+            merit = score + weight * room / (room.max() + 1e-300) + 2000 * ranges.required
+            chosen = is_free.copy()
+            chosen[np.argsort(np.where(ranges.allowed & ~is_free, -merit, np.inf))[:count]] = True
+            if room[chosen].sum() >= need:
+                break
+        return chosen & ranges.allowed
+
+    def _held_to(self, chosen: Flags, openness: Floats) -> Sites:
+        """Sites on which any design without overload meets the counts.
+
+        The most open of `chosen` are required, as many as the least count asks for, and under a
+        greatest count the sites not chosen have no room.
+        """
+        sites, plants = self._sites, len(self.network.source_cost)
+        required, capacity = np.zeros_like(chosen), sites.capacity.copy()
+        for echelon, rows in enumerate(np.split(np.arange(len(chosen)), [plants])):
+            (least, most), rows = self.network.open_range[echelon], rows[sites.counted[rows]]
+            if most < len(rows):
+                capacity[rows[~chosen[rows]]] = -1.0
+            required[rows[np.argsort(-openness[rows] - 2 * chosen[rows])[:least]]] = True
+        return sites._replace(required=required, capacity=capacity)
+
+    def _improve(self, land: Landscape, start: Assignment, size: float, moves: int) -> float:
+        """Anneal and offer. CO2 of purchases is a guess, corrected if the design passes the cap."""
+        for _ in range(MOST_GUESSES if self.network.is_capped else 1):
+            over_cap = -math.inf
+            if self.network.is_capped:
+                source_co2, over_cap = self._co2_near(start)
+                land = land._replace(source_co2=source_co2)
+            found = self._anneal(land, start, over_cap, size, moves)
+            if found is None:
+                break
+            if (cost := self.offer(found)) < math.inf or self.budget.stop_reason:
+                return cost
+            start = found
+        return math.inf
+
+    def _co2_near(self, design: Assignment) -> tuple[Floats, float]:
+        """With the design's cleanest purchases: each source's CO2 per unit, and the overshoot."""
+        need, work = self.network.amounts_at_sites(design)[0][MEAN].copy(), self._transport
+        supply_cost(work, need, -math.inf)
+        bought = work.flow.sum(axis=0)
+        rate = (work.flow * work.co2).sum(axis=0) / np.where(bought > 0, bought, 1.0)
+        over_cap = float(rate @ need - self._room(design) - work.spare / 2)
+        return self._co2.source + rate[:, None], over_cap
+
+    def _anneal(
+        self, land: Landscape, start: Assignment, over_cap: float, size: float, moves: int
+    ) -> Assignment | None:
+        retailers = len(start.warehouse_of)
         hot = HOT * max(size, 1.0) / retailers
-        walk = self._walk(land, start, penalty=5 * hot)
+        walk = self._walk(land, start, 5 * hot, over_cap)
         rounds = max(moves * retailers // MOVES_PER_ROUND, 1)
         stages = math.ceil(rounds / ROUNDS_BETWEEN_CHECKS)
         steps = hot * np.geomspace(1.0, COOLING, stages + 1)
@@ -118,10 +211,10 @@ class Designer:
             if self.budget.stop_reason:
                 break
         if math.isinf(walk.scalars[BEST]):
-            return math.inf
-        return self.offer(Assignment(walk.best_warehouse_of, walk.best_plant_of))
+            return None
+        return Assignment(walk.best_warehouse_of, walk.best_plant_of)
 
-    def _walk(self, land: Landscape, start: Assignment, penalty: float) -> Walk:
+    def _walk(self, land: Landscape, start: Assignment, penalty: float, over_cap: float) -> Walk:
         (homes, plant_of), sites = start, land.sites
         plants, warehouses = land.source_cost.shape
         amount = np.hstack(self.network.amounts_at_sites(start))
@@ -141,10 +234,12 @@ class Designer:
             amount=amount,
             site_cost=(size > 0)
             * (sites.fixed_cost + (sites.weight * np.sqrt(amount)).sum(axis=0)),
-            overload=np.maximum(amount[MEAN] - sites.capacity, 0.0),
+            overload=np.where(
+                size > 0, np.maximum(amount[MEAN] - sites.capacity, 0.0), sites.required
+            ),
             best_warehouse_of=homes.copy(),
             best_plant_of=plant_of.copy(),
-            scalars=np.array([0.0, penalty, np.inf]),  # costs count from the start's
+            scalars=np.array([0.0, penalty, np.inf, over_cap]),  # costs count from the start's
             random=self._random.integers(1, 2**63, 1, dtype=np.uint64),
         )
 

@@ -37,7 +37,7 @@ def make_shortlist(node: Node, prices: Prices, bench: Bench, warehouse: int) -> 
         least, greatest = least + steepness / 2, greatest + steepness / math.sqrt(UNSPLIT_PART)
     middle, spread = (least + greatest) / 2, (greatest - least) / 2
 
-    first = sacks.start[warehouse]
+    first, co2_price = sacks.start[warehouse], prices.co2[0]
     count, lowest, highest = sacks.start[warehouse + 1] - first, np.inf, -np.inf
     for place in range(count):
         retailer = np.uint64(sacks.retailer[first + place])
@@ -45,6 +45,8 @@ def make_shortlist(node: Node, prices: Prices, bench: Bench, warehouse: int) -> 
         bench.demand[place], bench.rate[0, place], bench.rate[1, place] = demand, -np.inf, 0.0
         if demand > 0:
             cost = sacks.cost[first + place] - prices.retailer[retailer] + middle * variance
+            if co2_price != 0:
+                cost += co2_price * node.co2.serve[warehouse, retailer] * demand
             # Both terms are scaled to a mean of 1, so a ratio of 1 is the typical one.
             doubt, per_unit = spread * abs(variance - demand), 1 / demand
             bench.rate[0, place] = (cost - doubt) * per_unit

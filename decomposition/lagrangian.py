@@ -11,7 +11,7 @@ from decomposition.bench import Bench
 from decomposition.compiling import subroutine
 from decomposition.covering import cover
 from decomposition.fractional import make_shortlist
-from decomposition.node import Node, Prices
+from decomposition.node import SETTLED_CO2, Node, Prices
 from decomposition.pricing import price_pair
 from formulation.network import MEAN, VARIANCE
 from instances.frozen import Flags, Floats, Indices
@@ -69,6 +69,8 @@ def price_warehouse(node: Node, prices: Prices, bench: Bench, out: Relaxed, ware
             known = out.plant_of[warehouse]
             per_unit = node.source_cost[plant, warehouse] + prices.plant[MEAN, plant]
             per_unit -= node.source_cost[known, warehouse] + prices.plant[MEAN, known]
+            dirtier = node.co2.source[plant, warehouse] - node.co2.source[known, warehouse]
+            per_unit += prices.co2[0] * dirtier
             per_variance = prices.plant[VARIANCE, plant] - prices.plant[VARIANCE, known]
             low, high = sites.low[MEAN, site], sites.high[MEAN, site]
             ends = sites.low if per_variance > 0 else sites.high
@@ -101,9 +103,10 @@ def price_plant(node: Node, prices: Prices, out: Relaxed, plant: int) -> None:
     sites, purchase = node.sites, np.inf
     for supplier in range(len(node.supplier_capacity)):
         price = node.supply_cost[supplier, plant] + prices.supplier[supplier]
+        price += prices.co2[0] * node.co2.supply[supplier, plant]
         if price < purchase:
             purchase, out.supplier_of[plant] = price, supplier
-    value = sites.fixed_cost[plant]
+    value = sites.fixed_cost[plant] + prices.opening[0] * sites.counted[plant]
     for term in range(2):
         rate = -prices.plant[term, plant]
         if term == MEAN and purchase < np.inf:  # without a supplier the range is already 0
@@ -143,13 +146,21 @@ def lagrangian(node: Node, prices: Prices, bench: Bench, out: Relaxed, slope: Pr
     for echelon in range(2):
         first, last = echelon * plants, plants + echelon * warehouses
         bound += cover(sites, first, last, out.value, need, out.is_open, out.scratch)
+        price, count = prices.opening[echelon], 0.0
+        least, most = float(node.open_range[echelon, 0]), float(node.open_range[echelon, 1])
+        for site in range(first, last):
+            count += out.is_open[site] and sites.counted[site]
+        bound -= price * (most if price > 0 else least)
+        slope.opening[echelon] = _excess(price, count, least, most)
 
+    emitted, is_capped = 0.0, node.co2.room < np.inf
     for plant in range(plants):
         if out.is_open[plant]:
             for term in range(2):
                 slope.plant[term, plant] = -out.amount[term, plant]
             if out.amount[MEAN, plant] > 0:
                 slope.supplier[out.supplier_of[plant]] += out.amount[MEAN, plant]
+                emitted += node.co2.supply[out.supplier_of[plant], plant] * out.amount[MEAN, plant]
             for warehouse in range(warehouses):
                 slope.lane[plant, warehouse] = -1.0
     for supplier in range(len(node.supplier_capacity)):
@@ -160,12 +171,22 @@ def lagrangian(node: Node, prices: Prices, bench: Bench, out: Relaxed, slope: Pr
         site, plant = plants + warehouse, out.plant_of[warehouse]
         if out.is_open[site]:
             for member in range(out.size[warehouse]):
-                slope.retailer[out.members[warehouse, member]] -= out.shares[warehouse, member]
+                retailer, share = out.members[warehouse, member], out.shares[warehouse, member]
+                slope.retailer[retailer] -= share
+                if is_capped:
+                    emitted += (
+                        share * node.amount[MEAN, retailer] * node.co2.serve[warehouse, retailer]
+                    )
             for term in range(2):
                 slope.plant[term, plant] += out.amount[term, site]
             slope.lane[plant, warehouse] += 1.0
             low, high, load = sites.low[MEAN, site], sites.high[MEAN, site], out.amount[MEAN, site]
             slope.load[warehouse] = _excess(prices.load[warehouse], load, low, high)
+            emitted += node.knapsacks.settled[SETTLED_CO2, warehouse]
+            emitted += node.co2.source[plant, warehouse] * load
+    if is_capped:
+        bound -= max(prices.co2[0], 0.0) * node.co2.room
+        slope.co2[0] = _excess(prices.co2[0], emitted, 0.0, node.co2.room)
     return bound
 
 

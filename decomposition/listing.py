@@ -10,7 +10,7 @@ import numpy as np
 from decomposition.ascent import Dual
 from decomposition.bench import Bench, bench_for
 from decomposition.compiling import kernel, subroutine
-from decomposition.node import SETTLED_COST, Node, Prices
+from decomposition.node import SETTLED_CO2, SETTLED_COST, Node, Prices
 from decomposition.pricing import apply_chord, gather_items
 from formulation.domain import Domain
 from formulation.network import MEAN, VARIANCE
@@ -18,7 +18,7 @@ from instances.frozen import Floats, Indices
 
 CHORDS = 4
 STEPS_PER_SET = 20  # of the enumeration, for each candidate: the work after which it gives up
-REDUCED, OWN = 2, 3
+REDUCED, OWN, CO2 = 2, 3, 4
 
 
 class Sets(NamedTuple):
@@ -27,7 +27,7 @@ class Sets(NamedTuple):
     members: np.ndarray  # (sets, words) of uint64: a bit for each free retailer
     warehouse: Indices
     plant: Indices
-    numbers: Floats  # (sets, 4): mean, variance, reduced cost over the best, and true own cost
+    numbers: Floats  # (sets, 5): mean, variance, reduced cost over the best, own cost, excess CO2
 
     def rows(self, which: np.ndarray) -> Sets:
         return Sets._make(column[which] for column in self)
@@ -132,6 +132,7 @@ def _write_set(
     sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
     load, variance = sacks.settled[MEAN, warehouse], sacks.settled[VARIANCE, warehouse]
     own, earned = sites.fixed_cost[site] + sacks.settled[SETTLED_COST, warehouse], 0.0
+    co2 = sacks.settled[SETTLED_CO2, warehouse]
     for word in range(sets.members.shape[1]):
         sets.members[row, word] = 0
     for item in range(sacks.start[warehouse + 1] - sacks.start[warehouse]):
@@ -140,6 +141,7 @@ def _write_set(
             load += node.amount[MEAN, retailer]
             variance += node.amount[VARIANCE, retailer]
             own, earned = own + sacks.cost[bench.entry[item]], earned + prices.retailer[retailer]
+            co2 += node.co2.serve[warehouse, retailer] * node.amount[MEAN, retailer]
             sets.members[row, retailer >> 6] |= np.uint64(1) << np.uint64(retailer & 63)
     own += node.source_cost[plant, warehouse] * load + sites.weight[MEAN, site] * math.sqrt(load)
     own += sites.weight[VARIANCE, site] * math.sqrt(variance)
@@ -147,6 +149,8 @@ def _write_set(
     load_limit = sites.high[MEAN, site] if load_price > 0 else sites.low[MEAN, site]
     reduced = own - earned + prices.plant[MEAN, plant] * load + load_price * (load - load_limit)
     reduced += prices.plant[VARIANCE, plant] * variance + prices.lane[plant, warehouse]
+    sets.numbers[row, CO2] = co2 = co2 + node.co2.source[plant, warehouse] * load
+    reduced += prices.co2[0] * co2 + prices.opening[1] * sites.counted[site]
     sets.warehouse[row], sets.plant[row] = warehouse, plant
     sets.numbers[row, MEAN], sets.numbers[row, VARIANCE] = load, variance
     sets.numbers[row, REDUCED], sets.numbers[row, OWN] = reduced, own
@@ -163,7 +167,7 @@ def list_sets(node: Node, dual: Dual, target: float, most: int) -> Sets | None:
         np.empty((most, words), np.uint64),
         np.empty(most, np.int64),
         np.empty(most, np.int64),
-        np.empty((most, 4)),
+        np.empty((most, 5)),
     )
     bench = bench_for(node, with_table=True)
     depth = len(bench.entry) + 1

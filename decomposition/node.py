@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulation.domain import Domain, rounding_slack
+from formulation.emissions import Excess, excess_co2
 from formulation.network import MEAN, VARIANCE, Network
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats, Indices
@@ -15,7 +16,7 @@ MOST_EXACT_STEPS = 1024
 ROUNDED_STEPS = 160  # at least; more where many retailers fit
 STEPS_PER_RETAILER = 24
 MOST_CANDIDATES_WITH_FLOOR = 40  # above this, pricing drops the least load to skip dear retailers
-SETTLED_COST = 2  # the row of `Knapsacks.settled` after mean and variance
+SETTLED_COST, SETTLED_CO2 = 2, 3  # the rows of `Knapsacks.settled` after mean and variance
 MOST_FREE_RETAILERS_ON_GRID = 200
 
 
@@ -24,6 +25,7 @@ class Sites(NamedTuple):
 
     allowed: Flags
     required: Flags
+    counted: Flags  # not forced open
     fixed_cost: Floats
     capacity: Floats  # the true one, with the tolerance within which a design is accepted
     weight: Floats
@@ -46,7 +48,7 @@ class Knapsacks(NamedTuple):
     cost: Floats
     steps: Indices
     residual: Floats
-    settled: Floats  # (3, warehouses): mean, variance and cost of retailers with no other choice
+    settled: Floats  # (4, warehouses): the sums over the retailers with no other choice
     fewest_steps: Indices
     most_steps: Indices
     mean_cost: Floats  # (warehouses, steps): the mean's root at each load on the grid
@@ -66,6 +68,8 @@ class Node(NamedTuple):
     total_demand: float
     constant: float
     is_fractional: bool  # whether pricing may take part of a retailer
+    open_range: Indices
+    co2: Excess
 
 
 def common_unit(demand: Floats) -> float:
@@ -86,6 +90,7 @@ def sites_of(network: Network, domain: Domain) -> Sites:
     return Sites(
         allowed=joined(domain.echelons, "allowed"),
         required=joined(domain.echelons, "required"),
+        counted=~joined(network.echelons, "forced"),
         fixed_cost=joined(network.echelons, "fixed_cost"),
         capacity=joined(network.echelons, "capacity") * (1 + 0.999 * CAPACITY_TOLERANCE),
         weight=np.ascontiguousarray(joined(network.echelons, "weight")),
@@ -98,7 +103,8 @@ def lay_out(network: Network, domain: Domain, unit: float) -> Node:
     """`unit` is `common_unit` of the demands."""
     is_free = domain.serves.sum(axis=0) > 1
     is_fractional = bool(is_free.sum() > MOST_FREE_RETAILERS_ON_GRID)
-    knapsacks = _knapsacks(network, domain, is_free, unit)
+    co2 = excess_co2(network)
+    knapsacks = _knapsacks(network, domain, is_free, unit, co2)
     if is_fractional:  # true loads are used, so nothing is lost to rounding
         knapsacks.residual[:], knapsacks.keeps_floor[:] = 0.0, True
     demand, variance = network.amount
@@ -117,14 +123,18 @@ def lay_out(network: Network, domain: Domain, unit: float) -> Node:
         total_demand=float(network.total[MEAN]),
         constant=network.constant,
         is_fractional=is_fractional,
+        open_range=network.open_range,
+        co2=co2,
     )
 
 
-def _knapsacks(network: Network, domain: Domain, is_free: Flags, unit: float) -> Knapsacks:
+def _knapsacks(
+    network: Network, domain: Domain, is_free: Flags, unit: float, co2: Excess
+) -> Knapsacks:
     ranges, count = domain.warehouses, len(domain.serves)
     homes, sure = np.nonzero(domain.serves & ~is_free)
-    sure_cost = network.serve_cost[homes, sure] * network.demand[sure]
-    parts = (network.demand[sure], network.variance[sure], sure_cost)
+    moved = (rates[homes, sure] * network.demand[sure] for rates in (network.serve_cost, co2.serve))
+    parts = (network.demand[sure], network.variance[sure], *moved)
     settled = np.array([np.bincount(homes, part, count) for part in parts], dtype=float)
 
     owner, retailer = np.nonzero(domain.serves & is_free)
@@ -174,6 +184,8 @@ class Prices(NamedTuple):
     plant: Floats  # (2, plants): on "carries the sum of its warehouses"
     supplier: Floats  # on "sells from 0 to its capacity"
     load: Floats  # on a warehouse's true load range, which the grid only approximates
+    opening: Floats  # (2,): on the least and greatest number of an echelon's open sites
+    co2: Floats  # (1,): on "the excess of CO2 lies between 0 and the room for it"
     lane: Floats  # (plants, warehouses), at least 0: on "only an open plant is a source"
 
 
@@ -181,11 +193,11 @@ def prices_for(network: Network, flat: Floats | None = None) -> Prices:
     """Views into a copy of `flat`, or into zeros."""
     suppliers, plants = network.supply_cost.shape
     warehouses, retailers = network.serve_cost.shape
-    ends = np.cumsum([retailers, 2 * plants, suppliers, warehouses, plants * warehouses])
+    ends = np.cumsum([retailers, 2 * plants, suppliers, warehouses, 2, 1, plants * warehouses])
     flat = np.zeros(ends[-1]) if flat is None else flat.copy()
-    retailer, plant, supplier, load, lane = np.split(flat, ends[:-1])
-    return Prices(
-        flat, retailer, plant.reshape(2, plants), supplier, load, lane.reshape(plants, warehouses)
+    retailer, plant, *vectors, lane = np.split(flat, ends[:-1])
+    return Prices._make(
+        [flat, retailer, plant.reshape(2, plants), *vectors, lane.reshape(plants, warehouses)]
     )
 
 

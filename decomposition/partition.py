@@ -9,7 +9,7 @@ import numpy as np
 
 from decomposition.ascent import Dual
 from decomposition.compiling import kernel, subroutine
-from decomposition.listing import OWN, REDUCED, Sets, members_of
+from decomposition.listing import CO2, OWN, REDUCED, Sets, members_of
 from decomposition.node import Node
 from decomposition.transport import Transport, supply_cost, transport_for
 from formulation.domain import Domain
@@ -46,13 +46,22 @@ class PlantSide(NamedTuple):
     amount: Floats  # (2, plants)
     unit_price: Floats  # with `rebate`, a lower bound on the purchases
     rebate: float
+    co2_price: float  # that bound's, on the CO2 that the purchases may emit
+    co2_room: float  # under the cap itself
 
 
 @subroutine
 def design_cost(node: Node, sets: Sets, chosen: Indices, side: PlantSide, beat: float) -> float:
     """The true cost of the chosen sets, or infinity if it is infeasible or not under `beat`."""
-    cost, least_purchase = node.constant, -side.rebate
-    for plant in range(len(node.source_cost)):
+    cost, least_purchase, room = node.constant, -side.rebate, side.co2_room
+    plants, busy_plants, busy_warehouses = len(node.source_cost), 0, 0
+    for row in chosen:
+        room -= sets.numbers[row, CO2]
+        if sets.numbers[row, MEAN] > 0 or sets.numbers[row, VARIANCE] > 0:
+            busy_warehouses += node.sites.counted[plants + sets.warehouse[row]]
+    if side.co2_price > 0:
+        least_purchase -= side.co2_price * (room + side.transport.spare)
+    for plant in range(plants):
         load = variance = 0.0
         for row in chosen:
             if sets.plant[row] == plant:
@@ -67,9 +76,15 @@ def design_cost(node: Node, sets: Sets, chosen: Indices, side: PlantSide, beat: 
         if load > 0 or variance > 0:
             cost += node.sites.fixed_cost[plant] + node.sites.weight[MEAN, plant] * math.sqrt(load)
             cost += node.sites.weight[VARIANCE, plant] * math.sqrt(variance)
-    if cost + least_purchase >= beat:
+            busy_plants += node.sites.counted[plant]
+    if (
+        cost + least_purchase >= beat
+        or room < -side.transport.spare
+        or not node.open_range[0, 0] <= busy_plants <= node.open_range[0, 1]
+        or not node.open_range[1, 0] <= busy_warehouses <= node.open_range[1, 1]
+    ):
         return np.inf
-    return cost + supply_cost(side.transport, side.amount[MEAN])
+    return cost + supply_cost(side.transport, side.amount[MEAN], room)
 
 
 @subroutine
@@ -196,12 +211,15 @@ def _prepare(node: Node, dual: Dual, sets: Sets) -> tuple[Levels, PlantSide]:
     levels.pool[:count] = np.arange(count)
     free = np.pad(node.is_free, (0, 64 * words - len(node.is_free)))
     levels.uncovered[0] = np.packbits(free, bitorder="little").view("<u8")
-    scarcity = np.maximum(dual.prices.supplier, 0.0)
+    scarcity, co2_price = np.maximum(dual.prices.supplier, 0.0), max(float(dual.prices.co2[0]), 0.0)
+    price = node.supply_cost + scarcity[:, None] + co2_price * node.co2.supply
     side = PlantSide(
-        transport_for(node.supply_cost, node.supplier_capacity),
+        transport_for(node.supply_cost, node.supplier_capacity, node.co2.supply, node.co2.spare),
         amount=np.zeros((2, len(node.source_cost))),
-        unit_price=(node.supply_cost + scarcity[:, None]).min(axis=0, initial=np.inf),
+        unit_price=price.min(axis=0, initial=np.inf),
         rebate=float(scarcity @ node.supplier_capacity),
+        co2_price=co2_price,
+        co2_room=node.co2.room_to_buy_within(),
     )
     return levels, side
 

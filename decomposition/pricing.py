@@ -9,7 +9,7 @@ import numpy as np
 from decomposition.bench import BLOCK, MOST_INTERVALS, Bench
 from decomposition.compiling import subroutine
 from decomposition.fractional import UNSPLIT_PART, fractional_knapsack
-from decomposition.node import SETTLED_COST, Node, Prices
+from decomposition.node import SETTLED_CO2, SETTLED_COST, Node, Prices
 from formulation.network import MEAN, VARIANCE
 from instances.frozen import Floats, Indices
 
@@ -55,8 +55,9 @@ def gather_items(
     needs it: then pass `keep_all`.
     """
     sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
-    load_price = prices.load[warehouse]
+    load_price, co2_price = prices.load[warehouse], prices.co2[0]
     per_unit = node.source_cost[plant, warehouse] + prices.plant[MEAN, plant] + load_price
+    per_unit += co2_price * node.co2.source[plant, warehouse]
     per_variance = prices.plant[VARIANCE, plant]
     top_load = sites.high[MEAN, site] + node.slack[MEAN] + 1e-300
     top_variance = sites.high[VARIANCE, site] + node.slack[VARIANCE] + 1e-300
@@ -69,6 +70,8 @@ def gather_items(
         demand, variance = node.amount[MEAN, retailer], node.amount[VARIANCE, retailer]
         reduced = sacks.cost[entry] - prices.retailer[retailer]
         reduced += per_unit * demand + per_variance * variance
+        if co2_price != 0:
+            reduced += co2_price * node.co2.serve[warehouse, retailer] * demand
         if keep_all or reduced + mean_slope * demand + variance_slope * variance < 0:
             bench.entry[items], bench.steps[items] = entry, sacks.steps[entry]
             bench.demand[items], bench.variance[items] = demand, variance
@@ -82,6 +85,8 @@ def gather_items(
         + per_variance * sacks.settled[VARIANCE, warehouse]
         + prices.lane[plant, warehouse]
         - load_price * load_limit
+        + prices.opening[1] * sites.counted[site]
+        + co2_price * sacks.settled[SETTLED_CO2, warehouse]
     )
 
 

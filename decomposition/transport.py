@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decomposition.compiling import kernel
+from decomposition.compiling import kernel, subroutine
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Floats, Indices
 
@@ -20,9 +20,12 @@ class Transport(NamedTuple):
     left: Floats  # by vertex: a supplier's spare capacity, or a plant's unmet need
     distance: Floats
     previous: Indices
+    co2: Floats  # per unit
+    spare: float  # how far the cleanest purchases may pass their room for CO2
+    price: Floats  # a blend of `unit_cost` and `co2`
 
 
-def transport_for(unit_cost: Floats, capacity: Floats) -> Transport:
+def transport_for(unit_cost: Floats, capacity: Floats, co2: Floats, spare: float) -> Transport:
     vertices = sum(unit_cost.shape)
     return Transport(
         np.ascontiguousarray(unit_cost),
@@ -31,18 +34,50 @@ def transport_for(unit_cost: Floats, capacity: Floats) -> Transport:
         np.empty(vertices),
         np.empty(vertices),
         np.empty(vertices, np.int64),
+        co2,
+        spare,
+        np.empty(unit_cost.shape),
     )
 
 
 @kernel
-def supply_cost(work: Transport, need: Floats) -> float:
-    """The least cost of buying `need`, by successive shortest paths; infinite if impossible."""
+def supply_cost(work: Transport, need: Floats, room: float) -> float:
+    """The least cost of buying `need` and emitting at most `room`; infinite if impossible.
+
+    If only `room` makes it impossible, the cleanest purchases are left in `work.flow`.
+    """
+    one, zero = np.float64(1.0), np.float64(0.0)
+    cheap_cost, cheap_co2 = _buy(work, need, one, zero)
+    if cheap_co2 <= room or cheap_cost == np.inf:
+        return cheap_cost
+    clean_cost, clean_co2 = _buy(work, need, zero, one)
+    if clean_co2 > room + work.spare:
+        return np.inf
+    room = max(room, clean_co2)
+    fits = room + 1e-3 * work.spare
+    while cheap_co2 > fits:
+        price = max(clean_cost - cheap_cost, 0.0) / (cheap_co2 - clean_co2)
+        cost, co2 = _buy(work, need, one, price)
+        if cost + price * co2 >= (cheap_cost + price * cheap_co2) * (1 - 1e-12):
+            return clean_cost - price * max(room - clean_co2, 0.0)
+        if co2 <= fits:
+            clean_cost, clean_co2 = cost, co2
+        else:
+            cheap_cost, cheap_co2 = cost, co2
+    return cheap_cost
+
+
+@subroutine
+def _buy(work: Transport, need: Floats, per_cost: float, per_co2: float) -> tuple[float, float]:
+    """The cost and CO2 of the purchases with the least blend, by successive shortest paths."""
     (suppliers, plants), flow, left = work.unit_cost.shape, work.flow, work.left
-    distance, previous, total, margin = work.distance, work.previous, 0.0, 0.0
+    distance, previous, price, margin = work.distance, work.previous, work.price, 0.0
     for supplier in range(suppliers):
         left[supplier] = work.capacity[supplier]
         for plant in range(plants):
-            flow[supplier, plant] = 0.0
+            flow[supplier, plant], cost = 0.0, work.unit_cost[supplier, plant]
+            blend = per_cost * cost + per_co2 * work.co2[supplier, plant]
+            price[supplier, plant] = blend if cost < np.inf else np.inf
     for target in range(plants):
         short = need[target]
         while short > 1e-12 * need[target]:
@@ -53,7 +88,7 @@ def supply_cost(work: Transport, need: Floats) -> float:
                 changed = False
                 for supplier in range(suppliers):
                     for plant in range(plants):
-                        cost, vertex = work.unit_cost[supplier, plant], suppliers + plant
+                        cost, vertex = price[supplier, plant], suppliers + plant
                         if distance[supplier] + cost + margin < distance[vertex]:
                             distance[vertex], previous[vertex] = distance[supplier] + cost, supplier
                             changed = True
@@ -64,21 +99,27 @@ def supply_cost(work: Transport, need: Floats) -> float:
                 if not changed:
                     break
             if distance[suppliers + target] == np.inf:
-                return np.inf
+                return np.inf, np.inf
             amount, supplier = short, previous[suppliers + target]
             while previous[supplier] >= 0:
                 amount = min(amount, flow[supplier, previous[supplier] - suppliers])
                 supplier = previous[previous[supplier]]
             amount = min(amount, left[supplier])
             left[supplier] -= amount
-            short, total = short - amount, total + amount * distance[suppliers + target]
+            short -= amount
             vertex = suppliers + target
             while vertex >= 0:
                 supplier = previous[vertex]
                 flow[supplier, vertex - suppliers] += amount
                 # Demanding a real gain keeps rounding from closing a cycle.
-                margin = max(margin, 1e-13 * work.unit_cost[supplier, vertex - suppliers])
+                margin = max(margin, 1e-13 * price[supplier, vertex - suppliers])
                 vertex = previous[supplier]
                 if vertex >= 0:
                     flow[supplier, vertex - suppliers] -= amount
-    return total
+    total = emitted = 0.0
+    for supplier in range(suppliers):
+        for plant in range(plants):
+            if flow[supplier, plant] > 0:
+                total += flow[supplier, plant] * work.unit_cost[supplier, plant]
+                emitted += flow[supplier, plant] * work.co2[supplier, plant]
+    return total, emitted

@@ -26,6 +26,10 @@ class Leg:
             for ends, sites in zip((self.origin, self.destination), usable.shape, strict=True)
         )
 
+    def of(self, matrix: Floats) -> Floats:
+        """Each lane's entry in a matrix by origin and destination."""
+        return matrix[self.origin, self.destination]
+
     def labels(self, origins: Sequence[str], destinations: Sequence[str]) -> list[str]:
         pairs = zip(self.origin.tolist(), self.destination.tolist(), strict=True)
         return [f"{origins[a]},{destinations[b]}" for a, b in pairs]

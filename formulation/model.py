@@ -73,9 +73,28 @@ class NetworkModel:
             + network.warehouses.fixed_cost @ self.is_open[1]
             + (lanes.serve.unit_cost * carried[MEAN]) @ self.serve
         )
+        self.co2: cp.Expression = (lanes.serve.of(network.serve_co2) * carried[MEAN]) @ self.serve
+        self._count_sites()
+
+    def _count_sites(self) -> None:
+        network, lanes = self.network, self.lanes
+        for echelon in filter(network.is_counted, range(2)):
+            least, most = network.open_range[echelon]
+            count = (~network.echelons[echelon].forced).astype(float) @ self.is_open[echelon]
+            self.constraints += [count >= least, count <= most]
+        if network.open_range[:, 0].any():  # an idle site must not make up the number
+            self.constraints += [
+                self.is_open[0] <= lanes.source.leaving @ self.source,
+                self.is_open[1] <= lanes.serve.leaving @ self.serve,
+            ]
 
     def _buy_for_plants(self) -> None:
+        """Comes after the link, because purchases complete the CO2 that the cap limits."""
         leg, load = self.lanes.supply, self.amount[0][MEAN]
+        if self.network.is_capped:
+            if leg.count:
+                self.co2 += leg.of(self.network.supply_co2) @ self.supply
+            self.constraints.append(self.co2 <= self.network.co2_cap)
         if not leg.count:
             self.constraints.append(load == 0)
             return
@@ -149,6 +168,7 @@ class TightModel(NetworkModel):
             ]
             if term == MEAN:
                 self.cost += leg.unit_cost @ flow
+                self.co2 += leg.of(network.source_co2) @ flow
         self.constraints.append(self.source <= self.is_open[0][leg.origin])
         if len(tied := lanes_to_tie(network, domain, self.lanes.serve)):
             homes = self.lanes.serve.origin[tied]

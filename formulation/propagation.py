@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from formulation.domain import Domain, SiteRanges, rounding_slack
+from formulation.emissions import excess_co2
 from formulation.network import MEAN, VARIANCE, Network
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats
@@ -27,7 +28,7 @@ def propagate(network: Network, domain: Domain) -> Domain | None:
     order = np.argsort(np.arctan2(network.variance, network.demand), kind="stable")
     for _ in range(MOST_ROUNDS):
         before = _extent(domain)
-        if not _follow_lanes(domain, slack):
+        if not (_follow_lanes(domain, slack) and _follow_rules(network, domain, slack)):
             return None
         sure = domain.serves & (domain.serves.sum(axis=0) == 1)
         _from_retailers(network, domain.warehouses, domain.serves, sure, order)
@@ -40,7 +41,7 @@ def propagate(network: Network, domain: Domain) -> Domain | None:
         domain.serves &= sure | (network.amount[:, None, :] <= room[:, :, None]).all(axis=0)
         if before - _extent(domain) < WORTH_ANOTHER_ROUND:
             break
-    if not _follow_lanes(domain, slack):
+    if not (_follow_lanes(domain, slack) and _follow_rules(network, domain, slack)):
         return None
     for ranges in domain.echelons:
         ranges.high = np.maximum(ranges.high, 0.0) * ranges.allowed
@@ -71,6 +72,67 @@ def _follow_lanes(domain: Domain, slack: Floats) -> bool:
     warehouses.required |= domain.serves[:, choices == 1].any(axis=1)
     plants.required |= _sure_sources(domain).any(axis=1)
     return bool(choices.all()) and not any((r.required & ~r.allowed).any() for r in domain.echelons)
+
+
+def _follow_rules(network: Network, domain: Domain, slack: Floats) -> bool:
+    """Narrow by the counts and the cap on CO2. False on a contradiction."""
+    counted = [echelon for echelon in range(2) if network.is_counted(echelon)]
+    if not counted and not network.is_capped:
+        return True
+    if network.open_range[:, 0].any():
+        _keep_sites_busy(domain)
+    return (
+        all(_follow_count(network, domain, echelon, slack) for echelon in counted)
+        and _follow_lanes(domain, slack)
+        and (not network.is_capped or _follow_cap(network, domain))
+        and _follow_lanes(domain, slack)
+    )
+
+
+def _keep_sites_busy(domain: Domain) -> None:
+    """A site that must open needs somebody to serve. Only a least count makes that costly."""
+    for ranges, lanes in zip(domain.echelons, (domain.sources, domain.serves), strict=True):
+        last = lanes & (ranges.required & (lanes.sum(axis=1) == 1))[:, None]
+        lanes &= last | ~last.any(axis=0)
+        if lanes is domain.sources:
+            domain.warehouses.required |= last.any(axis=0)
+    lightest = np.where(domain.sources, domain.warehouses.low[:, None, :], np.inf).min(axis=2)
+    domain.plants.low = np.maximum(domain.plants.low, np.where(lightest < np.inf, lightest, 0.0))
+
+
+def _follow_count(network: Network, domain: Domain, echelon: int, slack: Floats) -> bool:
+    """Decide the sites that the count leaves no choice about, and share demand among so few."""
+    ranges, counted = domain.echelons[echelon], ~network.echelons[echelon].forced
+    free = counted & ranges.allowed & ~ranges.required
+    lacking, spare = network.open_range[echelon] - (counted & ranges.required).sum()
+    # Each open site needs a customer of its own.
+    customers = domain.warehouses.allowed.sum() if echelon == 0 else len(network.demand)
+    spare = min(spare, customers - ranges.required.sum())
+    if spare < max(lacking, 0) or lacking > free.sum():
+        return False
+    if spare == 0:
+        ranges.allowed &= ~free
+    elif lacking == free.sum():
+        ranges.required |= free
+    elif spare < free.sum():
+        # At best the largest `spare` open, or with a smaller one, all of them but the last.
+        most = np.maximum(ranges.high, 0.0) * ranges.allowed
+        ranked = -np.sort(-most[:, free], axis=1)
+        short = network.total - most[:, ~free].sum(axis=1) - ranked[:, :spare].sum(axis=1)
+        if (short > slack[:, 0]).any():
+            return False
+        displaced = np.where(free, np.maximum(most, ranked[:, [spare - 1]]), most)
+        ranges.low = np.maximum(ranges.low, short[:, None] + displaced - OUTWARD * slack)
+    return True
+
+
+def _follow_cap(network: Network, domain: Domain) -> bool:
+    """Drop the lanes that would pass the cap even if all other goods took their cleanest path."""
+    excess = excess_co2(network, domain)
+    lightest = np.maximum(domain.warehouses.low[MEAN] - rounding_slack(network)[MEAN], 0.0)
+    domain.sources &= excess.source * lightest <= excess.room
+    domain.serves &= excess.serve * network.demand <= excess.room
+    return excess.room >= 0
 
 
 def _sure_sources(domain: Domain) -> Flags:

@@ -41,6 +41,7 @@ class ThreeIndexModel(NetworkModel):
         carried, of_plant = network.amount[:, self.path_retailer], source.leaving[:, paths.row]
         self.amount[0] = [of_plant.multiply(row).tocsr() @ route for row in carried]  # 29, 30
         self.cost += (source.unit_cost[paths.row] * carried[MEAN]) @ route
+        self.co2 += (source.of(network.source_co2)[paths.row] * carried[MEAN]) @ route
         for sites, amount, is_open in zip(network.echelons, self.amount, self.is_open, strict=True):
             capacity = np.minimum(sites.capacity, network.total[MEAN])
             self.constraints.append(amount[MEAN] <= cp.multiply(capacity, is_open))  # 20, 21

@@ -132,7 +132,8 @@ def test_supply_cost():
         capacity, need = rng.uniform(0, 12, shape[0]), rng.uniform(0, 6, shape[1])
         flow = cheapest_supply(price, capacity, need)
         expected = price[flow > 0] @ flow[flow > 0] if np.allclose(flow.sum(0), need) else math.inf
-        found = transport.supply_cost(transport.transport_for(price, capacity), need)
+        work = transport.transport_for(price, capacity, np.zeros(shape), 0.0)
+        found = transport.supply_cost(work, need, math.inf)
         assert found == pytest.approx(expected)
 
 
