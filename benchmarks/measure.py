@@ -33,7 +33,7 @@ def _solve_all(sources, options, set_up):
         set_up()
     results = []
     for source in sources:
-        results.append(solve(source, **{"time_limit": LIMIT} | options))
+        results.append(solve(source, **{"time_limit": LIMIT, "threads": 1} | options))
         print(f"{results[-1]} {results[-1].seconds:.2f} s", file=sys.stderr, flush=True)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return results, peak / (1e6 if sys.platform == "darwin" else 1e3)
