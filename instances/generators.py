@@ -79,6 +79,17 @@ def paper50() -> list[Instance]:
     return [generate(size, seed=seed) for size in PAPER_SIZES for seed in seeds]
 
 
+def is_on_a_plane(network: Instance) -> bool:
+    """Whether the names and coordinates are those of the kind "plane", and so no real places."""
+    echelons: tuple[Any, ...] = _echelons(network)
+    return all(
+        re.fullmatch(f"{letter}[0-9]+", name)
+        and all(0 <= at <= SIDE / UNITS_PER_DEGREE for at in (x, y))
+        for letter, places in zip("SPWR", echelons, strict=True)
+        for name, x, y in zip(places.names, places.longitude, places.latitude, strict=True)
+    )
+
+
 def _counts(size: Any) -> tuple[int, ...]:
     parts: list[Any]
     if isinstance(size, str):

@@ -85,6 +85,11 @@ def test_installed_outside_the_checkout(route, tmp_path):
     first = run(*command, cwd=tmp_path, env=environment)
     assert "1,264,502.41, proven" in first.stdout
     assert "Compiling the search" in first.stderr
+    example = ("solve", "mexico", "--report", "mexico.html")
+    run(home / "bin" / "echelon", *example, cwd=tmp_path, env=environment)
+    assert "Natural Earth" in (tmp_path / "mexico.html").read_text(encoding="utf-8")
+    example = ("evaluate", "mexico", "mexico-today")
+    run(home / "bin" / "echelon", *example, cwd=tmp_path, env=environment)
     assert set(packages.rglob("*")) == installed  # so the folder may be read-only
     assert (
         run(home / "bin" / "echelon", "solve", "paper", cwd=tmp_path, env=environment).stderr == ""

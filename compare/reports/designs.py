@@ -7,7 +7,8 @@ from dataclasses import astuple
 from matplotlib.figure import Figure
 
 from compare.reports.drawing import COLOURS, as_amounts, legend_below
-from compare.reports.flows import flow_chart, map_chart
+from compare.reports.flows import flow_chart
+from compare.reports.maps import map_chart
 from compare.reports.page import Chart, Section
 from compare.reports.tables import Column, Table
 from compare.reports.wording import counted, label, share

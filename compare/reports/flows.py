@@ -1,18 +1,17 @@
-"""A design as bands that flow from suppliers to retailers, and as lines on a map."""
+"""A design as bands that flow from suppliers to retailers."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from compare.reports.drawing import INK, MUTED, colour, legend_below, short_number
+from compare.reports.drawing import MUTED, colour, short_number
 from compare.reports.page import FULL_WIDTH, Chart
 from compare.reports.wording import counted, label
 from instances import Design, Instance, Result
@@ -45,7 +44,7 @@ class Slot:
     units: float
 
 
-def _plant_colours(result: Result) -> dict[str, str]:
+def plant_colours(result: Result) -> dict[str, str]:
     plants = (site.name for site in result.sites if site.echelon == "plant")
     return {name: colour(position) for position, name in enumerate(plants)}
 
@@ -73,7 +72,7 @@ def _bands(result: Result, design: Design, instance: Instance | None) -> list[Ba
         return [(group, sum(load[name] for name in warehouses))]
 
     bands = []
-    for plant, tint in _plant_colours(result).items():
+    for plant, tint in plant_colours(result).items():
         here = Node(1, plant)
         sellers = [(Node(0, name), units) for name, units in bought[plant]]
         if many_suppliers and len(sellers) > 1:
@@ -161,57 +160,3 @@ def flow_chart(result: Result, design: Design, instance: Instance | None) -> Cha
     caption = "Widths and numbers are mean demand per period. Each plant has its own colour."
     height = min(whole + 0.4, TALLEST_INCHES)
     return Chart("network", "Flows", caption, draw, FULL_WIDTH, height)
-
-
-def map_chart(result: Result, design: Design, instance: Instance) -> Chart | None:
-    """None unless the instance places every plant, warehouse and retailer of the design."""
-    plants, warehouses, retailers = (
-        {
-            name: (x, y)
-            for name, x, y in zip(places.names, places.longitude, places.latitude, strict=True)
-            if not math.isnan(x + y)
-        }
-        for places in (instance.plants, instance.warehouses, instance.retailers)
-    )
-    plant_of = design.warehouses
-    home = {r: w for r, w in design.retailers.items() if w in plant_of}
-    used = ((home, retailers), (plant_of, warehouses), (plant_of.values(), plants))
-    if not home or any(name not in placed for names, placed in used for name in names):
-        return None
-    tints = _plant_colours(result)
-    points = np.array([*plants.values(), *warehouses.values(), *retailers.values()])
-    stretch = 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.1)
-    across, up = np.ptp(points, axis=0) + 1e-9
-
-    def draw(figure: Figure) -> None:
-        axes = figure.subplots()
-        last_leg = [(retailers[r], warehouses[w]) for r, w in home.items()]
-        last_tints = [tints[plant_of[w]] for w in home.values()]
-        axes.add_collection(LineCollection(last_leg, colors=last_tints, linewidths=0.5, alpha=0.5))
-        trunks = [(warehouses[w], plants[p]) for w, p in plant_of.items()]
-        axes.add_collection(LineCollection(trunks, colors=[tints[p] for p in plant_of.values()]))
-        x, y = np.transpose([retailers[r] for r in home])
-        axes.scatter(x, y, 7, last_tints, label="Retailer")
-        open_sites = {(site.echelon, site.name) for site in result.sites}
-        for kind, placed, marker in (("warehouse", warehouses, "s"), ("plant", plants, "^")):
-            opened = {name: at for name, at in placed.items() if (kind, name) in open_sites}
-            if closed := [at for name, at in placed.items() if name not in opened]:
-                x, y = np.transpose(closed)
-                axes.scatter(
-                    x, y, 26, "none", marker=marker, ec=MUTED, lw=0.6, label=f"Closed {kind}"
-                )
-            fills = [tints.get(plant_of.get(n, "") if marker == "s" else n, MUTED) for n in opened]
-            x, y = np.transpose(list(opened.values()))
-            size = 42 if kind == "warehouse" else 110
-            axes.scatter(x, y, size, fills, marker=marker, ec=INK, zorder=3, label=kind.title())
-            for name, at in opened.items() if len(opened) <= MOST_NODES // 2 else ():
-                offset = (6, 5) if kind == "plant" else (6, -10)
-                text = axes.annotate(label(name), at, offset, textcoords="offset points", size=8.5)
-                text.set_bbox({"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1})
-        axes.set(xlabel="Longitude", ylabel="Latitude")
-        axes.set_aspect(stretch, adjustable="datalim")
-        legend_below(figure, axes)
-
-    height = float(np.clip(FULL_WIDTH * up * stretch / across, 3.5, 6.5))
-    caption = "Thick lines run from plants to warehouses, and thin ones on to retailers."
-    return Chart("map", "Map", caption, draw, FULL_WIDTH, height)

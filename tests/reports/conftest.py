@@ -9,6 +9,7 @@ import pytest
 from compare.comparison import compare
 from compare.options import Options
 from compare.reformulation import formulations
+from compare.simulation import simulate
 from compare.solving import solve, solve_with
 from compare.studies.accuracy import Study
 from compare.studies.paper import Experiment
@@ -106,8 +107,10 @@ def all_records():
     overloaded = network.replace(retailers=network.retailers.replace(demand=500))
     idle = network.replace(retailers=network.retailers.replace(demand=0, variance=0))
     two_rules = {"segments": (1, 4), "breakpoints": ("paper", "balanced")}
+    solved = solve(network, segments=2)
     return {
-        "solve": (solve(network, segments=2), network),
+        "solve": (solved, network),
+        "simulate": (simulate(network, solved, cycles=20), network),
         "compare": (compare(network, segments=(1, 2), presolve=False), network),
         "sweep": (sweep(network, accuracy=0.01, **two_rules), network),
         "formulations": (formulations(network, encoding="incremental"), None),

@@ -20,6 +20,7 @@ CHARTS = {
     "formulations": {"relaxations", "times", "bounds"},
     "study": {"error", "regret", "time-accuracy", "profile"},
     "experiment": {"figure4", "figure5", "regret-linear", "regret-nonlinear"},
+    "simulate": {"cycle-service-level", "fill-rate", "average-stock"},
     "large": DESIGN,
     "infeasible": set(),
     "no_design": set(),
