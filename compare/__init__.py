@@ -5,6 +5,9 @@ from compare.checking import check
 from compare.comparison import Comparison, compare
 from compare.evaluating import evaluate
 from compare.exporting import export
+from compare.planning.frontier import Frontier, frontier
+from compare.planning.scenarios import ScenarioStudy, scenarios
+from compare.planning.sensitivity import Sensitivity, sensitivity
 from compare.reformulation import formulations
 from compare.reports import save_figures, write_report
 from compare.simulation import Simulation, simulate
@@ -18,6 +21,9 @@ clock.imports_done()
 
 __all__ = [
     "Comparison",
+    "Frontier",
+    "ScenarioStudy",
+    "Sensitivity",
     "Simulation",
     "SolveError",
     "Study",
@@ -28,8 +34,11 @@ __all__ = [
     "experiment",
     "export",
     "formulations",
+    "frontier",
     "generate",
     "save_figures",
+    "scenarios",
+    "sensitivity",
     "simulate",
     "solve",
     "study",

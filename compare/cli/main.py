@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from compare.cli import common, files, models, simulating, solving, studies
+from compare.cli import common, files, models, planning, simulating, solving, studies
 from compare.solving import versions
 from formulation.outcome import SolveError
 from instances import InputError
@@ -30,6 +30,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     simulating.simulate,
     files.check,
     files.template,
+    *planning.COMMANDS,
     *studies.COMMANDS,
     *models.COMMANDS,
 )

@@ -13,6 +13,7 @@ from compare.cli import common, study_display
 from compare.cli.display import say
 from compare.cli.solving import Figures, then_saving
 from compare.options import CHOICES, DEFAULT_GAP, DEFAULT_TIME_LIMIT, PAPER_SEGMENTS
+from compare.planning.variants import Plan
 from compare.reports.writing import check_targets
 from compare.studies import Experiment, Study
 from compare.studies.runs import Batch
@@ -52,12 +53,13 @@ def _crossing(segments: str, **names: str) -> dict[str, Any]:
     return {"segments": common.whole_numbers(segments, "--segments"), **lists}
 
 
-def _conclude(
-    batch: Study | Experiment,
+def conclude(
+    batch: Study | Experiment | Plan,
     as_json: bool,
     show: Callable[[], None],
     report: Path | None,
     figures: Path | None,
+    code: int | None = None,
 ) -> NoReturn:
     try:
         if as_json:
@@ -69,10 +71,10 @@ def _conclude(
             reports.write_report(batch, report)
         if figures:
             reports.save_figures(batch, figures)
-    raise typer.Exit(_batch_exit_code(batch))
+    raise typer.Exit(batch_exit_code(batch) if code is None else code)
 
 
-def _batch_exit_code(batch: Batch) -> int:
+def batch_exit_code(batch: Batch) -> int:
     """Failed runs do not fail a study that has an answer; a contradicted proof does."""
     statuses = {run.status for run in batch.runs}
     if batch.interrupted:
@@ -168,7 +170,7 @@ def study(
         seed=seed,
         progress=True,
     )
-    _conclude(found, as_json, lambda: study_display.show_study(found, out), report, figures)
+    conclude(found, as_json, lambda: study_display.show_study(found, out), report, figures)
 
 
 def experiment(
@@ -201,7 +203,7 @@ def experiment(
         seed=seed,
         progress=True,
     )
-    _conclude(found, as_json, lambda: study_display.show_experiment(found, out), report, figures)
+    conclude(found, as_json, lambda: study_display.show_experiment(found, out), report, figures)
 
 
 def _check_outputs(suite: list[str], report: Path | None, figures: Path | None) -> None:

@@ -90,6 +90,10 @@ def _show_ending(batch: Batch, out: Path | None) -> None:
     problems += dict.fromkeys(
         f"{run.instance}: {run.status}: {run.message}" for run in batch.runs if run.message
     )
+    show_problems(batch, problems, out)
+
+
+def show_problems(batch: Batch, problems: Sequence[str], out: Path | None) -> None:
     say("")
     for problem in problems[:MOST_PROBLEMS]:
         say(f"- {problem}", "red")

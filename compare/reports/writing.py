@@ -61,6 +61,7 @@ def check_targets(report: Path | None, figures: Path | None, instance: Source | 
 
 def _page_of(record: object, source: Source | None) -> Page:
     from compare.comparison import Comparison
+    from compare.planning.variants import Plan
     from compare.reformulation import FormulationStudy
     from compare.reports import pages
     from compare.simulation import Simulation
@@ -77,6 +78,8 @@ def _page_of(record: object, source: Source | None) -> Page:
             return pages.comparison_page(record, _network_of(record.exact, source))
         case FormulationStudy():
             return pages.formulations_page(record)
+        case Plan():
+            return pages.plan_page(record)
         case Study():
             return pages.study_page(record)
         case Experiment():

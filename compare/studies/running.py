@@ -39,14 +39,47 @@ def jobs_of(suite: Suite, plans: Callable[[Instance | None], Sequence[Options]])
             yield Run(name, options, instance.size, fingerprint, key), instance
 
 
+class Tally:
+    """A bar on a terminal's standard error; in a log, a line for each tenth of the runs."""
+
+    def __init__(self, planned: int, enabled: bool) -> None:
+        self.planned, self._enabled = planned, enabled
+        self._done = self._reused = self._failed = 0
+        self.bar = rich_progress.Progress(
+            rich_progress.BarColumn(),
+            rich_progress.MofNCompleteColumn(),
+            rich_progress.TextColumn("{task.description}"),
+            rich_progress.TimeElapsedColumn(),
+            rich_progress.TimeRemainingColumn(),
+            console=Console(stderr=True, highlight=False),
+            refresh_per_second=2,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task = self.bar.add_task("runs", total=planned or None)
+
+    def count(self, run: Run) -> None:
+        self._done += 1
+        self._reused += run.reused
+        self._failed += run.result is None
+        done, planned, console = self._done, self.planned, self.bar.console
+        text = f"runs, {self._reused} reused, {self._failed} failed"
+        self.bar.update(self._task, total=planned, completed=done, description=text)
+        is_new_tenth = 10 * done // planned > 10 * (done - 1) // planned
+        if self._enabled and not console.is_terminal and is_new_tenth and not run.reused:
+            console.print(f"{done}/{planned} {text}")
+
+
 class Runner:
     """Runs batches of jobs on one set of workers, which start only if a run is missing."""
 
-    def __init__(
-        self, store: Store | None, connect: Callable[[], Backend], count: Callable[[Run], None]
-    ) -> None:
-        self._store, self._connect, self._count = store, connect, count
+    def __init__(self, store: Store | None, connect: Callable[[], Backend], tally: Tally) -> None:
+        self._store, self._connect, self._tally = store, connect, tally
         self._backend: Backend | None = None
+
+    def expect(self, planned: int) -> None:
+        """Say how many runs there are in all, when one batch decides the next."""
+        self._tally.planned = planned
 
     def run(self, jobs: Iterable[Job]) -> list[Run]:
         """The runs in the order of `jobs`. After Ctrl-C, only those that had finished."""
@@ -57,7 +90,7 @@ class Runner:
                 break
             if known := run if run.failure else self._store and self._store.finished(run):
                 runs[position] = known
-                self._count(known)
+                self._tally.count(known)
                 continue
             backend = self._backend = self._backend or self._connect()
             future = backend.submit(packed(solve_whole, instance, run.options), run.options)
@@ -82,7 +115,7 @@ class Runner:
             run = runs[position] = _ended(run, future)
             if self._store:
                 self._store.save(run)
-            self._count(run)
+            self._tally.count(run)
         if pending and self._backend:
             self._backend.slots()  # raises if a cluster is gone
 
@@ -107,40 +140,9 @@ def running(
     """A runner within which Ctrl-C ends the batch in hand, and `interrupted()` says so."""
     with ExitStack() as stack:
         stack.enter_context(catching_interrupts())
-        count = stack.enter_context(_progress_bar(planned, progress))
-        runner = Runner(store, lambda: Cluster(scheduler) if scheduler else Local(workers), count)
+        tally = Tally(planned, progress)
+        if progress and tally.bar.console.is_terminal:
+            stack.enter_context(tally.bar)
+        runner = Runner(store, lambda: Cluster(scheduler) if scheduler else Local(workers), tally)
         stack.callback(runner.close)
         yield runner
-
-
-@contextmanager
-def _progress_bar(planned: int, enabled: bool) -> Iterator[Callable[[Run], None]]:
-    """A bar on a terminal's standard error; in a log, a line for each tenth of the runs."""
-    console = Console(stderr=True, highlight=False)
-    bar = rich_progress.Progress(
-        rich_progress.BarColumn(),
-        rich_progress.MofNCompleteColumn(),
-        rich_progress.TextColumn("{task.description}"),
-        rich_progress.TimeElapsedColumn(),
-        rich_progress.TimeRemainingColumn(),
-        console=console,
-        refresh_per_second=2,
-        transient=True,
-        redirect_stdout=False,
-    )
-    task = bar.add_task("runs", total=planned)
-    done = reused = failed = 0
-
-    def count(run: Run) -> None:
-        nonlocal done, reused, failed
-        done, reused, failed = done + 1, reused + run.reused, failed + (run.result is None)
-        text = f"runs, {reused} reused, {failed} failed"
-        bar.update(task, completed=done, description=text)
-        is_new_tenth = 10 * done // planned > 10 * (done - 1) // planned
-        if enabled and not console.is_terminal and is_new_tenth and not run.reused:
-            console.print(f"{done}/{planned} {text}")
-
-    with ExitStack() as stack:
-        if enabled and console.is_terminal:
-            stack.enter_context(bar)
-        yield count

@@ -2,6 +2,7 @@
 
 from compare.reports.pages.experiment import experiment_page
 from compare.reports.pages.formulations import formulations_page
+from compare.reports.pages.planning import plan_page
 from compare.reports.pages.simulation import simulation_page
 from compare.reports.pages.solving import comparison_page, result_page
 from compare.reports.pages.study import study_page
@@ -11,6 +12,7 @@ __all__ = [
     "comparison_page",
     "experiment_page",
     "formulations_page",
+    "plan_page",
     "result_page",
     "simulation_page",
     "study_page",

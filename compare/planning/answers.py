@@ -1,0 +1,186 @@
+"""What is known about one variant of a network, and which differences its gap can carry."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from compare.settings import differences
+from compare.solving import SMALLEST_GAP, relative_gap
+from compare.studies.runs import Run
+from formulation.outcome import SolveError, checked_bound
+from instances import Design, Evaluation, Instance, evaluate
+from instances.checks import listed
+
+ROUNDING = 1e-12  # relative; designs that differ by less are tied
+OUTCOME_COLUMNS = (
+    *("status", "cost", "bound", "gap", "co2"),
+    *("plants", "warehouses", "open", "reason"),
+)
+CHANGE_COLUMNS = ("change", "change_low", "change_high")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The best design known for `instance`, whose optimum lies from `bound` to `cost`.
+
+    `status` is a result's, or "failed", or "not_run" after Ctrl-C. `reason` says why there is no
+    design.
+    """
+
+    instance: Instance = field(repr=False)
+    status: str
+    best: Evaluation | None = field(default=None, repr=False)
+    bound: float | None = None
+    reason: str | None = None
+    wanted_gap: float = field(default=SMALLEST_GAP, repr=False)
+
+    @classmethod
+    def of(cls, instance: Instance, run: Run | None) -> Answer:
+        if run is None:
+            return cls(instance, "not_run", reason="interrupted before it was solved")
+        if (result := run.result) is None:
+            return cls(instance, "failed", reason=run.failure)
+        best = None if result.design is None else evaluate(instance, result.design)
+        reason = "the time limit came before any design" if run.status == "no_design" else None
+        wanted = max(run.options.gap, SMALLEST_GAP)
+        return cls(instance, run.status, best, result.bound, run.message or reason, wanted)
+
+    @property
+    def name(self) -> str:
+        return self.instance.name
+
+    @property
+    def design(self) -> Design | None:
+        return self.best.design if self.best else None
+
+    @property
+    def cost(self) -> float | None:
+        return self.best.cost if self.best else None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.cost is None else relative_gap(self.cost, self.bound or 0.0)
+
+    @property
+    def doubt(self) -> float:
+        """The gap in money, rounding included."""
+        if self.cost is None:
+            return math.inf
+        return self.cost - (self.bound or 0.0) + SMALLEST_GAP * self.cost
+
+    @property
+    def layout(self) -> object:
+        """What tells designs apart. Purchases follow from it."""
+        design = self.design
+        sites = self.open_sites("plant"), self.open_sites("warehouse")
+        return design and (design.retailers, design.warehouses, *map(tuple, sites))
+
+    def open_sites(self, echelon: str) -> list[str]:
+        return [s.name for s in self.best.sites if s.echelon == echelon] if self.best else []
+
+    def priced_in(self, instance: Instance) -> Evaluation:
+        """This design under other data, with purchases made afresh."""
+        assert self.design is not None
+        return evaluate(instance, replace(self.design, supply=None))
+
+    def offered(self, priced: Evaluation, *, wins_ties: bool = False) -> Answer:
+        """This answer, with a design found elsewhere if that is cheaper here.
+
+        Raises `SolveError` if the design contradicts what the solve proved.
+        """
+        if priced.cost is None or not priced.feasible or self.status in ("failed", "not_run"):
+            return self
+        if self.status == "infeasible":
+            raise SolveError(
+                f"solves disagree: {self.name} was found infeasible, "
+                f"but a design costs {priced.cost:,.2f}"
+            )
+        bound = checked_bound(self.bound or 0.0, priced.cost, f"the solve of {self.name}")
+        if self.cost is not None:
+            saving, rounding = self.cost - priced.cost, ROUNDING * self.cost
+            if saving < -rounding or (saving <= rounding and not wins_ties):
+                return self
+        is_proven = self.status == "optimal" or relative_gap(priced.cost, bound) <= self.wanted_gap
+        status = "optimal" if is_proven else "feasible"
+        return replace(self, status=status, best=priced, bound=bound, reason=None)
+
+    def improved_by(self, others: Iterable[Answer]) -> Answer:
+        """With the cheapest here of the designs that other variants found."""
+        answer = self
+        for other in distinct(others):
+            answer = answer.offered(other.priced_in(self.instance))
+        return answer
+
+    def row(self) -> dict[str, Any]:
+        """OUTCOME_COLUMNS."""
+        plants, warehouses = self.open_sites("plant"), self.open_sites("warehouse")
+        return {
+            "status": self.status,
+            "cost": self.cost,
+            "bound": self.bound,
+            "gap": self.gap,
+            "co2": self.best.co2 if self.best else None,
+            "plants": len(plants) if self.best else None,
+            "warehouses": len(warehouses) if self.best else None,
+            "open": ", ".join(plants + warehouses) if self.best else None,
+            "reason": self.reason,
+        }
+
+    def details(self) -> dict[str, Any]:
+        """What JSON has beyond a row."""
+        priced = self.best.to_dict() if self.best else {}
+        return {name: priced.get(name) for name in ("design", "costs", "sites")}
+
+
+def distinct(answers: Iterable[Answer]) -> list[Answer]:
+    """The first answer with each design."""
+    found: dict[object, Answer] = {}
+    for answer in answers:
+        if answer.design:
+            found.setdefault(answer.layout, answer)
+    return list(found.values())
+
+
+def usable_cost(priced: Evaluation) -> float:
+    """Infinite for a design that breaks a rule."""
+    return priced.cost if priced.feasible and priced.cost is not None else math.inf
+
+
+def cost_change(answer: Answer, base: Answer) -> dict[str, float | None]:
+    """CHANGE_COLUMNS. The true change lies in the range; `change` is None within the two gaps."""
+    if answer.cost is None or base.cost is None:
+        return dict.fromkeys(CHANGE_COLUMNS)
+    change = answer.cost - base.cost
+    return {
+        "change": change if abs(change) > answer.doubt + base.doubt else None,
+        "change_low": (answer.bound or 0.0) - base.cost,
+        "change_high": answer.cost - (base.bound or 0.0),
+    }
+
+
+def moves(new: Answer, old: Answer) -> str:
+    """How one design departs from another, in words."""
+    assert new.design is not None and old.design is not None
+    opened: list[str] = []
+    closed: list[str] = []
+    for echelon in ("plant", "warehouse"):
+        now, before = new.open_sites(echelon), old.open_sites(echelon)
+        opened += [name for name in now if name not in before]
+        closed += [name for name in before if name not in now]
+    moved = differences(new.design, old.design)
+    counts = [
+        f"{count} {kind}{'s' if count > 1 else ''}"
+        for kind in ("warehouse", "retailer")
+        if (count := moved[f"{kind}s_moved"])
+    ]
+    served = [name for name in new.design.retailers if name not in old.design.retailers]
+    parts = {
+        "opens": listed(opened),
+        "closes": listed(closed),
+        "reassigns": " and ".join(counts),
+        "also serves": listed(served),
+    }
+    return "; ".join(f"{verb} {what}" for verb, what in parts.items() if what)

@@ -1,0 +1,232 @@
+"""Checked changes to the columns, rows and settings of an instance."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from instances import InputError, Instance
+from instances.columns import STATUSES, Lanes, Places
+from instances.frozen import Flags
+from instances.instance import LIMITS, safety_factor_for
+from instances.tables.vocabulary import suggestion
+
+PLACES = ("suppliers", "plants", "warehouses", "retailers")
+LEGS = ("supplier_lanes", "plant_lanes", "warehouse_lanes")
+SITE_COLUMNS = ("capacity", "fixed_cost", "holding_cost", "ordering_cost", "lead_time", "status")
+COLUMNS = {
+    "suppliers": ("capacity", "unit_cost"),
+    "plants": SITE_COLUMNS,
+    "warehouses": SITE_COLUMNS,
+    "retailers": ("demand", "variance"),
+} | dict.fromkeys(("lanes", *LEGS), ("unit_cost", "co2"))
+SETTINGS = ("service_level", "safety_factor", *LIMITS)
+SOURCES = {"warehouses": "plants", "retailers": "warehouses"}
+WORDS = ("status",)  # the columns that hold no numbers
+VERBS = ("set", "scale", "add")
+ARROW = re.compile(r"\s*(?:->|→)\s*")
+ALL = "*"
+
+
+def check_choice(word: str, choices: Sequence[str], kind: str) -> None:
+    if word not in choices:
+        hint = suggestion(word, choices) or f": use {', '.join(choices)}"
+        raise InputError(f"{word!r} is not {kind}{hint}")
+
+
+def check_column(table: str, column: str) -> None:
+    check_choice(table, list(COLUMNS), "a table")
+    check_choice(column, COLUMNS[table], f"a column of {table}")
+
+
+def number_of(value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            if not math.isnan(value):
+                return float(value)
+        except OverflowError:
+            raise InputError("the number is too large") from None
+    advice = ", written without quotes or a unit" if isinstance(value, str) else ""
+    raise InputError(f"needs a number{advice}, not {value!r}")
+
+
+def with_setting(instance: Instance, name: str, value: object) -> Instance:
+    """The value "none" lifts a limit."""
+    if name == "service_level":
+        return instance.replace(safety_factor=safety_factor_for(number_of(value)))
+    if name != "safety_factor" and value in (None, "none"):
+        return instance.replace(**{name: None})
+    return instance.replace(**{name: number_of(value)})
+
+
+def with_pins(instance: Instance, table: str, sources: Mapping[str, object]) -> Instance:
+    """Tie the rows that each key selects to one source. The source "none" frees them."""
+    check_choice(table, list(SOURCES), "a table whose rows have one source")
+    pins = dict(getattr(instance, f"pinned_{table}"))
+    origins = getattr(instance, SOURCES[table])
+    for key, source in sources.items():
+        named = [origins.names[row] for row in np.flatnonzero(_matching(origins, str(source)))]
+        if len(named) != 1 and source != "none":
+            hint = suggestion(str(source), origins.names)
+            raise InputError(f"{source!r} is not one of the {SOURCES[table]}{hint}")
+        for row in np.flatnonzero(rows_of(instance, table, key)[table]):
+            pins.pop(name := row_name(instance, table, int(row)), None)
+            if named:
+                pins[name] = named[0]
+    return instance.replace(**{f"pinned_{table}": pins})
+
+
+def with_column(
+    instance: Instance, verb: str, table: str, column: str, values: Mapping[str, object]
+) -> Instance:
+    """Set, scale or add to the rows that each key selects. A row takes the last key that does."""
+    check_column(table, column)
+    if verb == "set" and column == "unit_cost" and table not in PLACES:
+        instance = _with_new_lanes(instance, table, list(values))
+    selections = [(rows_of(instance, table, key), value) for key, value in values.items()]
+    changed = {}
+    for part in LEGS if table == "lanes" else (table,):
+        old = getattr(getattr(instance, part), column)
+        new = np.array(old, dtype=object if column == "status" else float)
+        for rows, value in selections:
+            new[rows[part]] = _changed(verb, column, np.asarray(old)[rows[part]], value)
+        if column != "status" and (new < 0).any():
+            row = int(np.argmax(new < 0))
+            raise InputError(f"would be {new[row]:g} for {row_name(instance, part, row)}")
+        changed[part] = getattr(instance, part).replace(**{column: new})
+    return instance.replace(**changed)
+
+
+def scaled(instance: Instance, table: str, column: str, factor: float) -> Instance:
+    return with_column(instance, "scale", table, column, {ALL: factor})
+
+
+def _changed(verb: str, column: str, old: np.ndarray, value: object) -> Any:
+    if column == "status":
+        if verb != "set":
+            raise InputError("a status can only be set")
+        check_choice(str(value), STATUSES, "a status")
+        return value
+    if (verb, column) == ("set", "capacity") and value in ("unlimited", "none", math.inf):
+        return math.inf
+    number = number_of(value)
+    if math.isinf(number) or (number < 0 and verb != "add"):
+        raise InputError(f"needs a finite number of at least 0, not {number:g}")
+    if verb == "scale":
+        with np.errstate(all="ignore"):  # nothing times an unlimited capacity is nothing
+            return np.where(np.isinf(old) & (number == 0), 0.0, old * number)
+    return number if verb == "set" else old + number
+
+
+def without(instance: Instance, table: str, key: str) -> Instance:
+    """A closed supplier sells nothing, a closed retailer needs nothing, and a lane is gone."""
+    if table in PLACES:
+        ending: dict[str, dict[str, object]] = {
+            "suppliers": {"capacity": 0},
+            "retailers": {"demand": 0, "variance": 0},
+        }
+        for column, value in ending.get(table, {"status": "closed"}).items():
+            instance = with_column(instance, "set", table, column, {key: value})
+        return instance
+    remaining = {
+        leg: Lanes(*(column[~rows] for column in getattr(instance, leg)._values().values()))
+        for leg, rows in rows_of(instance, table, key).items()
+    }
+    return instance.replace(**remaining)
+
+
+def table_of(instance: Instance, key: str, tables: Sequence[str], verb: str) -> str:
+    """The one of `tables` in which `key` selects rows."""
+    named = [table for table in tables if table in PLACES]
+    found = [table for table in named if _matching(getattr(instance, table), key).any()]
+    if not found and "lanes" in tables and ARROW.search(key):
+        return "lanes"
+    if not found:
+        names = [name for table in named for name in getattr(instance, table).names]
+        raise InputError(f"{key!r} is none of the {', '.join(named)}{suggestion(key, names)}")
+    if found[1:]:
+        raise InputError(
+            f"{key!r} names {' and '.join(found)}: list it under one, as in {verb}.{found[0]}"
+        )
+    return found[0]
+
+
+def rows_of(instance: Instance, table: str, key: str) -> dict[str, Flags]:
+    """The rows that a name, a pattern with * or "ORIGIN -> DESTINATION" selects, by table."""
+    if table in PLACES:
+        places = getattr(instance, table)
+        if not (rows := _matching(places, key)).any() and key != ALL:
+            raise InputError(f"{table} has no row {key!r}{suggestion(key, places.names)}")
+        return {table: rows}
+    legs = _legs(instance, table)
+    start, end = _ends(key)
+    found = {
+        leg: _matching(origins, start)[lanes.origin] & _matching(targets, end)[lanes.destination]
+        for leg, (origins, lanes, targets) in legs.items()
+    }
+    if key != ALL and not any(rows.any() for rows in found.values()):
+        for name, side, role in ((start, 0, "starts"), (end, 2, "ends")):
+            echelons: list[Any] = [leg[side] for leg in legs.values()]
+            if not any(_matching(places, name).any() for places in echelons):
+                hint = suggestion(name, [n for places in echelons for n in places.names])
+                raise InputError(f"no lane of {table} {role} at {name!r}{hint}")
+        raise InputError(f"there is no lane from {start!r} to {end!r}")
+    if ALL not in key and len(both := [leg for leg, rows in found.items() if rows.any()]) > 1:
+        raise InputError(f"{key!r} is in {' and '.join(both)}: name one of them instead of lanes")
+    return found
+
+
+def row_name(instance: Instance, table: str, row: int) -> str:
+    if table in PLACES:
+        return str(getattr(instance, table).names[row])
+    origins, lanes, targets = _legs(instance, table)[table]
+    return f"{origins.names[lanes.origin[row]]} -> {targets.names[lanes.destination[row]]}"
+
+
+def _legs(instance: Instance, table: str) -> dict[str, tuple[Places, Lanes, Places]]:
+    legs = zip(LEGS, instance.legs(), strict=True)
+    return {name: leg for name, leg in legs if table in ("lanes", name)}
+
+
+def _ends(key: str) -> list[str]:
+    ends = [ALL, ALL] if key == ALL else ARROW.split(key.strip())
+    if len(ends) != 2:
+        raise InputError(f'a lane is written "ORIGIN -> DESTINATION", not {key!r}')
+    return ends
+
+
+def _matching(places: Places, key: str) -> Flags:
+    """A row's own name wins over a pattern, so that any name can be written."""
+    names = [unicodedata.normalize("NFC", name) for name in places.names]
+    key = unicodedata.normalize("NFC", key.strip())
+    if key in names or ALL not in key:
+        return np.array([name == key for name in names], dtype=bool)
+    # Atomic groups take each part at its first place, so that many stars do not backtrack.
+    first, *middle, last = map(re.escape, key.split(ALL))
+    pattern = re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.S)
+    return np.array([pattern.fullmatch(name) is not None for name in names], dtype=bool)
+
+
+def _with_new_lanes(instance: Instance, table: str, keys: Sequence[str]) -> Instance:
+    """Giving a cost to a pair of named sites that has no lane opens one."""
+    for start, end in (_ends(key) for key in keys if ALL not in key):
+        pairs = {
+            leg: (np.flatnonzero(_matching(origins, start)), np.flatnonzero(_matching(ends, end)))
+            for leg, (origins, _, ends) in _legs(instance, table).items()
+        }
+        pairs = {leg: pair for leg, pair in pairs.items() if all(map(len, pair))}
+        if len(pairs) != 1:
+            continue
+        ((leg, pair),) = pairs.items()
+        lanes: Lanes = getattr(instance, leg)
+        if np.isinf(lanes.cost_of(*pair)).all():
+            row: tuple[Any, ...] = (*pair, 0.0, np.nan)
+            columns = zip(lanes._values().values(), row, strict=True)
+            instance = instance.replace(**{leg: Lanes(*(np.append(*c) for c in columns))})
+    return instance

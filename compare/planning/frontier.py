@@ -1,0 +1,231 @@
+"""Cost against service level, the number of warehouses, or transport CO2."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from compare.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+from compare.planning import co2_front
+from compare.planning.answers import OUTCOME_COLUMNS, Answer, cost_change, moves
+from compare.planning.edits import check_choice
+from compare.planning.stretches import stretches_of
+from compare.planning.variants import MOST_POINTS, Plan, check_points, solving
+from compare.solving import SMALLEST_GAP
+from instances import InputError, Instance, load_instance
+from instances.instance import safety_factor_for
+from instances.loading import Source
+
+AXES = ("service-level", "warehouses", "co2")
+USUAL_LEVELS = (0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
+DEFAULT_POINTS = 10
+COLUMNS = ("value", *OUTCOME_COLUMNS, "step", "efficient", "supported", "redesign")
+
+
+@dataclass(frozen=True)
+class Point:
+    """`value` is the service level, the count, or the CO2; without a design, the cap tried.
+
+    `redesign` says how its design departs from the one before.
+    """
+
+    value: float | None
+    answer: Answer
+    redesign: str | None = None
+    supported: bool | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Frontier(Plan):
+    """Points by rising service level or count, or by falling CO2.
+
+    `complete` says that every count, or every point of the CO2 front, is listed and proven.
+    `continuous` says that purchases alone trade cost for CO2 below some point.
+    """
+
+    against: str
+    points: tuple[Point, ...]
+    complete: bool
+    continuous: bool
+
+    def rows(self) -> list[dict[str, Any]]:
+        rows, before = [], None
+        for point in self.points:
+            row = {"value": point.value} | point.answer.row()
+            row["step"] = cost_change(point.answer, before)["change"] if before else None
+            row["efficient"] = self._is_efficient(point)
+            rows.append(row | {"supported": point.supported, "redesign": point.redesign})
+            before = point.answer if point.answer.best else before
+        return rows
+
+    def _is_efficient(self, point: Point) -> bool | None:
+        """Whether no point that is better on the axis costs as little."""
+        if point.value is None or point.answer.cost is None:
+            return None
+        sign, dearest = 1 if self.against == "service-level" else -1, point.answer.cost
+        return not any(
+            sign * other.value > sign * point.value and cost <= dearest * (1 + SMALLEST_GAP)
+            for other in self.points
+            if other.value is not None and (cost := other.answer.cost) is not None
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each point. `step` is empty within the gaps."""
+        return pd.DataFrame(self.rows(), columns=COLUMNS)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"frontier": self.to_frame()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `echelon frontier --json` prints."""
+        rows = zip(self.rows(), self.points, strict=True)
+        return self._heading() | {
+            "against": self.against,
+            "complete": self.complete,
+            "continuous": self.continuous,
+            "points": [row | point.answer.details() for row, point in rows],
+        }
+
+
+def frontier(
+    instance: Source,
+    *,
+    against: str = AXES[0],
+    points: int | None = None,
+    values: float | Iterable[float] | None = None,
+    complete: bool = False,
+    step: float | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    progress: bool = False,
+) -> Frontier:
+    """The cheapest design at each service level, number of warehouses, or cap on transport CO2.
+
+    Solves at the given `values`, or at about `points` of them, or with `complete` at every count
+    or every point of the CO2 front, `step` apart at least. The other keywords are those of `study`.
+    """
+    options = Options(time_limit=time_limit, gap=gap, seed=seed)
+    against = str(against).lower().replace("_", "-")
+    check_choice(against, AXES, "something to set cost against")
+    given = _checked(against, points, values, complete, step)
+    network = load_instance(instance)
+    session = solving([instance], options, out, workers, scheduler, progress)
+    if against == "co2":
+        co2_front.check_co2(network)
+        with session as solver:
+            walk = co2_front.Walk(network, solver, step)
+            if given:
+                front = walk.at(reversed(given))
+            else:
+                front = walk.across(points or DEFAULT_POINTS, to_the_end=complete)
+        found = _co2_points(front), front.complete, front.continuous
+    elif against == "warehouses":
+        most = None if complete else points or DEFAULT_POINTS
+        counts = [int(count) for count in given] or _counts(network, most)
+        variants = [_with_warehouses(network, count) for count in counts]
+        with session as solver:
+            answers = solver.solve(variants)
+        is_whole = set(_counts(network, None)) <= set(counts)
+        is_proven = all(answer.status in ("optimal", "infeasible") for answer in answers)
+        found = _in_turn(counts, answers, answers), is_whole and is_proven, False
+    else:
+        levels = given or _levels(points)
+        variants = [_with_level(network, level) for level in levels]
+        with session as solver:
+            answers = solver.solve(variants)
+        held = stretches_of(answers)
+        found = _in_turn(levels, held.answers, held.holders), False, False
+    return solver.conclude(Frontier, network.name, against, *found)
+
+
+def _checked(
+    against: str, points: int | None, values: object, complete: bool, step: float | None
+) -> list[float]:
+    """The values in rising order; none if they are not given."""
+    if points is not None:
+        check_points(points)
+    if (points is not None) + (values is not None) + bool(complete) > 1:
+        raise InputError("give only one of points, values and complete")
+    if complete and against == "service-level":
+        raise InputError("service levels have no complete list: give points or values")
+    if step is not None and not (complete and against == "co2"):
+        raise InputError("a step applies only to the complete CO2 front")
+    if step is not None and not (isinstance(step, Real) and 0 < step < math.inf):
+        raise InputError(f"step must be an amount of CO2 above 0, not {step!r}")
+    if values is None:
+        return []
+    given: list[Any] = list(values) if isinstance(values, Iterable) else [values]
+    if not 1 <= len(given) <= MOST_POINTS:
+        raise InputError(f"values must list from 1 to {MOST_POINTS} numbers")
+    kind = "whole numbers" if against == "warehouses" else "numbers"
+    for value in given:
+        is_number = isinstance(value, Real) and 0 <= float(value) < math.inf
+        if not is_number or (against == "warehouses" and value % 1):
+            raise InputError(f"values must be {kind} of at least 0, not {value!r}")
+    return sorted(set(map(float, given)))
+
+
+def _levels(points: int | None) -> list[float]:
+    """Even steps of the safety factor, in which the cost of one design is linear."""
+    if points is None:
+        return list(USUAL_LEVELS)
+    ends = safety_factor_for(USUAL_LEVELS[0]), safety_factor_for(USUAL_LEVELS[-1])
+    return sorted({round(NormalDist().cdf(z), 5) for z in np.linspace(*ends, points)})
+
+
+def _with_level(network: Instance, level: float) -> Instance:
+    return network.replace(safety_factor=safety_factor_for(level), name=f"service level {level!r}")
+
+
+def _with_warehouses(network: Instance, count: int) -> Instance:
+    return network.replace(min_warehouses=count, max_warehouses=count, name=f"{count} warehouses")
+
+
+def _counts(network: Instance, points: int | None) -> list[int]:
+    """Every count that statuses allow, or `points` of those with enough capacity."""
+    sites, needy = network.warehouses, int(network.retailers.need_service().sum())
+    forced, usable = int(sites.has_status("open").sum()), ~sites.has_status("closed")
+    least = max(forced, min(needy, 1))
+    most = max(least, min(int(usable.sum()), forced + needy))
+    if points is None or most - least < points:
+        return list(range(least, most + 1))
+    room = np.cumsum(np.sort(sites.capacity[usable])[::-1])
+    enough = int(np.searchsorted(room, network.retailers.demand.sum() * (1 - 1e-9))) + 1
+    return sorted({round(n) for n in np.linspace(min(max(least, enough), most), most, points)})
+
+
+def _in_turn(
+    values: Iterable[float], answers: Iterable[Answer], holders: Iterable[Answer | None]
+) -> tuple[Point, ...]:
+    points, before = [], None
+    for value, answer, holder in zip(values, answers, holders, strict=True):
+        redesign = None
+        if holder and holder.best:
+            redesign, before = (moves(holder, before) or None) if before else None, holder
+        points.append(Point(value, answer, redesign))
+    return tuple(points)
+
+
+def _co2_points(front: co2_front.Front) -> tuple[Point, ...]:
+    found = front.points
+    redesigns = [None, *(moves(b, a) or "buys differently" for a, b in pairwise(found))]
+    points = [
+        Point(answer.row()["co2"], answer, redesign, is_supported)
+        for answer, redesign, is_supported in zip(
+            found, redesigns, co2_front.supported(found), strict=False
+        )
+    ]
+    return (*points, *(Point(answer.instance.co2_cap, answer) for answer in front.unsolved))

@@ -1,0 +1,76 @@
+"""What a sensitivity run can vary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from compare.planning import edits
+from instances import InputError, Instance
+from instances.tables.vocabulary import suggestion
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A factor multiplies each of `columns`, written TABLE.COLUMN, by itself to the `power`."""
+
+    name: str
+    meaning: str
+    columns: tuple[str, ...]
+    power: int = 1
+
+    def applied(self, network: Instance, factor: float) -> Instance:
+        name = f"{self.name} × {factor:.12g}"
+        try:
+            for table, column in (each.split(".") for each in self.columns):
+                network = edits.scaled(network, table, column, factor**self.power)
+        except (InputError, OverflowError):
+            raise InputError(f"{name} is too large a number: narrow the range") from None
+        return network.replace(name=name)
+
+
+def _at_sites(column: str) -> Parameter:
+    meaning = f"the {column.replace('_', ' ')} of every plant and warehouse"
+    return Parameter(column, meaning, (f"plants.{column}", f"warehouses.{column}"))
+
+
+KINDS = (
+    Parameter(
+        "demand",
+        "every retailer's mean and variance alike, as with more customers of the same kind",
+        ("retailers.demand", "retailers.variance"),
+    ),
+    Parameter(
+        "variability",
+        "every retailer's standard deviation, at the same mean",
+        ("retailers.variance",),
+        power=2,
+    ),
+    Parameter("purchase_cost", "every supplier's price", ("suppliers.unit_cost",)),
+    Parameter("transport_cost", "the cost of every lane", ("lanes.unit_cost",)),
+    *map(_at_sites, ("fixed_cost", "holding_cost", "ordering_cost", "lead_time")),
+    Parameter(
+        "capacity",
+        "the capacity of every supplier, plant and warehouse",
+        ("suppliers.capacity", "plants.capacity", "warehouses.capacity"),
+    ),
+)
+SINGLE_COLUMNS = tuple(
+    Parameter(name := f"{table}.{column}", f"{column} in {table}, and nothing else", (name,))
+    for table, columns in edits.COLUMNS.items()
+    for column in columns
+    if column not in edits.WORDS
+)
+
+
+def parameters_of(network: Instance, vary: str | Iterable[str] | None) -> list[Parameter]:
+    """The named parameters, or else the kinds that are not zero or unlimited throughout."""
+    if vary is None:
+        return [kind for kind in KINDS if kind.applied(network, 0.5) != network] or [KINDS[0]]
+    known = {parameter.name: parameter for parameter in (*KINDS, *SINGLE_COLUMNS)}
+    given = [vary] if isinstance(vary, str) or not isinstance(vary, Iterable) else vary
+    names = list(dict.fromkeys(str(name).strip().replace("-", "_") for name in given))
+    choices = f": use {', '.join(kind.name for kind in KINDS)}, or TABLE.COLUMN"
+    if unknown := [name for name in names or [""] if name not in known]:
+        raise InputError(*(f"cannot vary {n!r}{suggestion(n, known) or choices}" for n in unknown))
+    return [known[name] for name in names]

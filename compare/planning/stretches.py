@@ -1,0 +1,79 @@
+"""Along a row of variants, where the best design changes by more than ties and gaps explain."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from compare.planning.answers import Answer, distinct, usable_cost
+
+
+class Handover(NamedTuple):
+    """`new` is beaten at position `after`, and `old` at the later position `by`."""
+
+    after: int
+    by: int
+    old: Answer
+    new: Answer
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """For each variant, its best known answer and the design that holds there."""
+
+    answers: tuple[Answer, ...]
+    holders: tuple[Answer | None, ...]
+    handovers: tuple[Handover, ...]
+
+
+def stretches_of(answers: Sequence[Answer], base: Answer | None = None) -> Stretches:
+    """Price every design found in every variant, and let each hold for as long as it can.
+
+    A design is beaten where it breaks a rule, or costs more than the best by more than the gaps
+    of that solve and of its own. So tied designs never displace each other. `base` is preferred
+    among equals, and is not altered.
+    """
+    designs = distinct([base, *answers] if base else answers)
+    best, costs = list(answers), np.full((len(answers), len(designs)), math.inf)
+    for at, answer in enumerate(answers):
+        for which, design in enumerate(designs):
+            priced = design.priced_in(answer.instance)
+            costs[at, which] = usable_cost(priced)
+            best[at] = answer if answer is base else best[at].offered(priced)
+    holders: list[Answer | None] = [None] * len(answers)
+    if not (solved := [at for at, answer in enumerate(best) if answer.best]):
+        return Stretches(tuple(best), tuple(holders), ())
+    excess = costs - np.array([answer.cost or 0.0 for answer in best])[:, None]
+    holds = excess <= np.add.outer([a.doubt for a in best], [d.doubt for d in designs])
+    runs = _fewest_runs(holds, solved)
+    for run, which in runs:
+        for at in run:
+            holders[at] = designs[which]
+            if best[at] is not base:
+                priced = designs[which].priced_in(best[at].instance)
+                best[at] = best[at].offered(priced, wins_ties=True)
+    handovers = (
+        Handover(
+            max(at for at in before if not holds[at, new]),
+            min(at for at in later if not holds[at, old]),
+            designs[old],
+            designs[new],
+        )
+        for (before, old), (later, new) in itertools.pairwise(runs)
+    )
+    return Stretches(tuple(best), tuple(holders), tuple(handovers))
+
+
+def _fewest_runs(holds: np.ndarray, solved: Sequence[int]) -> list[tuple[list[int], int]]:
+    """Consecutive positions over which one design holds, each with the first such design."""
+    runs = [[solved[0]]]
+    for at in solved[1:]:
+        if not holds[[*runs[-1], at]].all(axis=0).any():
+            runs.append([])
+        runs[-1].append(at)
+    return [(run, int(holds[run].all(axis=0).argmax())) for run in runs]

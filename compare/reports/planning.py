@@ -1,0 +1,276 @@
+"""What scenarios, sensitivity runs and frontiers say, in the terminal and on their pages alike."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from compare.planning.answers import Answer, cost_change, moves
+from compare.planning.frontier import Frontier
+from compare.planning.scenarios import ScenarioStudy
+from compare.planning.sensitivity import Sensitivity
+from compare.planning.variants import Plan
+from compare.reports.tables import Column, Table
+from compare.reports.wording import at_most, count, counted, yes_or_no
+from compare.text import number, percent
+from instances.checks import listed
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`problems` say why some variant has no design, or why the base design fails in it."""
+
+    finding: str
+    cautions: Sequence[str]
+    tables: Sequence[Table]
+    problems: Sequence[str]
+
+
+def signed(value: float) -> str:
+    return ("+" if value > 0 else "") + number(value)
+
+
+def factor(value: float) -> str:
+    return f"×{value:.4g}"
+
+
+def level(value: float) -> str:
+    return f"{100 * value:.6g}%"
+
+
+def _gap(value: float) -> str:
+    return percent(value, 4)
+
+
+def _status(row: Row) -> str:
+    return str(row["status"]).replace("_", " ")
+
+
+def _with_share(change: float, base: float | None) -> str:
+    return signed(change) + (f" ({change / base:+.2%})" if base else "")
+
+
+OUTCOME = (Column("status", "Status"), Column("cost", "Cost", number), Column("gap", "Gap", _gap))
+
+
+def _table(
+    name: str, title: str, columns: Sequence[Column], rows: Sequence[Row], caption: str = ""
+) -> Table:
+    """Without the columns that are empty throughout, bar the first."""
+    filled = [c for c in columns if c is columns[0] or any(r[c.key] is not None for r in rows)]
+    rows = [{**row, "status": _status(row)} if "status" in row else row for row in rows]
+    return Table.of_records(name, title, filled, rows, caption)
+
+
+def _cautions(plan: Plan, answers: Sequence[Answer]) -> list[str]:
+    cautions = []
+    if plan.interrupted:
+        cautions.append(f"Interrupted after {len(plan.runs)} of {plan.planned} solves.")
+    if gaps := [answer.gap or 0.0 for answer in answers if answer.status == "feasible"]:
+        cautions.append(
+            f"The time limit left {counted(len(gaps), 'design')} unproven, with gaps of at most "
+            f"{at_most(max(gaps))}. Differences within the gaps are left out."
+        )
+    return cautions
+
+
+def _problems(answers: Sequence[Answer]) -> list[str]:
+    lines = (
+        f"{a.name}: {a.status.replace('_', ' ')}: {a.reason}"
+        for a in answers
+        if a.best is None and a.status != "not_run"
+    )
+    return list(dict.fromkeys(lines))
+
+
+def scenarios_summary(study: ScenarioStudy) -> Summary:
+    rows, answers = study.rows(), [scenario.answer for scenario in study.scenarios]
+    name = Column("scenario", "Scenario")
+    costs = (
+        *(name, *OUTCOME, Column("change", "Against base", signed)),
+        *(Column("co2", "CO2", number), Column("open", "Open sites")),
+    )
+    keeping = (
+        *(name, Column("kept_feasible", "Feasible", yes_or_no)),
+        *(Column("kept_cost", "Cost if kept", number), Column("saving", "Redesign saves", number)),
+        Column("redesign", "Redesign"),
+    )
+    tables = [
+        _table("changes", "What changes", (name, Column("changes", "Changes")), rows[1:]),
+        _table(
+            "scenarios",
+            "The best design in each",
+            costs,
+            rows,
+            "A difference within the two solves' gaps is left empty.",
+        ),
+    ]
+    if study.base.best:
+        caption = (
+            "The same sites and assignments, with purchases made afresh. A design over a limit is "
+            "priced as if the limit were lifted; one that needs a closed site or lane has no price."
+        )
+        tables.append(_table("kept", "Keeping the base design", keeping, rows[1:], caption))
+    problems = _problems(answers) + [
+        f"{scenario.name}: the base design fails: {_first_few(scenario.kept.violations)}"
+        for scenario in study.scenarios
+        if scenario.kept and scenario.kept.violations and scenario.answer.status != "infeasible"
+    ]
+    return Summary(_scenarios_finding(study, rows[1:]), _cautions(study, answers), tables, problems)
+
+
+def _first_few(violations: Sequence[str], most: int = 3) -> str:
+    rest = f"; and {len(violations) - most:,} more" if violations[most:] else ""
+    return "; ".join(violations[:most]) + rest
+
+
+def _scenarios_finding(study: ScenarioStudy, rows: Sequence[Row]) -> str:
+    solved, total = [row for row in rows if row["cost"] is not None], counted(len(rows), "scenario")
+    if study.base.best is None:
+        return f"{_no_base(study.base)}; {len(solved)} of {total} found one."
+    outcomes = {
+        "can be improved in": sum(row["saving"] is not None for row in solved),
+        "must change in": sum(not row["kept_feasible"] for row in solved),
+    }
+    is_proven = all(row["status"] == "optimal" for row in (study.base.row(), *solved))
+    holds = "holds" if is_proven else "holds, as far as the gaps can tell,"
+    parts = [f"{holds} in {len(solved) - sum(outcomes.values())} of {total}"]
+    parts += [f"{words} {n}" for words, n in outcomes.items() if n]
+    finding = "The base design " + " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    if missing := len(rows) - len(solved):
+        finding += f"; {missing} {'has' if missing == 1 else 'have'} no design"
+    return finding + "."
+
+
+def _no_base(base: Answer) -> str:
+    if base.status == "infeasible":
+        return "The base network is infeasible, so it has no design"
+    return "No design was found for the base network"
+
+
+def sensitivity_summary(study: Sensitivity) -> Summary:
+    answers = [study.base, *(a for s in study.series for a in s.answers if a is not study.base)]
+    name = Column("parameter", "Parameter")
+    tornado = (
+        *(name, Column("low", "From", factor), Column("change_at_low", "Change", signed)),
+        *(Column("high", "To", factor), Column("change_at_high", "Change", signed)),
+        Column("swing", "Swing", number),
+    )
+    switches = (
+        *(name, Column("after", "After", factor), Column("by", "By", factor)),
+        Column("break_even", "Break-even", factor),
+        *(Column("from_design", "From design", count), Column("to_design", "To design", count)),
+        Column("redesign", "Redesign"),
+    )
+    points = (
+        *(name, Column("factor", "Factor", factor), *OUTCOME),
+        *(Column("change", "Against base", signed), Column("design_number", "Design", count)),
+    )
+    caption = (
+        "Against the base, at the outermost factors that have a design. "
+        "A difference within the two solves' gaps is left empty."
+    )
+    tables = [_table("tornado", "Change in the best cost", tornado, study.tornado_rows(), caption)]
+    if rows := study.switch_rows():
+        caption = (
+            "At one end each design is infeasible, or dearer than the best by more than the gaps. "
+            "The second overtakes the first at the break-even; a third may beat both there."
+        )
+        tables.append(_table("switches", "Where the best design changes", switches, rows, caption))
+        tables.append(_designs_table(study))
+    tables.append(_table("points", "Every solve", points, study.rows()))
+    finding = _sensitivity_finding(study)
+    return Summary(finding, _cautions(study, answers), tables, _problems(answers))
+
+
+def _designs_table(study: Sensitivity) -> Table:
+    first = study.designs[0]
+    rows = [
+        {"design": n, "open": design.row()["open"], "redesign": moves(design, first) or None}
+        for n, design in enumerate(study.designs, 1)
+    ]
+    columns = (
+        *(Column("design", "Design", count), Column("open", "Open sites")),
+        Column("redesign", "Against the base design" if study.base.best else "Against design 1"),
+    )
+    return _table("designs", "The designs", columns, rows)
+
+
+def _sensitivity_finding(study: Sensitivity) -> str:
+    if study.base.best is None:
+        return f"{_no_base(study.base)}."
+    doubts = {s.parameter.name: sum(answer.doubt for _, answer in s.ends()) for s in study.series}
+    ranked = [row for row in study.tornado_rows() if row["swing"]]
+    finding = "No parameter moves the cost by more than the gaps"
+    if ranked:
+        top = ranked[0]
+        clear_lead = top["swing"] - doubts[top["parameter"]]
+        leaders = [
+            r["parameter"] for r in ranked if r["swing"] + doubts[r["parameter"]] >= clear_lead
+        ]
+        finding = f"The cost moves most with {' and '.join(leaders)}"
+        if len(study.series) == 1:
+            finding = f"The cost moves with {leaders[0]}"
+        if len(leaders) == 1:
+            finding += (
+                f": by {number(top['swing'])} from {factor(top['low'])} to {factor(top['high'])}"
+            )
+    if changing := [series.parameter.name for series in study.series if series.switches]:
+        return f"{finding}. The best design changes with {listed(changing)}."
+    return f"{finding}. No change of the best design was found."
+
+
+AXIS_COLUMNS = {
+    "service-level": Column("value", "Service level", level),
+    "warehouses": Column("value", "Warehouses", count),
+    "co2": Column("value", "Transport CO2", number),
+}
+
+
+def frontier_summary(front: Frontier) -> Summary:
+    answers, rows = [point.answer for point in front.points], front.rows()
+    columns = [AXIS_COLUMNS[front.against], *OUTCOME, Column("step", "Step", signed)]
+    caption = "A step is the cost over the point before, and is left empty within the two gaps."
+    cautions = _cautions(front, answers)
+    if front.against == "co2":
+        rows = [row for row in rows if row["cost"] is not None]
+        columns.append(Column("supported", "Supported", yes_or_no))
+        caption += " No price on CO2 would choose a point that is not supported."
+        if front.continuous:
+            cautions.append(
+                "Purchases trade cost for CO2 continuously, so the front has endless points. Each "
+                "one listed is the cheapest found at its CO2; other designs may lie between them."
+            )
+    columns += [Column("open", "Open sites"), Column("redesign", "Against the point before")]
+    tables = [_table("frontier", "The frontier", columns, rows, caption)] if rows else []
+    return Summary(_frontier_finding(front), cautions, tables, _problems(answers))
+
+
+def _frontier_finding(front: Frontier) -> str:
+    solved = [(p.value or 0.0, p.answer) for p in front.points if p.answer.best]
+    if not solved:
+        is_proven = all(point.answer.status == "infeasible" for point in front.points)
+        return "No point is feasible." if is_proven else "No design was found."
+    if front.against == "warehouses":
+        best = min((answer for _, answer in solved), key=lambda answer: answer.cost or 0.0)
+        tied = [f"{n:g}" for n, answer in solved if cost_change(answer, best)["change"] is None]
+        noun = "warehouse" if tied == ["1"] else "warehouses"
+        lead = "The cheapest network" + ("" if front.complete else " found")
+        return f"{lead} has {' or '.join(tied)} {noun}, and costs {number(best.cost)}."
+    (start, first), (end, last) = solved[0], solved[-1]
+    spell = AXIS_COLUMNS[front.against].text
+    if len(solved) == 1:
+        what = "CO2" if front.against == "co2" else "service level"
+        return f"One point was found: a cost of {number(first.cost)} at a {what} of {spell(start)}."
+    change = cost_change(last, first)["change"]
+    price = "no more than the gaps" if change is None else _with_share(change, first.cost)
+    if front.against == "service-level":
+        return f"Raising the service level from {spell(start)} to {spell(end)} costs {price}."
+    whole = "The complete front has" if front.complete else "The front found has"
+    return (
+        f"Cutting transport CO2 by {1 - end / start:.1%} costs {price}. "
+        f"{whole} {counted(len(solved), 'point')}."
+    )

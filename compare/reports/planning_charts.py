@@ -1,0 +1,181 @@
+"""Charts of scenarios, sensitivity runs and frontiers. One with nothing to show is left out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compare.planning.frontier import Frontier
+from compare.planning.scenarios import ScenarioStudy
+from compare.planning.sensitivity import Sensitivity
+from compare.reports import drawing
+from compare.reports.page import FULL_WIDTH, Chart
+from compare.reports.planning import AXIS_COLUMNS, factor, level
+from compare.reports.wording import label
+from instances.instance import safety_factor_for
+
+MOST_BARS = 40
+MOST_NUMBERED = 25  # factors in a row of the design map
+
+
+def _height(rows: int, inches_each: float = 0.36) -> float:
+    return 1.3 + inches_each * rows
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), [label(name, 32) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", visible=False)
+    axes.tick_params(axis="y", length=0, labelcolor=drawing.INK)
+
+
+def _around_zero(axes: Axes, title: str) -> None:
+    axes.axvline(0, color=drawing.INK, linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.09)
+    axes.set_xlabel(title)
+    drawing.as_amounts(axes.xaxis, 8)
+
+
+def _note(axes: Axes, x: float, y: float, text: str, side: float = 1.0) -> None:
+    axes.annotate(
+        text,
+        (x, y),
+        (4 if side >= 0 else -4, 0),
+        textcoords="offset points",
+        ha="left" if side >= 0 else "right",
+        va="center",
+        color=drawing.MUTED,
+        fontsize=8.5,
+    )
+
+
+def scenario_charts(study: ScenarioStudy) -> list[Chart]:
+    rows, base = study.rows()[1 : MOST_BARS + 1], study.base.cost
+    if base is None or not any(row["change"] or row["saving"] for row in rows):
+        return []
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        changes = [row["change"] or 0.0 for row in rows]
+        axes.barh(range(len(rows)), changes, 0.55, color=drawing.colour(0), label="Best design")
+        if dearer := [(r["kept_cost"] - base, at) for at, r in enumerate(rows) if r["saving"]]:
+            x, y = zip(*dearer, strict=True)
+            axes.plot(x, y, "D", color=drawing.colour(1), label="Base design kept, where dearer")
+        for at, row in enumerate(rows):
+            if row["cost"] is None:
+                _note(axes, 0, at, row["status"].replace("_", " "))
+            elif not row["kept_feasible"]:
+                _note(axes, max(changes[at], 0), at, "must redesign")
+            elif row["change"] is None and not row["saving"]:
+                _note(axes, 0, at, "within the gaps")
+        _name_rows(axes, [row["scenario"] for row in rows])
+        _around_zero(axes, "Cost per period against the base")
+        drawing.legend_below(figure, axes)
+
+    caption = f"The first {MOST_BARS} scenarios." if len(study.scenarios) > MOST_BARS + 1 else ""
+    return [Chart("scenarios", "Change in cost", caption, draw, FULL_WIDTH, _height(len(rows)))]
+
+
+def tornado(study: Sensitivity) -> list[Chart]:
+    rows = study.tornado_rows()
+    if not any(row["change_at_low"] or row["change_at_high"] for row in rows):
+        return []
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for position, (end, legend) in enumerate((("low", "Least"), ("high", "Greatest"))):
+            # Two bars on one side of the base share the row's height.
+            shares = [(r["change_at_low"] or 0) * (r["change_at_high"] or 0) > 0 for r in rows]
+            y = np.arange(len(rows)) + np.where(shares, 0.3 * position - 0.15, 0.0)
+            x = [row[f"change_at_{end}"] or 0.0 for row in rows]
+            style: dict[str, Any] = {"color": drawing.colour(position), "label": f"{legend} factor"}
+            axes.barh(y, x, np.where(shares, 0.3, 0.6), **style)
+            for row, change, at in zip(rows, x, y, strict=True):
+                if change:
+                    _note(axes, change, at, factor(row[end]), change)
+        for at, row in enumerate(rows):
+            if not (row["change_at_low"] or row["change_at_high"]):
+                _note(axes, 0, at, "within the gaps" if row["low"] != row["high"] else "no design")
+        _name_rows(axes, [row["parameter"] for row in rows])
+        _around_zero(axes, "Best cost per period against the base")
+        drawing.legend_below(figure, axes)
+
+    caption = "The network is designed afresh at each end."
+    return [Chart("tornado", "Tornado chart", caption, draw, FULL_WIDTH, _height(len(rows)))]
+
+
+def design_map(study: Sensitivity) -> list[Chart]:
+    if not study.designs:
+        return []
+    names, factors = [s.parameter.name for s in study.series], study.series[0].factors
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        is_numbered = len(factors) <= MOST_NUMBERED
+        for row in study.rows():
+            x, y, design = row["factor"], names.index(row["parameter"]), row["design_number"]
+            if design is None:
+                sign = "×" if row["status"] == "infeasible" else "?"
+                axes.text(x, y, sign, ha="center", va="center", color=drawing.MUTED)
+                continue
+            shade = drawing.FAINT if design == 1 else drawing.colour(design - 2)
+            axes.plot(x, y, "s", color=shade, markersize=17 if is_numbered else 6)
+            if is_numbered:
+                ink = drawing.INK if design == 1 else "white"
+                axes.text(x, y, str(design), ha="center", va="center_baseline", color=ink)
+        _name_rows(axes, names)
+        margin = 0.04 * (factors[-1] - factors[0])
+        axes.set(xlim=(factors[0] - margin, factors[-1] + margin), xlabel="Factor")
+        if len(factors) <= 12:
+            axes.set_xticks(factors)
+        axes.xaxis.set_major_formatter(lambda value, _: factor(value))
+
+    caption = "× marks an infeasible network, and ? one without a design."
+    caption = ("Design 1 is the base's. " if study.base.best else "") + caption
+    height = _height(len(names)) - 0.4
+    return [Chart("designs", "The design that holds", caption, draw, FULL_WIDTH, height)]
+
+
+def frontier_chart(front: Frontier) -> list[Chart]:
+    if not (rows := [row for row in front.rows() if row["cost"] is not None]):
+        return []
+    is_level, is_co2 = front.against == "service-level", front.against == "co2"
+    x = np.array([safety_factor_for(r["value"]) if is_level else r["value"] for r in rows])
+    cost, bound = (np.array([row[figure] for row in rows]) for figure in ("cost", "bound"))
+    is_usual, *legends = {
+        "service-level": (lambda row: not row["redesign"], "Best design", "The design changes"),
+        "warehouses": (lambda row: row["efficient"], "Cheaper than fewer", "Fewer cost no more"),
+        "co2": (lambda row: row["supported"], "Supported", "No price on CO2 would choose it"),
+    }[front.against]
+    usual = np.array([bool(is_usual(row)) for row in rows])
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        style = "steps-pre" if is_co2 and not front.continuous else "default"
+        axes.plot(x, cost, color=drawing.MUTED, linewidth=0.9, drawstyle=style)
+        for position, chosen in enumerate((usual, ~usual)):
+            if chosen.any():
+                look: dict[str, Any] = drawing.series_style(position) | {"linestyle": "none"}
+                axes.plot(x[chosen], cost[chosen], label=legends[position], **look)
+        if (is_open := np.array([row["status"] == "feasible" for row in rows])).any():
+            ends = bound[is_open], cost[is_open]
+            axes.vlines(x[is_open], *ends, color=drawing.colour(2), label="Down to the bound")
+        axes.set(xlabel=AXIS_COLUMNS[front.against].heading, ylabel="Cost per period")
+        drawing.as_amounts(axes.yaxis)
+        if is_level:
+            every = 1 + len(rows) // 12
+            axes.set_xticks(x[::every], [level(row["value"]) for row in rows[::every]])
+        elif is_co2:
+            drawing.as_amounts(axes.xaxis, 8)
+        else:
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+        drawing.legend_below(figure, axes)
+
+    caption = "Levels are spaced by their safety factors." if is_level else ""
+    return [Chart("frontier", "The cheapest design at each point", caption, draw, FULL_WIDTH, 4.0)]

@@ -1,0 +1,46 @@
+import pickle
+from concurrent.futures import Future
+from dataclasses import replace
+
+import pytest
+
+from compare.studies import running
+from tests.studies.conftest import echelon  # noqa: F401
+
+
+class InProcess:
+    """Stands in for the worker processes, whose start-up would take most of each test."""
+
+    def __init__(self, _workers):
+        pass
+
+    def slots(self):
+        return 1
+
+    def submit(self, request, _options):
+        function, arguments = pickle.loads(request)
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    monkeypatch.setattr(running, "Local", InProcess)
+    return InProcess
+
+
+@pytest.fixture
+def unproven(in_process, monkeypatch):
+    """Every solve ends as a time limit would leave it, with a gap of 1%."""
+    submit = in_process.submit
+
+    def stopped_early(*arguments):
+        result, future = submit(*arguments).result(), Future()
+        future.set_result(replace(result, status="feasible", bound=0.99 * result.cost, gap=0.01))
+        return future
+
+    monkeypatch.setattr(in_process, "submit", stopped_early)
