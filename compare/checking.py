@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from instances import Design, InputError, Instance, evaluate
-from instances.checks import infeasibility_reasons
+from instances.checks import infeasibility_reasons, with_pinned_lanes_only
 from instances.columns import Lanes
 from instances.errors import Problem
 from instances.evaluator import FORMAT
 from instances.frozen import Floats, Indices
+from instances.instance import PINS
 from instances.loading import Source, sheets_of
 from instances.tables.assembly import assemble
 from instances.tables.findings import Findings, TableReading
@@ -93,19 +94,28 @@ def _totals(instance: Instance) -> dict[str, float | None]:
         "plant_capacity": float(plants.capacity[~plants.has_status("closed")].sum()),
         "warehouse_capacity": float(warehouses.capacity[~warehouses.has_status("closed")].sum()),
         "safety_factor": instance.safety_factor,
+        **{name: len(rule) if name in PINS else rule for name, rule in instance.rules().items()},
     }
-    return {name: total if np.isfinite(total) else None for name, total in totals.items()}
+    return {name: total if total < np.inf else None for name, total in totals.items()}
 
 
 def _verdict(instance: Instance, time_limit: float) -> tuple[str, tuple[str, ...]]:
     if reasons := infeasibility_reasons(instance):
         return "infeasible", reasons
-    if (design := _roomy_design(instance)) and evaluate(instance, design).feasible:
+    if (design := _roomy_design(with_pinned_lanes_only(instance))) and evaluate(
+        instance, design
+    ).feasible:
         return "feasible", ()
     from formulation.budget import Budget  # only a tight network needs a solver
-    from formulation.elastic import least_extra_capacity
+    from formulation.conflicts import has_design
+    from formulation.elastic import explain_infeasibility, least_extra_capacity
 
-    shortfall = least_extra_capacity(instance, Budget(time_limit))
+    budget = Budget(time_limit)
+    if instance.rules():
+        if (verdict := has_design(instance, budget)) is False:
+            return "infeasible", explain_infeasibility(instance, budget)
+        return "feasible" if verdict else "unknown", ()
+    shortfall = least_extra_capacity(instance, budget)
     if shortfall.extras == ():
         return "feasible", ()
     return ("infeasible", shortfall.sentences()) if shortfall.bound else ("unknown", ())

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from formulation.adapter import solve_matrices
 from formulation.budget import Budget
+from formulation.conflicts import MOST_LANES, conflict_among_rules, has_design, without_rules
 from formulation.matrix import to_matrices
 from formulation.run import Request
 from instances.checks import infeasibility_reasons
@@ -20,7 +21,6 @@ from instances.frozen import Flags, Floats, Indices
 from instances.instance import Instance
 from instances.supply import cheapest_supply
 
-MOST_LANES = 200_000  # a larger model would outlast any sensible time limit while being built
 GAP = 1e-6
 NOISE = 1e-5  # in units of the largest demand; a smaller bound may be the solver's rounding
 
@@ -91,15 +91,18 @@ class _Arcs:
 
 
 def explain_infeasibility(instance: Instance, budget: Budget) -> tuple[str, ...]:
-    """For a network that has no design: how much capacity it lacks, and where."""
+    """For a network that has no design: which rules conflict, or else what capacity it lacks."""
+    if instance.rules() and has_design(without_rules(instance), budget) is not False:
+        return conflict_among_rules(instance, budget)
     shortfall = least_extra_capacity(instance, budget)
     if shortfall.extras:
-        return shortfall.sentences()
+        aside = "that leaves out the pins, counts and CO2 cap, which may call for more"
+        return shortfall.sentences() + ((aside,) if instance.rules() else ())
     return infeasibility_reasons(instance) or shortfall.sentences()
 
 
 def least_extra_capacity(instance: Instance, budget: Budget) -> Shortfall:
-    """Minimise the sum of all overloads. `extras` is empty if the demand fits as it is."""
+    """Minimise the sum of all overloads, pins, counts and cap aside. `extras` may be empty."""
     suppliers, plants, warehouses = instance.suppliers, instance.plants, instance.warehouses
     demand = instance.retailers.demand
     buying = _Arcs.between(

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from instances.columns import Sites, Suppliers
+from instances.columns import Lanes, Places, Sites, Suppliers
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats, Indices
-from instances.instance import Instance
+from instances.instance import PINS, Instance
 
 # The evaluator forgives a little at a capacity and again at a plant's balance.
 SLACK = 1 + 4 * CAPACITY_TOLERANCE
@@ -38,6 +38,37 @@ class _Tier:
 
 def infeasibility_reasons(instance: Instance) -> tuple[str, ...]:
     """Why no design exists, with numbers. An empty answer does not prove that one does."""
+    reasons = _short_of_capacity(instance)
+    if reasons or not instance.rules():
+        return reasons
+    if reasons := tuple(_broken_pins(instance)):
+        return reasons
+    pinned = with_pinned_lanes_only(instance)
+    return (*_broken_counts(instance), *_unreachable_cap(pinned))
+
+
+def with_pinned_lanes_only(instance: Instance) -> Instance:
+    """The instance without the lanes that its pins rule out."""
+    changes = {}
+    for leg, name in ((1, "plant_lanes"), (2, "warehouse_lanes")):
+        if getattr(instance, PINS[leg - 1]):
+            lanes = getattr(instance, name)
+            pinned = instance.pinned_origins(leg)[lanes.destination]
+            kept = (pinned < 0) | (pinned == lanes.origin)
+            columns = (lanes.origin, lanes.destination, lanes.unit_cost, lanes.co2)
+            changes[name] = Lanes(*(column[kept] for column in columns))
+    return instance.replace(**changes) if changes else instance
+
+
+def describe_count(instance: Instance, name: str) -> str:
+    """A count such as "max_plants", with the sites whose status uses up part of it."""
+    sites = getattr(instance, name[4:])
+    forced = _names(sites, sites.has_status("open")) if name.startswith("max") else ""
+    rule = f"{name} is {getattr(instance, name)}"
+    return f"{rule}, of which the status open takes {forced}" if forced else rule
+
+
+def _short_of_capacity(instance: Instance) -> tuple[str, ...]:
     tiers = _tiers(instance)
     reasons = (*_stranded_retailers(instance, tiers), *_short_echelons(instance, tiers))
     if reasons or _even_split_fits(instance.retailers.demand, tiers):
@@ -49,6 +80,10 @@ def listed(names: Sequence[str]) -> str:
     """The first few names, and how many follow."""
     rest = f" and {len(names) - MOST_LISTED:,} more" if len(names) > MOST_LISTED else ""
     return ", ".join(names[:MOST_LISTED]) + rest
+
+
+def _names(places: Places, which: Flags) -> str:
+    return listed([places.names[row] for row in np.flatnonzero(which)])
 
 
 def _tiers(instance: Instance) -> list[_Tier]:
@@ -184,3 +219,109 @@ def _minimum_cut(demand: Floats, tiers: list[_Tier]) -> tuple[Flags, list[Flags]
     reached = np.zeros(nodes, bool)
     reached[csgraph.breadth_first_order(residual, source, return_predecessors=False)] = True
     return reached[retailers], [reached[entry] & ~reached[leave] for entry, leave in gates[::-1]]
+
+
+@dataclass(frozen=True)
+class _Pinned:
+    """The plants or the warehouses, with the customers that pins tie to them."""
+
+    kind: str
+    sites: Sites
+    customer_kind: str
+    customers: Places
+    lanes: Lanes
+    source: Indices  # by customer: its site, or -1 if it is free or may stay idle
+    load: Floats  # by customer: the least that it needs
+
+    @property
+    def in_use(self) -> Flags:
+        return np.isin(np.arange(len(self.sites)), self.source)
+
+
+def _pinned(instance: Instance) -> tuple[_Pinned, _Pinned]:
+    """A warehouse's pin binds for certain only if a retailer is pinned to that warehouse."""
+    plants, warehouses, retailers = instance.plants, instance.warehouses, instance.retailers
+    home = np.where(retailers.need_service(), instance.pinned_origins(2), -1)
+    below = _Pinned(
+        "warehouse", warehouses, "retailer", retailers, instance.warehouse_lanes, home,
+        retailers.demand,
+    )  # fmt: skip
+    source = np.where(below.in_use, instance.pinned_origins(1), -1)
+    load = np.bincount(home[home >= 0], retailers.demand[home >= 0], len(warehouses)).astype(float)
+    return _Pinned(
+        "plant", plants, "warehouse", warehouses, instance.plant_lanes, source, load
+    ), below
+
+
+def _broken_pins(instance: Instance) -> Iterator[str]:
+    for pins in reversed(_pinned(instance)):
+        sites, tied = pins.sites, np.flatnonzero(pins.source >= 0)
+        has_lane = np.ones(len(pins.source), bool)
+        has_lane[tied] = np.isfinite(pins.lanes.cost_of(pins.source[tied], tied))
+        load = np.bincount(pins.source[tied], pins.load[tied], len(sites))
+        faulty = pins.in_use & (sites.has_status("closed") | (load > sites.capacity * SLACK))
+        faulty[pins.source[~has_lane]] = True
+        for row in np.flatnonzero(faulty)[:MOST_LISTED]:
+            own = pins.source == row
+            if sites.status[row] == "closed":
+                cause = "whose status is closed"
+            elif not has_lane[own].all():
+                own &= ~has_lane
+                cause = "but there is no such lane"
+            else:
+                cause = f"whose capacity is {sites.capacity[row]:,.12g}"
+                cause += f", but the pinned demand is {load[row]:,.12g}"
+            plural, verb = ("s", "are") if own.sum() > 1 else ("", "is")
+            who = f"{pins.customer_kind}{plural} {_names(pins.customers, own)}"
+            who += ", with pinned retailers," if pins.kind == "plant" else ""
+            yield f"{who} {verb} pinned to {pins.kind} {sites.names[row]}, {cause}"
+
+
+def _broken_counts(instance: Instance) -> Iterator[str]:
+    demand, needy = instance.retailers.demand.sum(), int(instance.retailers.need_service().sum())
+    for pins in _pinned(instance):
+        kind, sites, (least, most) = pins.kind, pins.sites, instance.open_range(pins.kind)
+        forced, closed = sites.has_status("open"), sites.has_status("closed")
+        certain, spare = forced | pins.in_use, most - (forced | pins.in_use).sum()
+        causes = [f"the status open ({_names(sites, forced)})"] if forced.any() else []
+        if (certain & ~forced).any():
+            causes.append(f"pins (to {_names(sites, certain & ~forced)})")
+        held = f"{certain.sum()} must be open because of {' and '.join(causes)}"
+        largest = np.sort(sites.capacity[~certain & ~closed])[::-1]
+        capacity = (
+            sites.capacity[certain].sum() + largest[: int(np.clip(spare, 0, len(sites)))].sum()
+        )
+        if spare < 0:
+            yield f"max_{kind}s is {most}, but {held}"
+        elif demand > capacity * SLACK:
+            yield (
+                f"max_{kind}s is {most}, but so few hold at most {capacity:,.12g} of the total "
+                f"demand {demand:,.12g}" + (f"; {held}" if causes else "")
+            )
+        if least > (~closed).sum():
+            barred = f" (closed: {_names(sites, closed)})" if closed.any() else ""
+            yield f"min_{kind}s is {least}, but only {(~closed).sum()} may open{barred}"
+        elif least > forced.sum() + needy:
+            yield (
+                f"min_{kind}s is {least}, but a {kind} counts only if it serves a retailer or has "
+                f"the status open, which leaves at most {forced.sum() + needy}"
+            )
+
+
+def _unreachable_cap(instance: Instance) -> Iterator[str]:
+    """The cap against each unit's cleanest path, capacities aside."""
+    if instance.co2_cap is None:
+        return
+    least = np.zeros(len(instance.suppliers))
+    for origins, lanes, ends in instance.legs():
+        if isinstance(origins, Sites):
+            least[origins.has_status("closed")] = np.inf
+        path, least = least[lanes.origin] + lanes.co2, np.full(len(ends), np.inf)
+        np.minimum.at(least, lanes.destination, path)
+    reached = np.isfinite(least)
+    co2 = least[reached] @ instance.retailers.demand[reached]
+    if co2 > instance.co2_cap * SLACK:
+        yield (
+            f"co2_cap is {instance.co2_cap:,.12g}, but transport emits {co2:,.12g} even if every "
+            "unit takes the cleanest route that statuses and pins allow, whatever the capacities"
+        )

@@ -367,3 +367,10 @@ def two_warehouses():
         Lanes.from_matrix([[1, 5], [3, 1]]),
         safety_factor=2,
     )
+
+
+def two_warehouses_with_co2():
+    """The cheap supplier is the dirty one, and A is the cleaner warehouse."""
+    base = two_warehouses()
+    co2 = dict(zip(LEGS, ([5, 1], 1, [2, 1, 4, 3]), strict=True))
+    return base.replace(**{leg: getattr(base, leg).replace(co2=co2[leg]) for leg in LEGS})

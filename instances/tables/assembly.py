@@ -17,6 +17,7 @@ from instances.tables.numbers import NumberReader
 from instances.tables.periods import read_clock
 from instances.tables.places import Echelon, read_echelon
 from instances.tables.recognition import Recognised, recognise
+from instances.tables.rules import read_rules, warn_of_dead_pins
 from instances.tables.settings import Settings, read_safety_factor, read_settings
 from instances.tables.vocabulary import (
     CURRENCY_WORDS,
@@ -45,10 +46,11 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
                     read_echelon(echelon, found.places.get(echelon, []), histories, context)
                 )
     findings.tables += [table.reading("lanes") for table in found.lanes]
-    legs = []
+    legs, rules = [], {}
     if is_whole and len(chain) == sum(map(found.has, ECHELONS)):
         with findings.collecting():
             legs = read_legs(found, chain, context)
+        rules = read_rules(chain, found.lanes, context)
     else:  # names cannot be checked against a table that was not read, but numbers can
         for table in found.lanes:
             with findings.collecting():
@@ -61,7 +63,9 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
     _warn_of_mixed_units(columns, context)
     findings.raise_problems()
     context.settings.warn_of_unused(findings)
-    return build_instance(chain, legs, safety_factor, name, findings)
+    instance = build_instance(chain, legs, safety_factor, name, rules, findings)
+    warn_of_dead_pins(instance, findings)
+    return instance
 
 
 def _context(found: Recognised, findings: Findings) -> tuple[Context, dict[Column, str]]:

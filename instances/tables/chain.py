@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from instances.columns import Lanes, Retailers, Sites, Suppliers
@@ -18,6 +20,7 @@ def build_instance(
     legs: list[LaneArrays],
     safety_factor: float,
     name: str,
+    rules: dict[str, Any],
     findings: Findings,
 ) -> Instance:
     """Missing echelons get free, unlimited stand-ins, which change no cost and no choice."""
@@ -48,7 +51,7 @@ def build_instance(
         lanes.insert(0, _from_one(len(places["plant"]), co2))
     return Instance(
         places["supplier"], places["plant"], warehouses, places["retailer"],
-        lanes[0], lanes[1], lanes[2], safety_factor, name,
+        lanes[0], lanes[1], lanes[2], safety_factor, name, **rules,
     )  # fmt: skip
 
 

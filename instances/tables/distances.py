@@ -27,6 +27,7 @@ class Tariff:
     rate: float
     reach: float
     unit: str  # of the rate as it was given
+    co2_rate: float  # NaN if there is none
 
 
 def read_tariff(leg: tuple[str, str], context: Context) -> Tariff | None:
@@ -39,7 +40,13 @@ def read_tariff(leg: tuple[str, str], context: Context) -> Tariff | None:
     if reach is not None:
         farthest = context.numbers.read(reach, "max_distance", infinite=True)[0]
         farthest *= KILOMETRES[distance_unit(reach, unit, context)]
-    return Tariff(context.numbers.read(rate, "rate")[0] / KILOMETRES[unit], farthest, unit)
+    co2 = np.nan
+    if (cell := context.settings.find("co2_rate", *leg)) is not None:
+        co2 = (
+            context.numbers.read(cell, "co2_rate")[0]
+            / KILOMETRES[distance_unit(cell, unit, context)]
+        )
+    return Tariff(context.numbers.read(rate, "rate")[0] / KILOMETRES[unit], farthest, unit, co2)
 
 
 def distance_unit(column: Column, fallback: str | None, context: Context) -> str:
@@ -52,8 +59,8 @@ def distance_unit(column: Column, fallback: str | None, context: Context) -> str
 
 def lanes_by_coordinates(
     upper: Echelon, lower: Echelon, tariff: Tariff, context: Context
-) -> tuple[Indices, Indices, Floats]:
-    """Origin, destination and unit cost of every pair within reach."""
+) -> tuple[Indices, Indices, Floats, Floats]:
+    """Origin, destination, unit cost and CO2 of every pair within reach."""
     leg = (upper.roster.echelon, lower.roster.echelon)
     detour = 1.0
     if (cell := context.settings.find("detour_factor", *leg)) is not None:
@@ -78,14 +85,14 @@ def lanes_by_coordinates(
         )
         origin, destination = np.nonzero(~(distance > tariff.reach))
         refuse_past("lanes", count := count + len(origin), None)
-        blocks.append((origin + start, destination, tariff.rate * distance[origin, destination]))
+        blocks.append((origin + start, destination, distance[origin, destination]))
     context.findings.note(
         f"{count:,} of {pairs:,} lanes from {leg[0]}s to {leg[1]}s come from coordinates, at "
         f"{tariff.rate * KILOMETRES[tariff.unit]:g} per unit and {tariff.unit}, "
         f"with a detour factor of {detour:g}"
     )
-    origin, destination, cost = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    return origin, destination, cost
+    origin, destination, distance = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    return origin, destination, tariff.rate * distance, tariff.co2_rate * distance
 
 
 def great_circle(lat: Floats, lon: Floats, other_lat: Floats, other_lon: Floats) -> Floats:

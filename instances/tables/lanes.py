@@ -66,7 +66,12 @@ def lane_values(table: Table, context: Context) -> tuple[str, Floats, Floats]:
     co2 = np.full(len(table), np.nan)
     if "co2" in table.columns:
         co2 = context.numbers.read(table.columns["co2"], "co2", blank=np.nan)
-    return field, context.numbers.read(table.columns[field], field, infinite=True), co2
+    values = context.numbers.read(table.columns[field], field, infinite=True)
+    if "co2" in table.columns and field == "unit_cost" and context.settings.find("co2_cap"):
+        advice = "is empty, but co2_cap needs every lane's CO2: write 0 if it should not count"
+        is_empty = np.asarray(table.columns["co2"].cells == "") & np.isfinite(values)
+        context.findings.fail_each(table.columns["co2"], is_empty, lambda _: advice)
+    return field, values, co2
 
 
 def read_lanes(table: Table, chain: list[Roster], context: Context) -> dict[int, Batch]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -75,15 +76,16 @@ def _leg(
             raise InputError(Problem(cause, batches[0].source.grid.label))
         return None
     if not batches:
-        origin, destination, cost = lanes_by_coordinates(upper, lower, tariff, context)
-        return origin, destination, cost, np.full(len(cost), np.nan)
-    costs = []
+        return lanes_by_coordinates(upper, lower, tariff, context)
+    costs, emitting = [], []
     for batch in batches:
         distance = batch.value * KILOMETRES[distance_unit(batch.source, tariff.unit, context)]
         usable = np.isfinite(distance) & (distance <= tariff.reach)
         costs.append(np.where(usable, np.where(usable, distance, 0) * tariff.rate, np.inf))
+        by_rate = np.where(usable, distance, 0) * tariff.co2_rate
+        emitting.append(replace(batch, co2=np.where(np.isnan(batch.co2), by_rate, batch.co2)))
         findings.note(f"{batch.source.grid.label}: unit costs are the distances times the rate")
-    return _joined(batches, costs, context)
+    return _joined(emitting, costs, context)
 
 
 def _joined(batches: list[Batch], costs: list[Floats], context: Context) -> LaneArrays:

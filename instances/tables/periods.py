@@ -13,6 +13,7 @@ from instances.tables.vocabulary import DAYS, PERIOD_WORDS, unit_in, words_of
 
 # How a value grows with the length of the period.
 POWERS = {"demand": 1, "variance": 1, "capacity": 1, "fixed_cost": 1, "holding_cost": 1}
+POWERS |= {"co2_cap": 1}
 POWERS_OF_SPREAD = {"std_dev": 0.5, "cv": -0.5}
 PERIOD_LETTERS = {"h": "hour", "d": "day", "w": "week", "y": "year", "a": "year"}
 ASK = "add the setting demand_period (day, week, month, quarter or year)"

@@ -41,6 +41,7 @@ class Echelon:
 
     roster: Roster
     values: dict[str, Any] = field(default_factory=dict)
+    pins: list[tuple[Column, Indices]] = field(default_factory=list)  # with each row's site
 
 
 Part = tuple[Table, Indices]  # a table, and the site of each of its rows
@@ -84,7 +85,8 @@ def read_echelon(
             values["variance"] = reader.variance(values["demand"])
     if name in ("plant", "warehouse"):
         values["status"] = reader.status()
-    return Echelon(roster, values | {axis: reader.numbers(axis)[0] for axis in COORDINATE_LIMITS})
+    values |= {axis: reader.numbers(axis)[0] for axis in COORDINATE_LIMITS}
+    return Echelon(roster, values, reader.columns("pinned_to"))
 
 
 def _refuse_second_demand(tables: list[Table], histories: list[Table]) -> None:
@@ -95,11 +97,13 @@ def _refuse_second_demand(tables: list[Table], histories: list[Table]) -> None:
 
 
 def _warn_of_ignored(table: Table, echelon: str, context: Context) -> None:
-    """Most extra columns are harmless, but not a cost, a status or a slip of the pen."""
-    optional = {*COORDINATE_LIMITS, "status"} - set(table.columns)
+    """Most extra columns are harmless, but not a cost, a status, a pin or a slip of the pen."""
+    optional = {*COORDINATE_LIMITS, "status", "pinned_to"} - set(table.columns)
     for heading in table.ignored:
         words = phrase(heading).words
         near = nearest("".join(words), optional, cutoff=0.8)
+        if "pinned" in words:
+            near = "pinned_to"
         if near and near in COLUMNS[echelon].values():
             context.findings.warn(
                 Problem(f"is ignored; did you mean {near!r}?", table.grid.label, column=heading)

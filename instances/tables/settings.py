@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from instances.errors import InputError
-from instances.instance import DEFAULT_SERVICE_LEVEL, safety_factor_for
+from instances.instance import COUNTS, DEFAULT_SERVICE_LEVEL, safety_factor_for
 from instances.tables.findings import Findings, TableReading
 from instances.tables.grid import Column, Grid
 from instances.tables.numbers import NumberReader
@@ -43,11 +43,14 @@ _GENERAL = synonyms(
     decimal="decimalmark decimalseparator",
     totals_rows="totalrows totalsrow totals",
     missing_periods="",
+    co2_cap="co2limit co2budget maxco2 maximumco2 co2ecap co2elimit carboncap carbonlimit "
+    "carbonbudget emissioncap emissionscap emissionslimit maxemissions",
     format="",
     label="name title description currency author company date note notes comment",
 )
 _PER_LEG = synonyms(
     rate="transportrate freightrate",
+    co2_rate="co2erate",
     detour_factor="detour circuity circuityfactor",
     max_distance="maximumdistance greatestdistance",
 )
@@ -56,6 +59,12 @@ _DEFAULTS = {
     for word, name in (COLUMNS["sites"] | {"cost": "", "price": ""}).items()
     if name in ("capacity", "unit_cost", "fixed_cost", "holding_cost", "ordering_cost", "lead_time")
     or name in ("variance", "std_dev", "cv")
+}
+_COUNTS = {
+    f"{word}{number}{state}": end
+    for word, end in synonyms(min="minimum least atleast", max="maximum most atmost").items()
+    for number in ("", "number", "no", "num", "count")
+    for state in ("", "open")
 }
 KNOWN = _GENERAL | _PER_LEG | _DEFAULTS
 _VALUE_HEADINGS = ("value", "values")
@@ -89,6 +98,9 @@ def setting_key(text: str) -> tuple[Key | None, str]:
     """What a name such as "Plant to DC rate (per km)" sets, and its unit."""
     parts = phrase(text)
     words = tuple(word for word in parts.words if word not in ("to", "from", "default"))
+    if (end := _COUNTS.get("".join(words))) and not parts.unit:
+        is_count = parts.echelons in (("plant",), ("warehouse",))
+        return (end, parts.echelons) if is_count else None, ""
     name, unit = replace(parts, words=words).lookup(KNOWN)
     most = 2 if name in _PER_LEG.values() else 1 if name in _DEFAULTS.values() else 0
     if name is None or len(parts.echelons) not in (0, most):
@@ -108,7 +120,7 @@ def read_settings(grids: list[Grid], findings: Findings) -> Settings:
         for text, cell in _entries(grid):
             key, unit = setting_key(text)
             if key is None:
-                hint = suggestion(text, sorted(set(KNOWN.values()) - {"label"}))
+                hint = suggestion(text, sorted({*KNOWN.values(), *COUNTS} - {"label"}))
                 advice = hint or ": correct the name or delete the row"
                 if cell.cells[0] != "" or re.search(r"\d", text):
                     findings.fail(
@@ -119,9 +131,14 @@ def read_settings(grids: list[Grid], findings: Findings) -> Settings:
             elif key[0] != "label":
                 _store(settings, key, replace(cell, unit=f"{unit} {cell.unit}".strip()), findings)
                 if cell.cells[0] != "":
-                    meanings[text] = f"{'_'.join((*key[1], key[0]))} = {cell.texts()[0]}"
+                    meanings[text] = f"{_spelled(key)} = {cell.texts()[0]}"
         findings.tables.append(TableReading(grid.label, "settings", len(meanings), meanings))
     return settings
+
+
+def _spelled(key: Key) -> str:
+    name, scope = key
+    return f"{name}_{scope[0]}s" if name in ("min", "max") else "_".join((*scope, name))
 
 
 def _entries(grid: Grid) -> list[tuple[str, Column]]:

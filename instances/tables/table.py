@@ -16,6 +16,7 @@ from instances.tables.grid import Column, Grid
 from instances.tables.vocabulary import (
     COLUMNS,
     NUMERIC_FIELDS,
+    PIN_WORDS,
     is_total,
     is_unit,
     phrase,
@@ -60,7 +61,8 @@ def matcher(kind: str, own: str | None = None) -> Matcher:
     def match(heading: str) -> tuple[str | None, str]:
         parts = phrase(heading)
         if set(parts.echelons) - {own}:
-            return None, ""
+            is_pin = "".join(parts.words) in PIN_WORDS.get(kind, ()) and not parts.unit
+            return "pinned_to" if is_pin else None, ""
         if parts.echelons and not parts.words:
             return "name", ""
         return parts.lookup(COLUMNS[kind])

@@ -65,6 +65,12 @@ SETTINGS = [
     ("warehouse_to_retailer_rate", None, "Money per unit and distance, if this leg has no lanes."),
     ("detour_factor", None, "Road distance over straight-line distance, such as 1.2."),
     ("max_distance", None, "With a rate, sites farther apart than this get no lane."),
+    ("co2_rate", None, "With a rate: mass of CO2 per unit and distance."),
+    ("min_plants", None, "At least this many plants serve a retailer or have the status open."),
+    ("max_plants", None, "At most this many plants are open."),
+    ("min_warehouses", None, "The same least number for warehouses."),
+    ("max_warehouses", None, "At most this many warehouses are open."),
+    ("co2_cap", None, "The most transport CO2 per period. Every lane then needs its co2."),
 ]
 SITES, STOCKED = "every table of sites", "plants and warehouses"
 GUIDE = [
@@ -78,6 +84,13 @@ GUIDE = [
     (STOCKED, "ordering_cost", "money per order", "For each order that the site places."),
     (STOCKED, "lead_time", "see lead_time_unit", "From placing an order to receiving it."),
     (STOCKED, "status", "text", "Optional: candidate, or open or closed to force the choice."),
+    ("warehouses", "pinned_to", "a name", "Optional: the only plant that it may use."),
+    (
+        "retailers",
+        "pinned_to",
+        "a name",
+        "Optional: the only warehouse that may serve it.",
+    ),
     ("retailers", "demand", "units per period", "The mean demand."),
     ("retailers", "variance", "units squared per period", "Or call it std_dev and give its root."),
     ("lanes", "origin, destination", "names", "A pair of sites without a row cannot be used."),
@@ -103,4 +116,6 @@ def write_template(path: str | Path) -> None:
     frames = {
         name: pd.DataFrame(rows, columns=header.split()) for name, (header, rows) in tables.items()
     }
+    for pinnable in ("warehouses", "retailers"):
+        frames[pinnable]["pinned_to"] = None
     write_tables(path, frames)

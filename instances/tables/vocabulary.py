@@ -50,6 +50,9 @@ QUANTITY_WORDS = synonyms(
     container="containers",
     truck="trucks truckload truckloads",
 )
+MASS_WORDS = synonyms(
+    g="gram grams gco2 gco2e", kg="kgs kgco2 kgco2e", t="ton tons tonne tonnes tco2 tco2e", lb="lbs"
+)
 _UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *CURRENCY_WORDS}
 _UNIT_WORDS |= {"per", "in", "period", "order", "deg", "degrees", "decimal", "money"}
 _SCALED = re.compile(
@@ -94,13 +97,25 @@ _DEMAND = {
     "demandstandarddeviation standarddeviationdemand stddevdemand stddemand sddemand",
     "cv": "demandcv coefficientvariation",
 }
+# "Warehouse" or "Current DC" alone may describe today's network, so neither is a pin.
+_PIN = {
+    "pinned_to": "pinned pinto pinnedsource lockedto lockedsource fixedsource forcedsource "
+    "requiredsource mustsourcefrom mustbeservedby mustbesuppliedby"
+}
+# Beside another echelon, as in "Required DC". A warehouse's "Plant fixed" may be a cost.
+_PIN_WORDS = {*synonyms(**_PIN), "locked", "forced", "required", "mustuse"}
+PIN_WORDS = {"warehouse": _PIN_WORDS, "retailer": _PIN_WORDS | {"fixed"}}
 COLUMNS: dict[str, dict[str, str]] = {
     "supplier": synonyms(**_KEYS, **_SUPPLY),
     "plant": synonyms(**_KEYS, **_SITE),
-    "warehouse": synonyms(**_KEYS, **_SITE),
-    "retailer": synonyms(**_KEYS, **_DEMAND),
+    "warehouse": synonyms(**_KEYS, **_SITE, **_PIN),
+    "retailer": synonyms(**_KEYS, **_DEMAND, **_PIN),
     "sites": synonyms(
-        **_KEYS, **(_SUPPLY | _SITE), **_DEMAND, role="mainrole type echelon kind tier sitetype"
+        **_KEYS,
+        **(_SUPPLY | _SITE),
+        **_DEMAND,
+        **_PIN,
+        role="mainrole type echelon kind tier sitetype",
     ),
     "history": synonyms(
         name="",

@@ -7,13 +7,15 @@ import numpy as np
 from formulation.domain import whole_domain
 from formulation.network import scale
 from formulation.propagation import propagate
-from tests.networks import in_odd_units
+from tests.networks import in_odd_units, with_random_rules
 
 
-def feasible_roots(seeds, **sizes):
+def feasible_roots(seeds, with_rules=False, **sizes):
     """Networks whose every retailer has demand and whose root domain is not plainly empty."""
     for seed in seeds:
         instance = in_odd_units(seed, **sizes)
+        if with_rules:
+            instance = with_random_rules(instance, seed)
         if instance.retailers.need_service().all():
             network = scale(instance)
             if domain := propagate(network, whole_domain(network)):

@@ -32,8 +32,8 @@ MODES = {
 
 @functools.cache
 def cases():
-    found = []
-    for network, domain in feasible_roots(range(70), retailers=5):
+    found, ruled = [], feasible_roots(range(100, 116), True, retailers=4, warehouses=3, plants=2)
+    for network, domain in (*feasible_roots(range(70), retailers=5), *ruled):
         designs = cheapest_designs(network.instance, most=25)
         found.append(
             (network, domain, [(c / network.cost_unit, Assignment(*d)) for c, *d in designs])

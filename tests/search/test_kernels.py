@@ -256,19 +256,27 @@ def test_annealing_keeps_true_accounts(monkeypatch):
             stock = (land.sites.weight * np.sqrt(amount)).sum()
             return freight + stock + land.sites.fixed_cost[np.unique(sites)].sum()
 
+        def co2():
+            homes = walk.warehouse_of
+            served = land.serve_co2[np.arange(len(homes)), homes].sum()
+            return served + land.source_co2[walk.plant_of[homes], homes] @ land.amount[0]
+
         before = cost() - walk.scalars[annealing.COST]
+        room = co2() - walk.scalars[annealing.OVER_CAP] if len(land.source_co2) else None
         annealing.anneal(land, walk, *schedule)
         assert cost() - before == pytest.approx(walk.scalars[annealing.COST], abs=1e-3)
-        walks.append(walk)
+        assert room is None or co2() - room == pytest.approx(walk.scalars[annealing.OVER_CAP])
+        walks.append(room)
 
     monkeypatch.setattr("decomposition.designs.anneal", checked)
-    for network, domain, _, dual in noisy_duals(range(30), retailers=12, warehouses=4):
+    ruled = noisy_duals(range(12), with_rules=True, retailers=4, warehouses=3, plants=2)
+    for network, domain, _, dual in (*noisy_duals(range(30), retailers=12, warehouses=4), *ruled):
         designer = Designer(network, domain, Budget())
         if math.isfinite(dual.bound) and math.isfinite(designer.suggest(dual, 300)):
             priced = evaluate(network.instance, network.design(designer.best))
             assert priced.feasible
             assert priced.cost == pytest.approx(designer.cost * network.cost_unit)
-    assert len(walks) > 15
+    assert walks.count(None) > 15 and len(walks) - walks.count(None) > 3
 
 
 def test_no_network_makes_a_kernel_compile_again():

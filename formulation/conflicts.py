@@ -1,0 +1,153 @@
+"""Which of an instance's rules cannot hold together."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulation.adapter import solve_network_model
+from formulation.budget import Budget
+from formulation.domain import whole_domain
+from formulation.model import TightModel
+from formulation.network import scale
+from formulation.outcome import Outcome
+from formulation.propagation import propagate
+from formulation.run import Request
+from instances import Instance, evaluate
+from instances.checks import MOST_LISTED, describe_count, infeasibility_reasons
+from instances.instance import COUNTS, LIMITS, PINS
+
+MOST_LANES = 200_000  # a larger model would outlast any sensible time limit while being built
+ANY_DESIGN = 1e9  # a gap at which the first design ends a solve
+GAP = 1e-7
+SITES = ("plants", "warehouses")
+
+
+class Rule(NamedTuple):
+    """A limit, one pin or one closed site. Leaving any out can only admit more designs."""
+
+    field: str
+    site: str = ""
+
+
+def has_design(instance: Instance, budget: Budget) -> bool | None:
+    """Whether any design keeps to the rules; None if that was not settled within the limits."""
+    if infeasibility_reasons(instance):
+        return False
+    if not instance.retailers.need_service().any():
+        return True
+    outcome = _solve_without_stock(instance, budget, ANY_DESIGN)
+    return True if outcome.assignment is not None else False if outcome.infeasible else None
+
+
+def without_rules(instance: Instance) -> Instance:
+    """No pins, counts or cap. Statuses stay."""
+    return instance.replace(**dict.fromkeys((*LIMITS, *PINS)))
+
+
+def conflict_among_rules(instance: Instance, budget: Budget) -> tuple[str, ...]:
+    """For an instance that has designs only without its rules: a set of them that leaves none.
+
+    With any one of the set left out, the others admit a design.
+    """
+    is_settled = True
+
+    def leaves_no_design(rules: list[Rule]) -> bool:
+        nonlocal is_settled
+        verdict = None if budget.stop_reason else has_design(_keeping(instance, rules), budget)
+        is_settled &= verdict is not None
+        return verdict is False
+
+    def needed(kept: list[Rule], suspects: list[Rule]) -> list[Rule]:
+        """Junker's QuickXplain. `kept` and `suspects` together leave no design."""
+        if len(suspects) == 1:
+            return suspects
+        first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
+        if leaves_no_design(kept + first):
+            return needed(kept, first)
+        second = needed(kept + first, second)
+        return second if leaves_no_design(kept + second) else needed(kept + second, first) + second
+
+    rules = needed([], _rules_of(instance))
+    heading = "no design keeps to this rule, given the capacities and lanes"
+    if len(rules) > 1:
+        heading = "no design keeps to these rules together, given the capacities and lanes"
+    if not is_settled:
+        heading += " (whether each is to blame was not worked out within the limits)"
+    lines = [_describe(instance, rule, budget) for rule in rules[: 3 * MOST_LISTED]]
+    if rest := len(rules) - len(lines):
+        lines.append(f"and {rest:,} more")
+    return (f"{heading}:", *lines)
+
+
+def _rules_of(instance: Instance) -> list[Rule]:
+    rules = [Rule(name) for name in LIMITS if getattr(instance, name) is not None]
+    rules += [Rule(name, site) for name in PINS for site in getattr(instance, name)]
+    for name in SITES:
+        sites = getattr(instance, name)
+        rules += [
+            Rule(name, sites.names[row]) for row in np.flatnonzero(sites.has_status("closed"))
+        ]
+    return rules
+
+
+def _keeping(instance: Instance, rules: list[Rule]) -> Instance:
+    kept = set(rules)
+    changes: dict[str, Any] = {name: None for name in LIMITS if Rule(name) not in kept}
+    for name in PINS:
+        changes[name] = {a: b for a, b in getattr(instance, name).items() if Rule(name, a) in kept}
+    for name in SITES:
+        sites = getattr(instance, name)
+        status = [
+            "candidate" if status == "closed" and Rule(name, site) not in kept else status
+            for site, status in zip(sites.names, sites.status, strict=True)
+        ]
+        changes[name] = sites.replace(status=status)
+    return instance.replace(**changes)
+
+
+def _describe(instance: Instance, rule: Rule, budget: Budget) -> str:
+    if rule.field in COUNTS:
+        return describe_count(instance, rule.field)
+    if rule.field in SITES:
+        return f"{rule.field[:-1]} {rule.site} has the status closed"
+    if rule.field in PINS:
+        kind, source = rule.field.removeprefix("pinned_")[:-1], getattr(instance, rule.field)
+        return f"{kind} {rule.site} is pinned to {source[rule.site]}"
+    return f"co2_cap is {instance.co2_cap:,.12g}{_least_co2(instance, budget)}"
+
+
+def _least_co2(instance: Instance, budget: Budget) -> str:
+    """What a cap would have to allow, as the end of a sentence."""
+    legs = ("supplier_lanes", "plant_lanes", "warehouse_lanes")
+    paying_in_co2 = instance.replace(
+        co2_cap=None,
+        suppliers=instance.suppliers.replace(unit_cost=0),
+        **{name: getattr(instance, name).replace(fixed_cost=0, holding_cost=0) for name in SITES},
+        **{
+            name: lanes.replace(unit_cost=lanes.co2)
+            for name, (_, lanes, _) in zip(legs, instance.legs(), strict=True)
+        },
+    )
+    outcome = _solve_without_stock(paying_in_co2, budget, GAP)
+    if outcome.assignment is None:
+        return ""
+    co2 = evaluate(paying_in_co2, scale(paying_in_co2).design(outcome.assignment)).co2 or 0.0
+    which = "" if co2 <= (outcome.bound or 0.0) * (1 + 10 * GAP) else " found in time"
+    # Rounded up, so that the figure works as a cap.
+    step = 10.0 ** (math.floor(math.log10(co2 or 1.0)) - 7)
+    shown = math.ceil(co2 / step * (1 - 1e-12)) * step
+    return f", but the cleanest design{which} under all other rules emits {shown:,.8g}"
+
+
+def _solve_without_stock(instance: Instance, budget: Budget, gap: float) -> Outcome:
+    """The linear model alone: it has the same designs as the whole one."""
+    if budget.stop_reason or sum(len(lanes) for _, lanes, _ in instance.legs()) > MOST_LANES:
+        return Outcome("time_limit")
+    network = scale(instance)
+    if (domain := propagate(network, whole_domain(network))) is None:
+        return Outcome("model_solved", infeasible=True)
+    aside = Budget(budget.remaining, seed=budget.seed)  # these designs are not for keeping
+    return solve_network_model(TightModel(network, domain), "highs", Request(aside, gap))
