@@ -38,6 +38,7 @@ from instances.baseline import Baseline
 from instances.checks import infeasibility_reasons
 from instances.loading import Source, refuse_overwrite
 from instances.tables.results import check_result_target
+from instances.tables.writing import is_workbook_target
 
 __all__ = ["relative_gap", "solve", "solve_in_turn", "solve_with", "versions"]
 
@@ -138,6 +139,7 @@ def solve_and_appraise(
     _get_ready(instance, [options, sequential] if integrates else [options])
     with catching_interrupts(), ExitStack() as saving:
         seconds = clock.left_of(options.time_limit)
+        seconds -= min(_closing_seconds(instance, checkpoint), seconds / 4)
         deadline, share = time.perf_counter() + seconds, JOINT_SHARE if integrates else 1.0
         result = _solve(instance, options, share * seconds, progress, best, checkpoint, saving)
         if integrates and result.design is not None:
@@ -148,6 +150,11 @@ def solve_and_appraise(
         return result
     new = None if result.design is None else evaluate(instance, result.design)
     return replace(result, baseline=Baseline.of(instance, today, new))
+
+
+def _closing_seconds(instance: Instance, out: Path | None) -> float:
+    """About what pricing, printing and saving the result will take."""
+    return len(instance.retailers) * (7e-4 if out and is_workbook_target(out) else 2e-4)
 
 
 def _with_integration(
