@@ -75,7 +75,8 @@ class Accuracy:
     def of(cls, result: Result, optimum: Optimum) -> Accuracy:
         chords, z1, z2 = result.approximation, optimum.z1, result.cost
         segments = result.settings.get("segments")
-        if chords and result.settings.get("breakpoints") != "adaptive":
+        is_adaptive = result.settings.get("breakpoints") == "adaptive"
+        if chords and not is_adaptive:
             segments = max(chords.mean_segments, chords.variance_segments)
         floor, own = optimum.bound, result.objective
         if z1 is None or floor is None or (own is None and chords is None):
@@ -89,8 +90,9 @@ class Accuracy:
             low = value
         elif chords:
             # Every design is a solution of the MILP, and the chords underprice none by more
-            # than their error bound.
-            value = min([value, *(_on_chords(known, chords) for known in optimum.results)])
+            # than their error bound. Adaptive chords may have risen since they were described.
+            designs = () if is_adaptive else optimum.results
+            value = min([value, *(_on_chords(known, chords) for known in designs)])
             low = checked_bound(max(low, floor - chords.error_bound), value, "the piecewise model")
         least_error, error = _share(max(floor - value, 0.0), floor), _share(z1 - low, z1)
         if chords and floor and not proven:

@@ -19,6 +19,7 @@ from compare.settings import SETTING, differences
 from compare.studies import Experiment, Study
 from compare.studies.runs import Batch, plain_rows
 from compare.sweeping import MEASURES, Sweep
+from compare.text import UNSOLVED
 
 MOST_PROBLEMS = 10
 DEFINITIONS = "Error = (Z1* - Z1') / Z1*. Regret = (Z2 - Z1*) / Z1*."
@@ -63,6 +64,8 @@ def show_sweep(sweep: Sweep) -> None:
         headers = ("Segments", "Z1'", "Z2", "Error", "Regret", "Error bound")
         print_table("Accuracy", headers, accuracy)
         say(f"{DEFINITIONS} The bound is known before solving.", "dim")
+        if not all(row.z1_prime_proven for row in sweep.piecewise):
+            say(UNSOLVED, "dim")
         against = "Against the optimum" if sweep.z1_proven else "Against the best known"
         headers = ("Segments", against, "Variables", "Binaries", "Rows", "Nodes", "Seconds")
         print_table("Designs and effort", headers, effort, text_columns=2)
