@@ -205,6 +205,23 @@ def test_reading_comes_off_the_first_limit_and_compiling_does_not(monkeypatch):
         assert clock.left_of(10) == clock.LEAST_SECONDS
 
 
+def test_a_solve_gets_what_reading_has_left(monkeypatch):
+    limits = []
+
+    def read_slowly(source):
+        time.sleep(0.2)
+        return source
+
+    def note_limit(network, domain, options, budget):
+        limits.append(budget.time_limit)
+        return methods.run_method(network, domain, options, budget)
+
+    monkeypatch.setattr(solving, "load_instance", read_slowly)
+    monkeypatch.setattr(solving, "run_method", note_limit)
+    assert solve(two_warehouses(), time_limit=30).settings["time_limit"] == 30
+    assert limits[0] <= 29.8
+
+
 def test_a_log_gets_progress_lines(monkeypatch, capsys):
     monkeypatch.setattr(progress, "LOG_SECONDS", 0.01)
     with progress.live_progress("search", True) as update:
