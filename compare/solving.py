@@ -143,7 +143,7 @@ def solve_and_appraise(
         deadline, share = time.perf_counter() + seconds, JOINT_SHARE if integrates else 1.0
         result = _solve(instance, options, share * seconds, progress, best, checkpoint, saving)
         if integrates and result.design is not None:
-            seconds = max(deadline - time.perf_counter(), (1 - share) * seconds / 2)
+            seconds = max(deadline - time.perf_counter(), 0.0)
             first = _solve(without_inventory(instance), sequential, seconds, progress)
             result = _with_integration(result, instance, first, may_replace=is_exact)
     if today is None:
