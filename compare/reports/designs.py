@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 from matplotlib.figure import Figure
 
 from compare.reports.drawing import COLOURS, as_amounts, legend_below
-from compare.reports.flows import flow_chart
+from compare.reports.flows import flow_chart, plant_colours
 from compare.reports.maps import map_chart
 from compare.reports.page import Chart, Section
 from compare.reports.tables import Column, Table
 from compare.reports.wording import counted, label, share
 from compare.text import number
-from instances import Design, Instance, Result
+from instances import Design, Instance, Result, evaluate
 
 COST_GROUPS = {
     "Purchase": ("purchase",),
@@ -49,8 +49,8 @@ def design_sections(result: Result, instance: Instance | None, whose: str = "") 
 def _network(result: Result, design: Design, instance: Instance | None, whose: str) -> Section:
     charts = []
     if design.warehouses:
-        placed = map_chart(result, design, instance) if instance else None
-        charts = [flow_chart(result, design, instance), *filter(None, [placed])]
+        maps = _maps(result, design, instance) if instance else []
+        charts = [*maps, flow_chart(result, design, instance)]
     paths = [(r, w, design.warehouses.get(w)) for r, w in design.retailers.items()]
     tables = (
         Table(
@@ -74,6 +74,16 @@ def _network(result: Result, design: Design, instance: Instance | None, whose: s
         f"{whose or 'The design'} opens {open_sites(result)} for {counted(len(paths), 'retailer')}."
     )
     return Section("Network", text, charts, [table for table in tables if table.rows])
+
+
+def _maps(result: Result, design: Design, instance: Instance) -> list[Chart]:
+    """The design, then any baseline. A plant has the same colour in both."""
+    today = evaluate(instance, result.baseline.design) if result.baseline else None
+    colours = plant_colours([*result.sites, *(today.sites if today else ())])
+    charts = [map_chart(result.sites, design, instance, colours)]
+    if today and (chart := map_chart(today.sites, today.design, instance, colours)):
+        charts.append(replace(chart, name="map-baseline", title="Map of the baseline"))
+    return [chart for chart in charts if chart]
 
 
 def _costs(result: Result) -> Section:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from compare.reports.drawing import MUTED, colour, short_number
 from compare.reports.page import FULL_WIDTH, Chart
 from compare.reports.wording import counted, label
 from instances import Design, Instance, Result
+from instances.evaluator import SitePolicy
 
 HEADINGS = ("Suppliers", "Plants", "Warehouses", "Retailers")
 MOST_NODES = 40  # in a column; more are drawn as groups
@@ -44,8 +46,8 @@ class Slot:
     units: float
 
 
-def plant_colours(result: Result) -> dict[str, str]:
-    plants = (site.name for site in result.sites if site.echelon == "plant")
+def plant_colours(sites: Iterable[SitePolicy]) -> dict[str, str]:
+    plants = dict.fromkeys(site.name for site in sites if site.echelon == "plant")
     return {name: colour(position) for position, name in enumerate(plants)}
 
 
@@ -72,7 +74,7 @@ def _bands(result: Result, design: Design, instance: Instance | None) -> list[Ba
         return [(group, sum(load[name] for name in warehouses))]
 
     bands = []
-    for plant, tint in plant_colours(result).items():
+    for plant, tint in plant_colours(result.sites).items():
         here = Node(1, plant)
         sellers = [(Node(0, name), units) for name, units in bought[plant]]
         if many_suppliers and len(sellers) > 1:

@@ -22,7 +22,7 @@ from instances.evaluator import SitePolicy
 from instances.frozen import FrozenMap
 from instances.loading import Source
 
-DEFAULT_REPLICATIONS, DEFAULT_CYCLES = 20, 500
+DEFAULT_REPLICATIONS, DEFAULT_CYCLES = 20, 250
 MOST_REPLICATIONS = MOST_CYCLES = 10_000
 # These bound the work for each of the run's cycles, whatever the instance's time scales.
 MOST_ORDERS_OF_A_SITE, MOST_ORDERS_AT_A_PLANT, LOOKS = 200, 1000, 4

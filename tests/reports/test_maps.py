@@ -10,8 +10,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from compare import evaluate, generate
+from compare import evaluate, generate, solve
+from compare.reports import pages
 from compare.reports.drawing import STYLE, images_of
+from compare.reports.flows import plant_colours
 from compare.reports.maps import map_chart
 from compare.reports.maps.outlines import CREDIT
 from instances import Design, Instance, load_instance
@@ -25,7 +27,7 @@ PARIS, LYON, BERLIN = (2.35, 48.86), (4.83, 45.76), (13.4, 52.52)
 
 def chart_of(instance, design):
     priced = evaluate(instance, design)
-    return map_chart(priced, priced.design, instance)
+    return map_chart(priced.sites, priced.design, instance, plant_colours(priced.sites))
 
 
 def chain(plant, warehouse, *retailers):
@@ -68,6 +70,14 @@ def test_the_example_lies_on_mexico_with_every_flow_and_credit():
     design = evaluate(mexico, "mexico-today").design
     assert len(shapes(axes, LineCollection)) == 30 + 7 + len(design.supply)
     assert {CREDIT, "Puebla plant", *design.warehouses} <= {t.get_text() for t in axes.texts}
+
+
+def test_a_baseline_gets_a_map_of_its_own():
+    mexico = load_instance("mexico")
+    page = pages.result_page(solve(mexico, baseline="mexico-today"), mexico)
+    new, old = ({t.get_text() for t in drawn(chart).texts} for chart in page.charts[:2])
+    assert [chart.name for chart in page.charts[:2]] == ["map", "map-baseline"]
+    assert "Celaya plant" in new - old and "Saltillo plant" in old - new
 
 
 def test_a_network_across_the_date_line_stays_in_one_piece():
@@ -124,7 +134,7 @@ def test_a_generated_plane_is_not_drawn_on_africa_but_a_nigerian_network_is():
 
 def test_a_crowded_map_stays_legible_and_small(records):
     result, instance = records["large"]
-    chart = map_chart(result, result.design, instance)
+    chart = chart_of(instance, result)
     axes = drawn(chart)
     names = {t.get_text(): t.get_window_extent() for t in axes.texts if t.get_text() != CREDIT}
     assert {f"P{n}" for n in range(5)} < set(names)

@@ -62,7 +62,7 @@ def at_level(level, batch=20.0, lead_time=1.7):
 
 
 def test_a_lone_site_achieves_its_target_within_the_interval():
-    site = simulate(network(), DESIGN).sites[1]
+    site = simulate(network(), DESIGN, cycles=500).sites[1]
     level = site.alone.cycle_service_level
     assert (site.name, site.formula.cycle_service_level) == ("W1", pytest.approx(0.95))
     assert level.low < 0.95 < level.high < level.low + 0.015
@@ -211,7 +211,7 @@ def test_a_plant_that_never_runs_out_leaves_its_warehouses_as_if_alone(change):
 
 @pytest.mark.parametrize("demand", ["normal", "lumpy"])
 def test_steady_demand_never_runs_out_and_holds_half_a_batch(demand):
-    for site in simulate(network(retailers={"variance": 0}), DESIGN, demand=demand).sites:
+    for site in simulate(network(retailers={"variance": 0}), DESIGN, demand=demand, cycles=500).sites:
         assert site.formula.cycle_service_level == site.alone.cycle_service_level.mean == 1
         assert site.alone.fill_rate.mean == 1
         assert site.alone.average_stock.mean == pytest.approx(site.order_quantity / 2, rel=0.005)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from compare.reports.drawing import FAINT, INK, MUTED
-from compare.reports.flows import plant_colours
 from compare.reports.maps import outlines
 from compare.reports.maps.labels import NEAR, Name, Spot, spots_for
 from compare.reports.maps.view import View, short_way
 from compare.reports.page import FULL_WIDTH, Chart
 from compare.reports.wording import counted, label
-from instances import Design, Instance, Result
+from instances import Design, Instance
+from instances.evaluator import SitePolicy
 from instances.frozen import Floats
 from instances.generators import is_on_a_plane
 
@@ -66,9 +66,11 @@ class Link(NamedTuple):
     units: float
 
 
-def map_chart(result: Result, design: Design, instance: Instance) -> Chart | None:
-    """None unless at least two sites of the design have coordinates."""
-    everything = _pins(result, design, instance)
+def map_chart(
+    sites: Sequence[SitePolicy], design: Design, instance: Instance, colours: Mapping[str, str]
+) -> Chart | None:
+    """None unless two sites of the design have coordinates. `colours` are the plants'."""
+    everything = _pins(sites, design, instance, colours)
     pins = [pin for pin in everything if np.isfinite(pin.at).all()]
     if sum(pin.is_used for pin in pins) < 2:
         return None
@@ -106,15 +108,17 @@ def map_chart(result: Result, design: Design, instance: Instance) -> Chart | Non
     return Chart("map", "Map", " ".join(filter(None, sentences)), draw, FULL_WIDTH, height)
 
 
-def _pins(result: Result, design: Design, instance: Instance) -> list[Pin]:
+def _pins(
+    sites: Sequence[SitePolicy], design: Design, instance: Instance, tints: Mapping[str, str]
+) -> list[Pin]:
     """Every plant and warehouse, and the suppliers and retailers that the design uses."""
-    units = {(site.echelon, site.name): site.load for site in result.sites}
-    colours = {("plant", name): tint for name, tint in plant_colours(result).items()}
+    units = {(site.echelon, site.name): site.load for site in sites}
+    colours = {("plant", name): tint for name, tint in tints.items()}
     for warehouse, plant in design.warehouses.items():
         colours["warehouse", warehouse] = colours["plant", plant]
     for name, demand in zip(instance.retailers.names, instance.retailers.demand, strict=True):
-        if tint := colours.get(("warehouse", design.retailers.get(name, ""))):
-            units["retailer", name], colours["retailer", name] = demand, tint
+        if (home := ("warehouse", design.retailers.get(name, ""))) in units:
+            units["retailer", name], colours["retailer", name] = demand, colours.get(home, MUTED)
     for shipment in design.supply or ():
         seller = ("supplier", shipment.supplier)
         units[seller] = units.get(seller, 0.0) + shipment.quantity
