@@ -211,7 +211,9 @@ def test_a_plant_that_never_runs_out_leaves_its_warehouses_as_if_alone(change):
 
 @pytest.mark.parametrize("demand", ["normal", "lumpy"])
 def test_steady_demand_never_runs_out_and_holds_half_a_batch(demand):
-    for site in simulate(network(retailers={"variance": 0}), DESIGN, demand=demand, cycles=500).sites:
+    for site in simulate(
+        network(retailers={"variance": 0}), DESIGN, demand=demand, cycles=500
+    ).sites:
         assert site.formula.cycle_service_level == site.alone.cycle_service_level.mean == 1
         assert site.alone.fill_rate.mean == 1
         assert site.alone.average_stock.mean == pytest.approx(site.order_quantity / 2, rel=0.005)

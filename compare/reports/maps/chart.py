@@ -189,8 +189,7 @@ def _names(pins: Sequence[Pin], view: View) -> tuple[list[Name], list[Spot | Non
         size, may_stray = LOOKS[kind].font_size, kind != "retailer"
         names += [Name(label(p.name), view.in_inches(p.at), size, may_stray) for p in own]
     shown = names[:MOST_NAMES]
-    markers = np.vstack([sites, *(name.at for name in shown)])
-    return names, spots_for(shown, markers, view.inches) + [None] * (len(names) - len(shown))
+    return names, spots_for(shown, sites, view.inches) + [None] * (len(names) - len(shown))
 
 
 def _draw_links(axes: Axes, links: Sequence[Link]) -> None:

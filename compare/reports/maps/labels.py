@@ -37,8 +37,9 @@ class Spot(NamedTuple):
     anchor: Floats | None
 
 
-def spots_for(names: Sequence[Name], markers: Floats, page: Floats) -> list[Spot | None]:
+def spots_for(names: Sequence[Name], sites: Floats, page: Floats) -> list[Spot | None]:
     """Earlier names choose first. One that finds no room gets None."""
+    markers = np.vstack([sites, *(name.at for name in names)])
     taken = np.hstack([markers - MARKER_RADIUS, markers + MARKER_RADIUS])
     spots: list[Spot | None] = []
     for name in names:
@@ -48,9 +49,16 @@ def spots_for(names: Sequence[Name], markers: Floats, page: Floats) -> list[Spot
             anchor = name.at + reach * side / np.linalg.norm(side)
             low, high = anchor + (side - 1) * half, anchor + (side + 1) * half
             covers = ((low < taken[:, 2:]) & (high > taken[:, :2])).all(axis=1).any()
-            if not covers and (low >= 0).all() and (high <= page).all():
+            misleads = name.may_stray and reach == NEAR and _is_nearer(sites, name.at, low, high)
+            if not covers and not misleads and (low >= 0).all() and (high <= page).all():
                 spot = Spot((low + high) / 2, anchor if reach > NEAR else None)
                 taken = np.vstack([taken, [*low, *high]])
                 break
         spots.append(spot)
     return spots
+
+
+def _is_nearer(sites: Floats, own: Floats, low: Floats, high: Floats) -> bool:
+    """Whether a name in this box would seem to belong to a site in another place."""
+    others = sites[np.linalg.norm(sites - own, axis=1) > MARKER_RADIUS / 2]
+    return bool((np.linalg.norm(others - np.clip(others, low, high), axis=1) < NEAR).any())
