@@ -241,7 +241,7 @@ def _draw_names(
             continue
         if spot.anchor is not None:
             line = np.array([name.at, spot.anchor]) / view.inches
-            axes.plot(*line.T, color=INK, lw=0.4, transform=axes.transAxes, zorder=2.5)
+            axes.plot(*line.T, color=INK, lw=0.7, transform=axes.transAxes, zorder=2.5)
         x, y = spot.centre / view.inches
         text = axes.text(x, y, name.text, ha="center", va="center", transform=axes.transAxes)
         text.set(size=name.font_size, color=INK if name.may_stray else MUTED, zorder=4)

@@ -44,12 +44,18 @@ def spots_for(names: Sequence[Name], sites: Floats, page: Floats) -> list[Spot |
     spots: list[Spot | None] = []
     for name in names:
         half, spot = name.half_size(), None
+        others = sites[np.linalg.norm(sites - name.at, axis=1) > MARKER_RADIUS / 2]
         reaches = (NEAR, *FAR) if name.may_stray else (0.4 * NEAR, NEAR)
         for reach, side in ((reach, side) for reach in reaches for side in SIDES):
             anchor = name.at + reach * side / np.linalg.norm(side)
             low, high = anchor + (side - 1) * half, anchor + (side + 1) * half
             covers = ((low < taken[:, 2:]) & (high > taken[:, :2])).all(axis=1).any()
-            misleads = name.may_stray and reach == NEAR and _is_nearer(sites, name.at, low, high)
+            # Beside another site, or at a line through one, a name would seem to be that site's.
+            if reach > NEAR:
+                line = np.linspace(name.at, anchor, 9)[2:]
+                misleads = any(_is_near(others, at, at, MARKER_RADIUS) for at in line)
+            else:
+                misleads = name.may_stray and _is_near(others, low, high, NEAR)
             if not covers and not misleads and (low >= 0).all() and (high <= page).all():
                 spot = Spot((low + high) / 2, anchor if reach > NEAR else None)
                 taken = np.vstack([taken, [*low, *high]])
@@ -58,7 +64,5 @@ def spots_for(names: Sequence[Name], sites: Floats, page: Floats) -> list[Spot |
     return spots
 
 
-def _is_nearer(sites: Floats, own: Floats, low: Floats, high: Floats) -> bool:
-    """Whether a name in this box would seem to belong to a site in another place."""
-    others = sites[np.linalg.norm(sites - own, axis=1) > MARKER_RADIUS / 2]
-    return bool((np.linalg.norm(others - np.clip(others, low, high), axis=1) < NEAR).any())
+def _is_near(sites: Floats, low: Floats, high: Floats, distance: float) -> bool:
+    return bool((np.linalg.norm(sites - np.clip(sites, low, high), axis=1) < distance).any())
