@@ -60,7 +60,7 @@ def with_setting(instance: Instance, name: str, value: object) -> Instance:
     """The value "none" lifts a limit."""
     if name == "service_level":
         return instance.replace(safety_factor=safety_factor_for(number_of(value)))
-    if name != "safety_factor" and value in (None, "none"):
+    if name != "safety_factor" and str(value).lower() == "none":
         return instance.replace(**{name: None})
     return instance.replace(**{name: number_of(value)})
 
@@ -113,7 +113,7 @@ def _changed(verb: str, column: str, old: np.ndarray, value: object) -> Any:
             raise InputError("a status can only be set")
         check_choice(str(value), STATUSES, "a status")
         return value
-    if (verb, column) == ("set", "capacity") and value in ("unlimited", "none", math.inf):
+    if (verb, column) == ("set", "capacity") and str(value) in ("unlimited", "none", "inf"):
         return math.inf
     number = number_of(value)
     if math.isinf(number) or (number < 0 and verb != "add"):

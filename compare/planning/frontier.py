@@ -68,15 +68,15 @@ class Frontier(Plan):
         return rows
 
     def _is_efficient(self, point: Point) -> bool | None:
-        """Whether no point that is better on the axis costs as little."""
+        """Whether every point that is better on the axis costs more; None within the gaps."""
         if point.value is None or point.answer.cost is None:
             return None
-        sign, dearest = 1 if self.against == "service-level" else -1, point.answer.cost
-        return not any(
-            sign * other.value > sign * point.value and cost <= dearest * (1 + SMALLEST_GAP)
-            for other in self.points
-            if other.value is not None and (cost := other.answer.cost) is not None
-        )
+        sign = 1 if self.against == "service-level" else -1
+        better = [p.answer for p in self.points if sign * (p.value or 0.0) > sign * point.value]
+        dearest, least = point.answer.cost * (1 + SMALLEST_GAP), _least(point.answer)
+        if any(a.cost is not None and a.cost <= least * (1 + SMALLEST_GAP) for a in better):
+            return False
+        return all(_least(answer) > dearest for answer in better) or None
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each point. `step` is empty within the gaps."""
@@ -94,6 +94,13 @@ class Frontier(Plan):
             "continuous": self.continuous,
             "points": [row | point.answer.details() for row, point in rows],
         }
+
+
+def _least(answer: Answer) -> float:
+    """What the optimum costs at least, taking a proven cost as exact."""
+    if answer.status == "infeasible":
+        return math.inf
+    return (answer.cost if answer.status == "optimal" else answer.bound) or 0.0
 
 
 def frontier(

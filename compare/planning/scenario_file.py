@@ -6,6 +6,7 @@ import logging
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -53,7 +54,7 @@ def read_scenarios(source: Scenarios, base: Instance) -> list[WhatIf]:
     else:
         raise InputError(f"scenarios are a TOML file or a mapping, not {source!r}")
     is_marked = not isinstance(tables.get("format", {}), Mapping)
-    if is_marked and (found := tables.pop("format")) != FILE_FORMAT:
+    if is_marked and str(found := tables.pop("format")) != str(FILE_FORMAT):
         cause = f"has format {found!r}, and this version reads format {FILE_FORMAT}"
         raise InputError(Problem(cause, label))
     if not tables:
@@ -82,8 +83,10 @@ def _parsed(path: Path) -> dict[str, Any]:
     if warning:
         logger.warning("%s", printable(f"{path} {warning.replace('CSV UTF-8', 'UTF-8')}"))
     text = re.sub(r"\r\n?", "\n", text) + "\n"  # so that an error on the last line has a number
-    try:
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
+    try:  # text pasted from a mail or a web page has no-break spaces between its words
+        return tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         cause = f"is not valid TOML: {error}"
         if place := re.search(r"at line (\d+)", cause):
@@ -125,7 +128,14 @@ def _fault_of(name: object, entries: object) -> str | None:
         return f"scenario {name!r} lists no change, such as {EXAMPLE}"
     if "service_level" in entries and "safety_factor" in entries:
         return f"scenario {name!r}: give service_level or safety_factor, not both"
+    opened, closed = (_as_list(entries.get(verb, [])) for verb in ("open", "close"))
+    if both := [key for key in opened if isinstance(key, str) and key in closed]:
+        return f"scenario {name!r} both opens and closes {listed(both)}"
     return None
+
+
+def _as_list(given: object) -> list[object]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _refusal(cause: str) -> Edit:
@@ -143,7 +153,9 @@ def _steps(entries: Mapping[str, Any]) -> Iterator[tuple[str, str, Edit]]:
             if key in edits.COLUMNS:
                 hint = f": begin with set, scale or add, as in {EXAMPLE}"
             yield key, "", _refusal(f"is not a kind of change{hint}")
-    for key in filter(entries.__contains__, KEYS):
+    # Open and close keep the file's order, so that the second can make exceptions to the first.
+    rank = {key: position for position, key in enumerate(KEYS)} | {"close": KEYS.index("open")}
+    for key in sorted(filter(rank.__contains__, entries), key=rank.__getitem__):
         value = entries[key]
         if key in edits.VERBS:
             yield from _column_steps(key, value)
@@ -204,7 +216,7 @@ def _site_steps(verb: str, value: object) -> Iterator[tuple[str, str, Edit]]:
     groups = value.items() if isinstance(value, Mapping) and value else [(None, value)]
     for table, given in groups:
         entry = verb if table is None else f"{verb}.{table}"
-        keys = given if isinstance(given, list | tuple) else [given]
+        keys = _as_list(given)
         if not keys or not all(type(key) in (str, int) for key in keys):
             yield entry, "", _refusal(f'needs a list of names, as in {verb} = ["W1", "W2"]')
             continue

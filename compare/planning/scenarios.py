@@ -114,7 +114,9 @@ def scenarios(
     base = answers[0].improved_by(answers)
     found = [Scenario((), base, base.best)]
     for what_if, answer in zip(what_ifs[1:], answers[1:], strict=True):
-        answer, priced = answer.improved_by(answers), None
+        priced = None
+        if answer.status in ("feasible", "no_design"):
+            answer = answer.improved_by(answers)
         if base.best:
             answer = answer.offered(base.priced_in(what_if.instance), wins_ties=True)
             priced = _kept(base, what_if.instance)

@@ -13,6 +13,7 @@ from compare.planning.sensitivity import Sensitivity
 from compare.planning.variants import Plan
 from compare.reports.tables import Column, Table
 from compare.reports.wording import at_most, count, counted, yes_or_no
+from compare.studies.runs import largest_of
 from compare.text import number, percent
 from instances.checks import listed
 
@@ -27,6 +28,24 @@ class Summary:
     cautions: Sequence[str]
     tables: Sequence[Table]
     problems: Sequence[str]
+    largest_gap: float | None
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        answers: Sequence[Answer],
+        finding: str,
+        tables: Sequence[Table],
+        cautions: Sequence[str] = (),
+        problems: Sequence[str] = (),
+    ) -> Summary:
+        """With the cautions and problems that the `answers` themselves give."""
+        cautions, problems = (
+            [*_cautions(plan, answers), *cautions],
+            [*_problems(answers), *problems],
+        )
+        return cls(finding, cautions, tables, problems, largest_of(a.gap for a in answers))
 
 
 def signed(value: float) -> str:
@@ -49,11 +68,16 @@ def _status(row: Row) -> str:
     return str(row["status"]).replace("_", " ")
 
 
-def _with_share(change: float, base: float | None) -> str:
-    return signed(change) + (f" ({change / base:+.2%})" if base else "")
+def _more(change: float, base: float | None) -> str:
+    share = f" ({abs(change) / base:.2%})" if base else ""
+    return f"{number(abs(change))} {'more' if change > 0 else 'less'}{share}"
 
 
 OUTCOME = (Column("status", "Status"), Column("cost", "Cost", number), Column("gap", "Gap", _gap))
+SITES = (
+    *(Column("plants", "Plants", count), Column("warehouses", "Warehouses", count)),
+    Column("open", "Open sites"),
+)
 
 
 def _table(
@@ -89,17 +113,14 @@ def _problems(answers: Sequence[Answer]) -> list[str]:
 def scenarios_summary(study: ScenarioStudy) -> Summary:
     rows, answers = study.rows(), [scenario.answer for scenario in study.scenarios]
     name = Column("scenario", "Scenario")
-    costs = (
-        *(name, *OUTCOME, Column("change", "Against base", signed)),
-        *(Column("co2", "CO2", number), Column("open", "Open sites")),
-    )
+    costs = (name, *OUTCOME, Column("change", "Against base", signed), Column("co2", "CO2", number))
     keeping = (
         *(name, Column("kept_feasible", "Feasible", yes_or_no)),
         *(Column("kept_cost", "Cost if kept", number), Column("saving", "Redesign saves", number)),
         Column("redesign", "Redesign"),
     )
     tables = [
-        _table("changes", "What changes", (name, Column("changes", "Changes")), rows[1:]),
+        _table("changes", "Changes and sites", (name, Column("changes", "Changes"), *SITES), rows),
         _table(
             "scenarios",
             "The best design in each",
@@ -114,12 +135,13 @@ def scenarios_summary(study: ScenarioStudy) -> Summary:
             "priced as if the limit were lifted; one that needs a closed site or lane has no price."
         )
         tables.append(_table("kept", "Keeping the base design", keeping, rows[1:], caption))
-    problems = _problems(answers) + [
+    problems = [
         f"{scenario.name}: the base design fails: {_first_few(scenario.kept.violations)}"
         for scenario in study.scenarios
         if scenario.kept and scenario.kept.violations and scenario.answer.status != "infeasible"
     ]
-    return Summary(_scenarios_finding(study, rows[1:]), _cautions(study, answers), tables, problems)
+    finding = _scenarios_finding(study, rows[1:])
+    return Summary.of(study, answers, finding, tables, problems=problems)
 
 
 def _first_few(violations: Sequence[str], most: int = 3) -> str:
@@ -182,18 +204,24 @@ def sensitivity_summary(study: Sensitivity) -> Summary:
         tables.append(_table("switches", "Where the best design changes", switches, rows, caption))
         tables.append(_designs_table(study))
     tables.append(_table("points", "Every solve", points, study.rows()))
+    short = [s.parameter.name for s in study.series if None in (s.holders[0], s.holders[-1])]
+    cautions = []
+    if short and study.base.best:
+        cautions.append(
+            f"An end of the range has no design for {listed(short)}, which shortens the swing."
+        )
     finding = _sensitivity_finding(study)
-    return Summary(finding, _cautions(study, answers), tables, _problems(answers))
+    return Summary.of(study, answers, finding, tables, cautions)
 
 
 def _designs_table(study: Sensitivity) -> Table:
     first = study.designs[0]
     rows = [
-        {"design": n, "open": design.row()["open"], "redesign": moves(design, first) or None}
+        design.row() | {"design": n, "redesign": moves(design, first) or None}
         for n, design in enumerate(study.designs, 1)
     ]
     columns = (
-        *(Column("design", "Design", count), Column("open", "Open sites")),
+        *(Column("design", "Design", count), *SITES),
         Column("redesign", "Against the base design" if study.base.best else "Against design 1"),
     )
     return _table("designs", "The designs", columns, rows)
@@ -234,7 +262,7 @@ def frontier_summary(front: Frontier) -> Summary:
     answers, rows = [point.answer for point in front.points], front.rows()
     columns = [AXIS_COLUMNS[front.against], *OUTCOME, Column("step", "Step", signed)]
     caption = "A step is the cost over the point before, and is left empty within the two gaps."
-    cautions = _cautions(front, answers)
+    cautions = []
     if front.against == "co2":
         rows = [row for row in rows if row["cost"] is not None]
         columns.append(Column("supported", "Supported", yes_or_no))
@@ -244,9 +272,12 @@ def frontier_summary(front: Frontier) -> Summary:
                 "Purchases trade cost for CO2 continuously, so the front has endless points. Each "
                 "one listed is the cheapest found at its CO2; other designs may lie between them."
             )
-    columns += [Column("open", "Open sites"), Column("redesign", "Against the point before")]
     tables = [_table("frontier", "The frontier", columns, rows, caption)] if rows else []
-    return Summary(_frontier_finding(front), cautions, tables, _problems(answers))
+    if solved := [row for row in rows if row["cost"] is not None]:
+        sites = [column for column in SITES if column.key != front.against]
+        columns = [columns[0], *sites, Column("redesign", "Against the point before")]
+        tables.append(_table("designs", "The designs", columns, solved))
+    return Summary.of(front, answers, _frontier_finding(front), tables, cautions)
 
 
 def _frontier_finding(front: Frontier) -> str:
@@ -266,7 +297,7 @@ def _frontier_finding(front: Frontier) -> str:
         what = "CO2" if front.against == "co2" else "service level"
         return f"One point was found: a cost of {number(first.cost)} at a {what} of {spell(start)}."
     change = cost_change(last, first)["change"]
-    price = "no more than the gaps" if change is None else _with_share(change, first.cost)
+    price = "no more than the gaps" if change is None else _more(change, first.cost)
     if front.against == "service-level":
         return f"Raising the service level from {spell(start)} to {spell(end)} costs {price}."
     whole = "The complete front has" if front.complete else "The front found has"

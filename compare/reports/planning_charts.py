@@ -150,7 +150,11 @@ def frontier_chart(front: Frontier) -> list[Chart]:
     cost, bound = (np.array([row[figure] for row in rows]) for figure in ("cost", "bound"))
     is_usual, *legends = {
         "service-level": (lambda row: not row["redesign"], "Best design", "The design changes"),
-        "warehouses": (lambda row: row["efficient"], "Cheaper than fewer", "Fewer cost no more"),
+        "warehouses": (
+            lambda row: row["efficient"] is not False,
+            "Best design",
+            "Fewer do as well",
+        ),
         "co2": (lambda row: row["supported"], "Supported", "No price on CO2 would choose it"),
     }[front.against]
     usual = np.array([bool(is_usual(row)) for row in rows])

@@ -117,7 +117,7 @@ def test_the_command_on_worker_processes_resumes_its_walk(echelon):
     command = ("frontier", "net", "--against", "co2", "--complete", "--out", "out")
     code, printed, _ = echelon(*command, "--workers", "1")
     assert code == 0
-    assert "Cutting transport CO2 by 66.7% costs +100.00" in printed
+    assert "Cutting transport CO2 by 66.7% costs 100.00 more" in printed
     assert '<figure id="frontier"' in Path("out/report.html").read_text(encoding="utf-8")
     record = json.loads(echelon(*command, "--json")[1])
     assert record["counts"]["reused"] == record["counts"]["planned"] > 3
@@ -140,3 +140,14 @@ def test_the_command_on_worker_processes_resumes_its_walk(echelon):
 def test_bad_flags_are_exit_2(echelon, flags, cause):
     code, _, errors = echelon("frontier", "paper", *flags.split())
     assert (code, cause in errors) == (2, True)
+
+
+def test_counts_within_the_gaps_are_not_ranked(echelon, unproven):
+    """One warehouse and two differ by less than a gap of 1%, which is over 100."""
+    network = two_warehouses()
+    write_instance(network.replace(plants=network.plants.replace(fixed_cost=10_000)), "net")
+    command = ("frontier", "net", "--against", "warehouses")
+    assert "The cheapest network found has 1 or 2 warehouses" in echelon(*command)[1]
+    record = json.loads(echelon(*command, "--json")[1])
+    assert [(p["step"], p["efficient"]) for p in record["points"]] == [(None, True), (None, None)]
+    assert not record["complete"]

@@ -47,6 +47,9 @@ def test_each_entry_changes_what_it_names_and_nothing_else():
             "retailers": retailers.replace(demand=[0, 9], variance=[0, 16]),
             "warehouse_lanes": deliveries.from_matrix([[1, 5], [3, math.inf]]),
         },
+        'close.warehouses = "*"\nopen = "B"': {
+            "warehouses": sites.replace(status=("closed", "open"))
+        },
         "service_level = 0.5\nmax_warehouses = 1": {"safety_factor": 0, "max_warehouses": 1},
         'pin.retailers = { "*" = "B", R1 = "none" }': {"pinned_retailers": {"R2": "B"}},
     }
@@ -96,6 +99,7 @@ MISTAKES = {
     'pin.retailers = { R1 = "P" }': "not one of the warehouses",
     "service_level = 99": "a fraction below 1",
     "service_level = 0.9\nsafety_factor = 1": "not both",
+    'open = "A"\nclose = ["B", "A"]': "both opens and closes A",
     "max_plants = 1.5": "whole number",
     "": "lists no change",
 }
@@ -135,7 +139,7 @@ def test_a_bad_file_is_exit_2(echelon, text, cause):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_as_windows_saves_them(tmp_path, encoding):
-    (tmp_path / "s.toml").write_bytes('["Cierre en León"]\r\nclose = "A"\r\n'.encode(encoding))
+    (tmp_path / "s.toml").write_bytes('["Cierre en León"]\r\nclose =\xa0"A"\r\n'.encode(encoding))
     (found,) = read_scenarios(tmp_path / "s.toml", two_warehouses())
     assert (found.instance.name, found.instance) == ("Cierre en León", changed('close = "A"'))
 

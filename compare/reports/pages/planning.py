@@ -14,7 +14,7 @@ from compare.reports.page import Page, Section
 from compare.reports.planning import Summary
 from compare.reports.tables import Column, Table
 from compare.reports.wording import count
-from compare.text import number, percent
+from compare.text import component, number, percent
 
 MOST_SIDE_BY_SIDE = 8
 
@@ -34,13 +34,15 @@ def _page(
 ) -> Page:
     sections = [*sections, Section("What does not work", points=summary.problems)]
     results = [run.result for run in plan.runs if run.result]
-    gaps = [result.gap for result in results if result.gap is not None]
-    figures = {**figures, "Solves": count(len(plan.runs))}
     return Page(
         kind,
         plan.name,
         summary.finding,
-        figures | ({"Largest gap": percent(max(gaps), 4)} if gaps else {}),
+        {
+            **figures,
+            "Solves": count(len(plan.runs)),
+            "Largest gap": percent(summary.largest_gap, 4),
+        },
         summary.cautions,
         [section for section in sections if section.charts or section.tables or section.points],
         results[0].versions if results else {},
@@ -86,7 +88,7 @@ def _across(
 def _components(answers: Sequence[Answer]) -> Table:
     costs = {
         answer.name: {
-            part.replace("_", " ").capitalize(): cost
+            component(part): cost
             for part, cost in {**answer.best.costs, "total": answer.cost}.items()
         }
         for answer in answers
