@@ -162,8 +162,12 @@ def _scenarios_finding(study: ScenarioStudy, rows: Sequence[Row]) -> str:
     parts = [f"{holds} in {len(solved) - sum(outcomes.values())} of {total}"]
     parts += [f"{words} {n}" for words, n in outcomes.items() if n]
     finding = "The base design " + " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-    if missing := len(rows) - len(solved):
-        finding += f"; {missing} {'has' if missing == 1 else 'have'} no design"
+    infeasible = sum(row["status"] == "infeasible" for row in rows)
+    for n, words in (
+        (infeasible, "infeasible"),
+        (len(rows) - len(solved) - infeasible, "unsolved"),
+    ):
+        finding += f"; {n} {'is' if n == 1 else 'are'} {words}" if n else ""
     return finding + "."
 
 
@@ -206,7 +210,7 @@ def sensitivity_summary(study: Sensitivity) -> Summary:
     tables.append(_table("points", "Every solve", points, study.rows()))
     short = [s.parameter.name for s in study.series if None in (s.holders[0], s.holders[-1])]
     cautions = []
-    if short and study.base.best:
+    if short and study.base.best and not study.interrupted:
         cautions.append(
             f"An end of the range has no design for {listed(short)}, which shortens the swing."
         )
@@ -230,25 +234,33 @@ def _designs_table(study: Sensitivity) -> Table:
 def _sensitivity_finding(study: Sensitivity) -> str:
     if study.base.best is None:
         return f"{_no_base(study.base)}."
+    others = [a for series in study.series for a in series.answers if a is not study.base]
+    if not any(answer.best for answer in others):
+        return "Only the base has a design, so there is nothing to compare."
+    finding = f"{_widest_swing(study)}. {_where_designs_change(study)}."
+    if all(answer.best or answer.status == "infeasible" for answer in others):
+        return finding
+    return f"Among the points solved, {finding[0].lower()}{finding[1:]}"
+
+
+def _widest_swing(study: Sensitivity) -> str:
+    """Parameters whose swings the gaps cannot tell apart share the lead."""
     doubts = {s.parameter.name: sum(answer.doubt for _, answer in s.ends()) for s in study.series}
-    ranked = [row for row in study.tornado_rows() if row["swing"]]
-    finding = "No parameter moves the cost by more than the gaps"
-    if ranked:
-        top = ranked[0]
-        clear_lead = top["swing"] - doubts[top["parameter"]]
-        leaders = [
-            r["parameter"] for r in ranked if r["swing"] + doubts[r["parameter"]] >= clear_lead
-        ]
-        finding = f"The cost moves most with {' and '.join(leaders)}"
-        if len(study.series) == 1:
-            finding = f"The cost moves with {leaders[0]}"
-        if len(leaders) == 1:
-            finding += (
-                f": by {number(top['swing'])} from {factor(top['low'])} to {factor(top['high'])}"
-            )
+    if not (ranked := [row for row in study.tornado_rows() if row["swing"]]):
+        return "No parameter moves the cost by more than the gaps"
+    top = ranked[0]
+    least = top["swing"] - doubts[top["parameter"]]
+    leaders = [r["parameter"] for r in ranked if r["swing"] + doubts[r["parameter"]] >= least]
+    lead = f"The cost moves {'most ' if study.series[1:] else ''}with {' and '.join(leaders)}"
+    if leaders[1:]:
+        return lead
+    return f"{lead}: by {number(top['swing'])} from {factor(top['low'])} to {factor(top['high'])}"
+
+
+def _where_designs_change(study: Sensitivity) -> str:
     if changing := [series.parameter.name for series in study.series if series.switches]:
-        return f"{finding}. The best design changes with {listed(changing)}."
-    return f"{finding}. No change of the best design was found."
+        return f"The best design changes with {', '.join(changing)}"
+    return "No change of the best design was found"
 
 
 AXIS_COLUMNS = {

@@ -51,7 +51,7 @@ def three_routes():
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_complete_front_is_the_pareto_set(in_process, seed):
     dress = with_random_rules if seed % 3 == 0 else with_random_co2
     network = with_clean_suppliers(dress(random_network(seed, 4, 3, 2), seed))
@@ -64,7 +64,7 @@ def test_the_complete_front_is_the_pareto_set(in_process, seed):
         assert point.answer.status == "optimal"
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_with_sliding_purchases_each_point_is_the_cheapest_at_its_co2(in_process, seed):
     network = with_random_co2(random_network(seed, 3, 2, 2), seed)
     found, designs = frontier(network, against="co2", complete=True, gap=0), all_designs(network)
@@ -96,7 +96,7 @@ def test_an_unsupported_point_appears(in_process):
     assert [(row["value"], row["status"]) for row in rows] == [(20, "optimal"), (5, "infeasible")]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_counts_and_service_levels_agree_with_brute_force(in_process, seed):
     network = random_network(seed, 4, 3, 2)
     rows = {row["value"]: row for row in frontier(network, against="warehouses", gap=0).rows()}

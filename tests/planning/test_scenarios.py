@@ -258,3 +258,4 @@ def test_ctrl_c_reports_what_was_finished(echelon, in_process, monkeypatch):
     for command in (["sensitivity"], *(["frontier", "--against", axis] for axis in axes)):
         code, printed, _ = echelon(*command, "net")
         assert (code, "Interrupted after 1 of" in printed) == (130, True)
+        assert ("Only the base has a design" in printed) == (command == ["sensitivity"])

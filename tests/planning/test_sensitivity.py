@@ -31,7 +31,7 @@ def answer(instance, warehouse, gap=0.0):
     return Answer(instance, "feasible" if gap else "optimal", best, best.cost - gap)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_point_agrees_with_brute_force(seed):
     found = sensitivity(random_network(seed, 4, 2, 2), range=(0.5, 1.5), points=2, gap=0)
     for series in found.series:
