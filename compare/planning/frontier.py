@@ -198,7 +198,8 @@ def _with_level(network: Instance, level: float) -> Instance:
 
 
 def _with_warehouses(network: Instance, count: int) -> Instance:
-    return network.replace(min_warehouses=count, max_warehouses=count, name=f"{count} warehouses")
+    name = f"{count} warehouse{'' if count == 1 else 's'}"
+    return network.replace(min_warehouses=count, max_warehouses=count, name=name)
 
 
 def _counts(network: Instance, points: int | None) -> list[int]:

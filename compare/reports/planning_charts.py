@@ -153,7 +153,7 @@ def frontier_chart(front: Frontier) -> list[Chart]:
         "warehouses": (
             lambda row: row["efficient"] is not False,
             "Best design",
-            "Fewer do as well",
+            "Fewer cost no more",
         ),
         "co2": (lambda row: row["supported"], "Supported", "No price on CO2 would choose it"),
     }[front.against]
@@ -171,7 +171,7 @@ def frontier_chart(front: Frontier) -> list[Chart]:
             ends = bound[is_open], cost[is_open]
             axes.vlines(x[is_open], *ends, color=drawing.colour(2), label="Down to the bound")
         axes.set(xlabel=AXIS_COLUMNS[front.against].heading, ylabel="Cost per period")
-        drawing.as_amounts(axes.yaxis)
+        drawing.as_amounts(axes.yaxis, 8)
         if is_level:
             every = 1 + len(rows) // 12
             axes.set_xticks(x[::every], [level(row["value"]) for row in rows[::every]])
