@@ -92,13 +92,12 @@ class Walk:
             if not (caps := [cap for cap in caps if cap >= low and not self._is_settled(cap)]):
                 break
             self._solve(caps)
-        return self._front(walked=to_the_end and least.status == "optimal")
+        is_fine = self._step != self._wanted_step
+        return self._front(walked=to_the_end and is_fine and least.status == "optimal")
 
     def _solve(self, caps: Iterable[float]) -> None:
-        variants = [
-            self._network.replace(co2_cap=cap, name=f"CO2 at most {cap!r}")
-            for cap in dict.fromkeys(map(float, caps))
-        ]
+        named = {f"CO2 at most {cap:.10g}": float(cap) for cap in caps}
+        variants = [self._network.replace(co2_cap=cap, name=name) for name, cap in named.items()]
         self._record(self._solver.solve(variants))
 
     def _record(self, answers: Sequence[Answer]) -> None:
@@ -170,9 +169,17 @@ class Walk:
         points = self._undominated()
         continuous = any(map(self._slides, points))
         is_proven = all(answer.status in ("optimal", "infeasible") for answer in self._solved)
+        # A cap whose solve ran out of time still has a design if another solve found one.
+        least = min(map(_co2, points), default=None)
+        unsolved = [
+            answer
+            for answer in self._solved
+            if answer.best is None
+            and not (answer.status == "no_design" and least is not None and least <= _cap(answer))
+        ]
         return Front(
             tuple(map(self._certified, points)),
-            tuple(answer for answer in self._solved if answer.best is None),
+            tuple(unsolved),
             complete=walked and is_proven and not continuous,
             continuous=continuous,
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
@@ -122,7 +122,8 @@ def frontier(
     """The cheapest design at each service level, number of warehouses, or cap on transport CO2.
 
     Solves at the given `values`, or at about `points` of them, or with `complete` at every count
-    or every point of the CO2 front, `step` apart at least. The other keywords are those of `study`.
+    or every point of the CO2 front, which a `step` in CO2 thins out. The other keywords are those
+    of `study`.
     """
     options = Options(time_limit=time_limit, gap=gap, seed=seed)
     against = str(against).lower().replace("_", "-")
@@ -147,14 +148,13 @@ def frontier(
             answers = solver.solve(variants)
         is_whole = set(_counts(network, None)) <= set(counts)
         is_proven = all(answer.status in ("optimal", "infeasible") for answer in answers)
-        found = _in_turn(counts, answers, answers), is_whole and is_proven, False
+        found = _count_points(counts, answers), is_whole and is_proven, False
     else:
         levels = given or _levels(points)
         variants = [_with_level(network, level) for level in levels]
         with session as solver:
             answers = solver.solve(variants)
-        held = stretches_of(answers)
-        found = _in_turn(levels, held.answers, held.holders), False, False
+        found = _level_points(levels, answers), False, False
     return solver.conclude(Frontier, network.name, against, *found)
 
 
@@ -215,16 +215,20 @@ def _counts(network: Instance, points: int | None) -> list[int]:
     return sorted({round(n) for n in np.linspace(min(max(least, enough), most), most, points)})
 
 
-def _in_turn(
-    values: Iterable[float], answers: Iterable[Answer], holders: Iterable[Answer | None]
-) -> tuple[Point, ...]:
+def _count_points(counts: Iterable[int], answers: Iterable[Answer]) -> tuple[Point, ...]:
     points, before = [], None
-    for value, answer, holder in zip(values, answers, holders, strict=True):
-        redesign = None
-        if holder and holder.best:
-            redesign, before = (moves(holder, before) or None) if before else None, holder
-        points.append(Point(value, answer, redesign))
+    for count, answer in zip(counts, answers, strict=True):
+        points.append(
+            Point(count, answer, moves(answer, before) if before and answer.best else None)
+        )
+        before = answer if answer.best else before
     return tuple(points)
+
+
+def _level_points(levels: Sequence[float], answers: Sequence[Answer]) -> tuple[Point, ...]:
+    held = stretches_of(answers)
+    redesigns = {by: moves(new, old) for _, by, old, new in held.handovers}
+    return tuple(Point(levels[at], a, redesigns.get(at)) for at, a in enumerate(held.answers))
 
 
 def _co2_points(front: co2_front.Front) -> tuple[Point, ...]:

@@ -55,7 +55,7 @@ class Switch:
 class Series:
     """One parameter's answers by rising factor, 1 included.
 
-    `holders` has for each factor the design that no other clearly beats along its stretch.
+    `holders` and `undecided` are those of `Stretches`.
     """
 
     parameter: Parameter
@@ -63,6 +63,7 @@ class Series:
     answers: tuple[Answer, ...]
     holders: tuple[Answer | None, ...]
     switches: tuple[Switch, ...]
+    undecided: bool
 
     def ends(self) -> list[tuple[float, Answer]]:
         """The least and the greatest factor that have a design."""
@@ -152,6 +153,7 @@ class Sensitivity(Plan):
             "parameters": {s.parameter.name: s.parameter.meaning for s in self.series},
             "tornado": self.tornado_rows(),
             "design_changes": self.switch_rows(),
+            "undecided": [series.parameter.name for series in self.series if series.undecided],
             "points": [row | a.details() for row, a in zip(self.rows(), answers, strict=True)],
         }
 
@@ -211,7 +213,9 @@ def _series(
     for after, by, old, new in found.handovers:
         even = _break_even(network, parameter, old, new, factors[after], factors[by])
         switches.append(Switch(factors[after], factors[by], even, old, new))
-    return Series(parameter, factors, found.answers, found.holders, tuple(switches))
+    return Series(
+        parameter, factors, found.answers, found.holders, tuple(switches), found.undecided
+    )
 
 
 def _break_even(

@@ -24,19 +24,24 @@ class Handover(NamedTuple):
 
 @dataclass(frozen=True)
 class Stretches:
-    """For each variant, its best known answer and the design that holds there."""
+    """For each variant, its best known answer and the design that holds there.
+
+    `undecided` says that no design found holds across some step, but that the solves there are
+    unproven, so that a better one might.
+    """
 
     answers: tuple[Answer, ...]
     holders: tuple[Answer | None, ...]
     handovers: tuple[Handover, ...]
+    undecided: bool = False
 
 
 def stretches_of(answers: Sequence[Answer], base: Answer | None = None) -> Stretches:
     """Price every design found in every variant, and let each hold for as long as it can.
 
     A design is beaten where it breaks a rule, or costs more than the best by more than the gaps
-    of that solve and of its own. So tied designs never displace each other. `base` is preferred
-    among equals, and is not altered.
+    of that solve and of its own. So tied designs never displace each other. A handover needs a
+    proven solve on each side. `base` is preferred among equals, and is not altered.
     """
     designs = distinct([base, *answers] if base else answers)
     best, costs = list(answers), np.full((len(answers), len(designs)), math.inf)
@@ -51,22 +56,22 @@ def stretches_of(answers: Sequence[Answer], base: Answer | None = None) -> Stret
     excess = costs - np.array([answer.cost or 0.0 for answer in best])[:, None]
     holds = excess <= np.add.outer([a.doubt for a in best], [d.doubt for d in designs])
     runs = _fewest_runs(holds, solved)
+    proven = {at for at in solved if best[at].status == "optimal"}
     for run, which in runs:
+        is_known = designs[which] is base or not runs[1:] or not proven.isdisjoint(run)
         for at in run:
-            holders[at] = designs[which]
+            holders[at] = designs[which] if is_known else None
             if best[at] is not base:
                 priced = designs[which].priced_in(best[at].instance)
                 best[at] = best[at].offered(priced, wins_ties=True)
-    handovers = (
-        Handover(
-            max(at for at in before if not holds[at, new]),
-            min(at for at in later if not holds[at, old]),
-            designs[old],
-            designs[new],
-        )
-        for (before, old), (later, new) in itertools.pairwise(runs)
-    )
-    return Stretches(tuple(best), tuple(holders), tuple(handovers))
+    handovers = []
+    for (before, old), (later, new) in itertools.pairwise(runs):
+        after = [at for at in before if at in proven and not holds[at, new]]
+        by = [at for at in later if at in proven and not holds[at, old]]
+        if after and by:
+            handovers.append(Handover(after[-1], by[0], designs[old], designs[new]))
+    undecided = len(handovers) < len(runs) - 1
+    return Stretches(tuple(best), tuple(holders), tuple(handovers), undecided)
 
 
 def _fewest_runs(holds: np.ndarray, solved: Sequence[int]) -> list[tuple[list[int], int]]:

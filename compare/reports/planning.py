@@ -9,7 +9,7 @@ from typing import Any
 from compare.planning.answers import Answer, cost_change, moves
 from compare.planning.frontier import Frontier
 from compare.planning.scenarios import ScenarioStudy
-from compare.planning.sensitivity import Sensitivity
+from compare.planning.sensitivity import Sensitivity, Series
 from compare.planning.variants import Plan
 from compare.reports.tables import Column, Table
 from compare.reports.wording import at_most, count, counted, yes_or_no
@@ -208,14 +208,23 @@ def sensitivity_summary(study: Sensitivity) -> Summary:
         tables.append(_table("switches", "Where the best design changes", switches, rows, caption))
         tables.append(_designs_table(study))
     tables.append(_table("points", "Every solve", points, study.rows()))
-    short = [s.parameter.name for s in study.series if None in (s.holders[0], s.holders[-1])]
+    short = [s.parameter.name for s in study.series if not _spans_its_range(s)]
     cautions = []
     if short and study.base.best and not study.interrupted:
         cautions.append(
             f"An end of the range has no design for {listed(short)}, which shortens the swing."
         )
+    if undecided := [series.parameter.name for series in study.series if series.undecided]:
+        cautions.append(
+            f"The designs found differ with {', '.join(undecided)}, but are unproven, so that is "
+            "not counted as a change. Raise the time limit, or accept a wider gap."
+        )
     finding = _sensitivity_finding(study)
     return Summary.of(study, answers, finding, tables, cautions)
+
+
+def _spans_its_range(series: Series) -> bool:
+    return bool(series.answers[0].best and series.answers[-1].best)
 
 
 def _designs_table(study: Sensitivity) -> Table:
@@ -260,7 +269,7 @@ def _widest_swing(study: Sensitivity) -> str:
 def _where_designs_change(study: Sensitivity) -> str:
     if changing := [series.parameter.name for series in study.series if series.switches]:
         return f"The best design changes with {', '.join(changing)}"
-    return "No change of the best design was found"
+    return "No change of the best design was shown"
 
 
 AXIS_COLUMNS = {

@@ -136,7 +136,7 @@ def design_map(study: Sensitivity) -> list[Chart]:
             axes.set_xticks(factors)
         axes.xaxis.set_major_formatter(lambda value, _: factor(value))
 
-    caption = "× marks an infeasible network, and ? one without a design."
+    caption = "× marks an infeasible network, and ? one whose best design is not known."
     caption = ("Design 1 is the base's. " if study.base.best else "") + caption
     height = _height(len(names)) - 0.4
     return [Chart("designs", "The design that holds", caption, draw, FULL_WIDTH, height)]

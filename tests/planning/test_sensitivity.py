@@ -26,9 +26,9 @@ def rivals(fixed=(100, 300), delivery=(9, 1)):
     )
 
 
-def answer(instance, warehouse, gap=0.0):
+def answer(instance, warehouse, gap=0.0, status="optimal"):
     best = evaluate(instance, Design({"R1": warehouse, "R2": warehouse}, {warehouse: "P"}))
-    return Answer(instance, "feasible" if gap else "optimal", best, best.cost - gap)
+    return Answer(instance, status, best, best.cost - gap)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -78,9 +78,15 @@ def test_a_change_must_exceed_the_gaps():
         assert len(stretches_of(answers).handovers) == changes
 
 
+def test_a_change_needs_a_proof_on_each_side():
+    first, second = rivals((100, 200), (1, 1)), rivals((200, 100), (1, 1))
+    found = stretches_of([answer(first, "A"), answer(second, "B", 1, "feasible")])
+    assert (found.handovers, found.undecided, found.holders[1]) == ((), True, None)
+
+
 def test_a_poor_design_is_replaced_and_a_false_proof_is_caught():
     network = rivals((100, 110), (1, 1))
-    good, poor = answer(network, "A"), answer(network, "B", gap=12)
+    good, poor = answer(network, "A"), answer(network, "B", 12, "feasible")
     found = stretches_of([good, poor])
     assert (found.handovers, found.answers[1].cost) == ((), good.cost)
     for wrong in (answer(network, "B"), replace(poor, status="infeasible", best=None)):
