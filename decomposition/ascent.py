@@ -201,5 +201,6 @@ def _movable(network: Network, node: Node) -> Prices:
             (flags & sites.counted)[part].sum() for flags in (sites.required, sites.allowed)
         )
         scale.opening[echelon] = 10 * (must < least or may > most)
+    scale.busy[:] = 10 * sites.allowed[:plants] * (node.open_range[0, 0] > 0)
     scale.co2[:] = network.is_capped / max(len(network.demand), 1.0)
     return scale

@@ -21,6 +21,7 @@ ROUNDS_BETWEEN_CHECKS = 5000
 HOT = 0.01  # the first temperature, as a part of the cost for each retailer
 COOLING = 0.02  # the last one, as a part of the first
 MOST_GUESSES = 3
+MOSTLY_OPEN, AT_TIMES_OPEN = 0.7, 0.1
 
 
 class Designer:
@@ -87,10 +88,21 @@ class Designer:
 
     def suggest(self, dual: Dual, moves_per_retailer: int) -> float:
         """Open the sites that the averages favour, assign, and anneal. Returns the cost found."""
+        shares = [MOSTLY_OPEN]
+        if self.network.is_capped:  # more sites bring more clean routes, and at last try them all
+            shares += [AT_TIMES_OPEN] if self.best is not None else [AT_TIMES_OPEN, -1.0]
+        for share in shares:
+            cost = self._round(dual, share, moves_per_retailer)
+            if cost < math.inf or self.budget.stop_reason:
+                break
+        return cost
+
+    def _round(self, dual: Dual, share: float, moves_per_retailer: int) -> float:
+        """One try, on enough sites and any that are open in over `share` of the averages."""
         network, domain, averages, co2 = self.network, self.domain, dual.averages, self._co2
         plants, co2_price = len(network.source_cost), self._co2_price(dual)
-        in_use = self._enough(0, averages.is_open[:plants])
-        is_open = self._enough(1, averages.is_open[plants:])
+        in_use = self._enough(0, averages.is_open[:plants], share)
+        is_open = self._enough(1, averages.is_open[plants:], share)
         sites = self._held_to(np.concatenate([in_use, is_open]), averages.is_open)
         scarcity = np.maximum(dual.prices.supplier, 0.0)[:, None]
         purchase = network.supply_cost + scarcity + co2_price * co2.supply
@@ -110,7 +122,8 @@ class Designer:
             unit_cost = unit_cost + co2_price * co2.serve.T
             serve_cost = serve_cost + co2_price * self._serve_co2
         warehouse_of = _favourite(unit_cost, domain.serves.T, is_open, averages.serve.T, axis=1)
-        used = np.union1d(warehouse_of, np.flatnonzero(is_open & network.is_counted(1)))
+        may_be_needed = network.is_counted(1) or network.is_capped
+        used = np.union1d(warehouse_of, np.flatnonzero(is_open & may_be_needed))
         reachable = np.where(np.isfinite(serve_cost[:, used]), unit_cost[:, used], np.inf)
         near = used[np.argsort(reachable, axis=1, kind="stable")[:, :NEAR_WAREHOUSES]]
         land = Landscape(
@@ -134,15 +147,15 @@ class Designer:
         price = max(float(dual.prices.co2[0]), 0.0)
         return price * min(1.5 * self._random.random(), 1.0) if price else 0.0
 
-    def _enough(self, echelon: int, openness: Floats) -> Flags:
-        """The most favoured sites that cover demand, and any that are mostly open."""
+    def _enough(self, echelon: int, openness: Floats, share: float) -> Flags:
+        """The most favoured sites that cover demand, and any that are more open than `share`."""
         network, ranges = self.network, self.domain.echelons[echelon]
         score = np.where(ranges.allowed, openness + 0.2 * self._random.random(len(openness)), -1)
         order = np.argsort(-score)
         room, need = ranges.high[MEAN], network.total[MEAN] * (1 - 1e-9)
         chosen = np.zeros(len(order), bool)
         chosen[order] = np.cumsum(room[order]) - room[order] < need
-        chosen = (chosen | (openness > 0.7)) & ranges.allowed
+        chosen = (chosen | (openness > share)) & ranges.allowed
         if not network.is_counted(echelon):
             return chosen
         least, most = network.open_range[echelon]

@@ -80,6 +80,7 @@ def price_warehouse(node: Node, prices: Prices, bench: Bench, out: Relaxed, ware
                 per_unit += per_variance * ratio
                 change = max(change, min(per_unit * low, per_unit * high))
             change += prices.lane[plant, warehouse] - prices.lane[known, warehouse]
+            change += prices.busy[plant] - prices.busy[known]
             bound = out.pair_value[known, warehouse] + change
         if bound < beat:
             bound, found, size = price_pair(
@@ -118,7 +119,8 @@ def price_plant(node: Node, prices: Prices, out: Relaxed, plant: int) -> None:
         value += min(at_low, at_high)
     for warehouse in range(prices.lane.shape[1]):
         value -= prices.lane[plant, warehouse]
-    out.value[plant] = value
+    busy = prices.busy[plant]
+    out.value[plant] = value - busy * (prices.lane.shape[1] if busy > 0 else 1)
 
 
 @subroutine
@@ -180,10 +182,16 @@ def lagrangian(node: Node, prices: Prices, bench: Bench, out: Relaxed, slope: Pr
             for term in range(2):
                 slope.plant[term, plant] += out.amount[term, site]
             slope.lane[plant, warehouse] += 1.0
+            slope.busy[plant] += 1.0
             low, high, load = sites.low[MEAN, site], sites.high[MEAN, site], out.amount[MEAN, site]
             slope.load[warehouse] = _excess(prices.load[warehouse], load, low, high)
             emitted += node.knapsacks.settled[SETTLED_CO2, warehouse]
             emitted += node.co2.source[plant, warehouse] * load
+    for plant in range(plants):
+        least = 1.0 * out.is_open[plant]
+        slope.busy[plant] = _excess(
+            prices.busy[plant], slope.busy[plant], least, least * warehouses
+        )
     if is_capped:
         bound -= max(prices.co2[0], 0.0) * node.co2.room
         slope.co2[0] = _excess(prices.co2[0], emitted, 0.0, node.co2.room)

@@ -150,7 +150,7 @@ def _write_set(
     reduced = own - earned + prices.plant[MEAN, plant] * load + load_price * (load - load_limit)
     reduced += prices.plant[VARIANCE, plant] * variance + prices.lane[plant, warehouse]
     sets.numbers[row, CO2] = co2 = co2 + node.co2.source[plant, warehouse] * load
-    reduced += prices.co2[0] * co2 + prices.opening[1] * sites.counted[site]
+    reduced += prices.co2[0] * co2 + prices.busy[plant] + prices.opening[1] * sites.counted[site]
     sets.warehouse[row], sets.plant[row] = warehouse, plant
     sets.numbers[row, MEAN], sets.numbers[row, VARIANCE] = load, variance
     sets.numbers[row, REDUCED], sets.numbers[row, OWN] = reduced, own

@@ -153,6 +153,12 @@ def _knapsacks(
     keeps_floor = candidates <= MOST_CANDIDATES_WITH_FLOOR
     lost = _most_residual(network, owner, residual, room)
     floor = np.ceil((ranges.low[MEAN] - settled[MEAN] - lost - slack) / step - 1e-6)
+    if network.open_range[:, 0].any():  # a least count would otherwise be met by idle sites
+        is_idle = ~settled[:2].any(axis=0) & (candidates > 0)
+        lightest = np.full(count, np.inf)
+        np.minimum.at(lightest, owner, steps)
+        floor = np.where(is_idle, np.maximum(floor, lightest), floor)
+        keeps_floor |= is_idle
     loads = settled[MEAN][:, None] + step[:, None] * np.arange(most_steps.max() + 1)
     return Knapsacks(
         start=np.concatenate([[0], np.cumsum(candidates)]),
@@ -185,6 +191,7 @@ class Prices(NamedTuple):
     supplier: Floats  # on "sells from 0 to its capacity"
     load: Floats  # on a warehouse's true load range, which the grid only approximates
     opening: Floats  # (2,): on the least and greatest number of an echelon's open sites
+    busy: Floats  # by plant: on "an open plant is the source of one to all warehouses"
     co2: Floats  # (1,): on "the excess of CO2 lies between 0 and the room for it"
     lane: Floats  # (plants, warehouses), at least 0: on "only an open plant is a source"
 
@@ -193,7 +200,9 @@ def prices_for(network: Network, flat: Floats | None = None) -> Prices:
     """Views into a copy of `flat`, or into zeros."""
     suppliers, plants = network.supply_cost.shape
     warehouses, retailers = network.serve_cost.shape
-    ends = np.cumsum([retailers, 2 * plants, suppliers, warehouses, 2, 1, plants * warehouses])
+    ends = np.cumsum(
+        [retailers, 2 * plants, suppliers, warehouses, 2, plants, 1, plants * warehouses]
+    )
     flat = np.zeros(ends[-1]) if flat is None else flat.copy()
     retailer, plant, *vectors, lane = np.split(flat, ends[:-1])
     return Prices._make(

@@ -84,6 +84,7 @@ def gather_items(
         + per_unit * sacks.settled[MEAN, warehouse]
         + per_variance * sacks.settled[VARIANCE, warehouse]
         + prices.lane[plant, warehouse]
+        + prices.busy[plant]
         - load_price * load_limit
         + prices.opening[1] * sites.counted[site]
         + co2_price * sacks.settled[SETTLED_CO2, warehouse]

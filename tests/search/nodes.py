@@ -39,6 +39,10 @@ def reduced_cost(network, node, prices, plant, warehouse, members):
         + network.source_cost[plant, warehouse] * amount[0]
         + prices.plant[:, plant] @ amount
         + prices.lane[plant, warehouse]
+        + prices.busy[plant]
+        + prices.opening[1] * (not sites.forced[warehouse])
+        + prices.co2[0] * (node.co2.serve[warehouse, members] @ network.demand[members])
+        + prices.co2[0] * node.co2.source[plant, warehouse] * amount[0]
         + load_price * (amount[0] - limit)
         - (prices.retailer * node.is_free)[members].sum()
     )

@@ -1,5 +1,6 @@
 """Each compiled kernel against a plain, slow twin."""
 
+import functools
 import itertools
 import math
 
@@ -164,7 +165,16 @@ def noisy_duals(seeds, **sizes):
         prices = opening_prices(network, domain)
         prices.flat[:] *= rng.uniform(0.9, 1.2, len(prices.flat))
         prices.load[:] = rng.normal(0, 3, len(prices.load))
+        for of_rule in (
+            (prices.opening, prices.busy, prices.co2) if network.instance.rules() else ()
+        ):
+            of_rule[:] = rng.normal(5, 20, len(of_rule))
         yield network, domain, node, ascent.dual_at(network, node, prices.flat)
+
+
+@functools.cache
+def ruled_duals():
+    return list(noisy_duals(range(100, 116), with_rules=True, retailers=4, warehouses=3, plants=2))
 
 
 def options_of(network, domain, node, prices, warehouse):
@@ -183,7 +193,7 @@ def options_of(network, domain, node, prices, warehouse):
 
 def test_pricing_is_a_lower_bound_and_exact_on_whole_numbers():
     exact = 0
-    for network, domain, node, dual in noisy_duals(range(80)):
+    for network, domain, node, dual in (*noisy_duals(range(80)), *ruled_duals()):
         for warehouse in np.flatnonzero(domain.warehouses.allowed):
             options = dict(options_of(network, domain, node, dual.prices, warehouse))
             for (plant, _), cost in options.items():
@@ -199,7 +209,7 @@ def test_pricing_is_a_lower_bound_and_exact_on_whole_numbers():
 
 def test_lists_hold_exactly_the_sets_within_the_gap():
     compared = 0
-    for network, domain, node, dual in noisy_duals(range(60), retailers=6):
+    for network, domain, node, dual in (*noisy_duals(range(60), retailers=6), *ruled_duals()):
         if math.isinf(dual.bound):
             continue
         sets, expected = listing.list_sets(node, dual, dual.bound + 60, 5000), set()
@@ -207,7 +217,9 @@ def test_lists_hold_exactly_the_sets_within_the_gap():
             limit = dual.relaxed.value[len(domain.sources) + warehouse] + 60
             options = options_of(network, domain, node, dual.prices, warehouse)
             expected |= {(warehouse, *key) for key, cost in options if cost <= limit}
-        members = (tuple(np.flatnonzero(m)) for m in listing.members_of(sets.members, 6))
+        members = (
+            tuple(np.flatnonzero(m)) for m in listing.members_of(sets.members, len(node.is_free))
+        )
         listed = list(zip(sets.warehouse, sets.plant, members, strict=True))
         assert sorted(listed) == sorted(expected)
         compared += len(expected)
@@ -269,8 +281,10 @@ def test_annealing_keeps_true_accounts(monkeypatch):
         walks.append(room)
 
     monkeypatch.setattr("decomposition.designs.anneal", checked)
-    ruled = noisy_duals(range(12), with_rules=True, retailers=4, warehouses=3, plants=2)
-    for network, domain, _, dual in (*noisy_duals(range(30), retailers=12, warehouses=4), *ruled):
+    for network, domain, _, dual in (
+        *noisy_duals(range(30), retailers=12, warehouses=4),
+        *ruled_duals(),
+    ):
         designer = Designer(network, domain, Budget())
         if math.isfinite(dual.bound) and math.isfinite(designer.suggest(dual, 300)):
             priced = evaluate(network.instance, network.design(designer.best))
