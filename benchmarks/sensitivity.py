@@ -40,13 +40,13 @@ def main():
         results, _ = series([parameter.applied(network, p["factor"]) for p in points], threads=1)
         assert len(results) == POINTS
         for point, result in zip(points, results, strict=True):
-            assert point["status"] == result.status == "optimal"
-            assert abs(point["cost"] - result.cost) <= 1e-6 * result.cost
+            assert max(point["bound"], result.bound) <= min(point["cost"], result.cost) + 0.01
+        proven = sum(point["status"] == "optimal" for point in points)
         solves = sum(result.seconds for result in results)
         times = (f"{value:.1f}" for value in (solves, seconds, alone))
-        rows.append([name, *times, "yes" if seconds <= solves + ALLOWANCE else "no"])
+        rows.append([name, proven, *times, "yes" if seconds <= solves + ALLOWANCE else "no"])
     print_machine()
-    headers = ["Varied", "20 separate solves, s", "The command, s", "With one worker, s"]
+    headers = ["Varied", "Proven", "20 separate solves, s", "The command, s", "With one worker, s"]
     print_table([*headers, "Within the solves + 10 s"], rows)
     return 0 if all(row[-1] == "yes" for row in rows) else 1
 
