@@ -178,7 +178,8 @@ class Designer:
         """
         sites, plants = self._sites, len(self.network.source_cost)
         required, capacity = np.zeros_like(chosen), sites.capacity.copy()
-        for echelon, rows in enumerate(np.split(np.arange(len(chosen)), [plants])):
+        for echelon in filter(self.network.is_counted, range(2)):
+            rows = np.split(np.arange(len(chosen)), [plants])[echelon]
             (least, most), rows = self.network.open_range[echelon], rows[sites.counted[rows]]
             if most < len(rows):
                 capacity[rows[~chosen[rows]]] = -1.0

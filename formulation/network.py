@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -88,8 +89,12 @@ class Network:
 
     def is_counted(self, echelon: int) -> bool:
         """Whether a least or greatest number of open sites can bind."""
-        least, most = self.open_range[echelon]
-        return bool(least > 0 or most < (~self.echelons[echelon].forced).sum())
+        return self._is_counted[echelon]
+
+    @cached_property
+    def _is_counted(self) -> list[bool]:
+        ranges = zip(self.open_range, self.echelons, strict=True)
+        return [bool(least > 0 or most < (~sites.forced).sum()) for (least, most), sites in ranges]
 
     def is_weightless(self) -> Flags:
         """Retailers whose demand is too small for a capacity row to open their sites."""
