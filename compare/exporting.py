@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +104,14 @@ def _write(instance: Instance, options: Options, path: Path) -> ModelFile:
     places = {echelon: getattr(instance, echelon) for echelon in ECHELONS}
     names = {echelon: legal_names(table.names) for echelon, table in places.items()}
     renamed = {e: table.replace(names=tuple(names[e].values())) for e, table in places.items()}
-    model = build_model(instance.replace(**renamed), options)
+    pins = {
+        f"pinned_{ends}": {
+            names[ends][end]: names[origins][origin]
+            for end, origin in getattr(instance, f"pinned_{ends}").items()
+        }
+        for origins, ends in pairwise(ECHELONS[1:])
+    }
+    model = build_model(instance.replace(**renamed, **pins), options)
     matrices, money = model.matrices(), model.network.cost_unit
     columns = [name.translate(BRACKETS) for name in matrices.column_names(model.labels)]
     demand_unit, variance_unit = model.network.amount_unit.tolist()

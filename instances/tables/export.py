@@ -11,7 +11,7 @@ import pandas as pd
 
 from instances.columns import Places
 from instances.errors import InputError, Problem
-from instances.instance import Instance
+from instances.instance import PINS, Instance
 from instances.tables.vocabulary import ECHELONS, is_error_value, is_total, leg_name
 from instances.tables.writing import write_tables
 
@@ -21,6 +21,12 @@ def to_frames(instance: Instance) -> dict[str, pd.DataFrame]:
     frames = {f"{e}s": _places_frame(getattr(instance, f"{e}s")) for e in ECHELONS}
     names = [name for frame in frames.values() for name in frame["name"]]
     settings: list[tuple[str, Any]] = [("safety_factor", instance.safety_factor)]
+    for name, rule in instance.rules().items():
+        if name in PINS:
+            frame = frames[name.removeprefix("pinned_")]
+            frame["pinned_to"] = [rule.get(site, "") for site in frame["name"]]
+        else:
+            settings.append((name, rule))
     if any(map(is_total, names)):
         settings.append(("totals_rows", "keep"))
     return frames | {
