@@ -43,7 +43,8 @@ def solve_minlp(network: Network, domain: Domain, formulation: str, budget: Budg
         for assignment in excluded:
             model.exclude(assignment)
         size = model.finish()
-        run, chosen = scip.optimize(model.scip, model.serve + model.source, request), None
+        binaries = model.serve + model.source
+        run, chosen = scip.optimize(model.scip, binaries, request.over(model.lanes)), None
         if run.solution is not None:
             chosen = model.lanes.assignment(*np.split(run.solution, [len(model.serve)]))
         return run, chosen, Outcome(run.stopped_by, model=size)

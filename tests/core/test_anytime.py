@@ -51,6 +51,7 @@ MODELS = {
     "scip": {"method": "piecewise", "segments": 2},
     "highs": {"method": "piecewise", "segments": 2, "solver": "highs"},
     "conic": {"method": "conic", "presolve": False, "gap": 0.02},
+    "minlp": {"method": "minlp"},
 }
 
 
