@@ -11,7 +11,7 @@ test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -c "from decomposition.warm_up import warm_up; warm_up()"
+	$(BIN)/python -c "from decomposition.warm_up import warm_up; warm_up(large=True)"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 setup: $(VENV)/.installed

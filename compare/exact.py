@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from decomposition.choice import search_for
 from decomposition.reductions import reductions_of
-from decomposition.search import Search
 from formulation.budget import Budget
 from formulation.domain import Domain
 from formulation.network import Network
@@ -21,9 +21,9 @@ def solve_presolved(network: Network, domain: Domain, formulation: str, budget: 
     """Raises `SolveError` if either method's proof rules out the other's design."""
     lanes = _lanes(domain)
     if lanes > MOST_LANES_TO_REDUCE:
-        return _search_alone(Search(network, domain, budget).run(), lanes)
+        return _search_alone(search_for(network, domain, budget).run(), lanes)
     is_large = lanes > MOST_LANES_FOR_SCIP
-    search = Search(network, domain, budget, keep_leaves=True)
+    search = search_for(network, domain, budget, keep_leaves=True)
     with budget.limited_to((1.0 if is_large else SEARCH_SHARE) * budget.remaining):
         found = search.run()
     if is_large and (found.infeasible or budget.stop_reason):

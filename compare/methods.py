@@ -37,6 +37,7 @@ def prepare(options: Options, instance: Instance | None = None) -> None:
     if _searches(options):
         from numba.core import event
 
+        from decomposition.choice import is_large
         from decomposition.warm_up import warm_up
 
         began = time.perf_counter()
@@ -44,7 +45,7 @@ def prepare(options: Options, instance: Instance | None = None) -> None:
         with event.install_timer(
             "numba:compile", lambda _: clock.excuse(time.perf_counter() - began)
         ):
-            warm_up()
+            warm_up(large=instance is not None and is_large(len(instance.retailers)))
 
 
 def _searches(options: Options) -> bool:
@@ -100,9 +101,9 @@ def _run_here(network: Network, domain: Domain, options: Options, budget: Budget
         from conic.misocp import solve_conic
 
         return solve_conic(network, domain, options.formulation, budget)
-    from decomposition.search import Search
+    from decomposition.choice import search_for
 
-    return Search(network, domain, budget).run()
+    return search_for(network, domain, budget).run()
 
 
 def build_model(instance: Instance, options: Options) -> NetworkModel:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import os
 import tempfile
@@ -15,13 +16,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
 
 
-def _cache_folder() -> Path | None:
-    """A writable folder for exactly these sources.
+@functools.cache
+def cache_folder(package: Path) -> Path | None:
+    """A writable folder for exactly the sources of `package`, and of this one.
 
     Numba notices a change only in a kernel's own file, not in the kernels that it calls.
     """
     digest = hashlib.sha256(f"{PACKAGE} {numba.__version__}".encode())
-    for source in sorted(PACKAGE.glob("*.py")):
+    for source in sorted({*PACKAGE.glob("*.py"), *package.glob("*.py")}):
         if b"decomposition.compiling" in (text := source.read_bytes()) or b"NamedTuple" in text:
             digest.update(text)
     home_cache = os.path.expanduser("~/.cache")  # noqa: PTH111  (Path.home raises without a home)
@@ -38,7 +40,7 @@ def _cache_folder() -> Path | None:
     return None
 
 
-CACHE = _cache_folder()
+CACHE = cache_folder(PACKAGE)
 
 
 # Kernels loop over arrays that the caller allocated, so they need no reference counting. Leaving
@@ -48,10 +50,10 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nr
 
 def kernel(function: Function) -> Function:
     """Compile and cache a function that Python calls."""
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE or before)
+    before, cache = numba.config.CACHE_DIR, cache_folder(Path(function.__code__.co_filename).parent)
+    numba.config.CACHE_DIR = str(cache or before)
     try:
-        return cast(Function, numba.njit(cache=CACHE is not None, **OPTIONS)(function))
+        return cast(Function, numba.njit(cache=cache is not None, **OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = before
 

@@ -83,6 +83,7 @@ class Designer:
         cost = self.price(assignment)
         if cost < self.cost:
             self.best, self.cost = assignment, cost
+            self.budget.keep(assignment)
             self.budget.report(cost * self.network.cost_unit, -math.inf)
         return cost
 

@@ -12,12 +12,14 @@ from decomposition.bench import Bench, bench_for
 from decomposition.compiling import kernel, subroutine
 from decomposition.node import SETTLED_CO2, SETTLED_COST, Node, Prices
 from decomposition.pricing import apply_chord, gather_items
+from formulation.budget import Budget
 from formulation.domain import Domain
 from formulation.network import MEAN, VARIANCE
 from instances.frozen import Floats, Indices
 
 CHORDS = 4
 STEPS_PER_SET = 20  # of the enumeration, for each candidate: the work after which it gives up
+MOST_STEPS = 25_000_000  # a fraction of a second, so that a time limit is kept
 REDUCED, OWN, CO2 = 2, 3, 4
 
 
@@ -78,7 +80,7 @@ def list_pair(
     fewest, most = sacks.fewest_steps[warehouse], sacks.most_steps[warehouse]
     bottom = max(sites.low[VARIANCE, site] - node.slack[VARIANCE], 0.0)
     top = sites.high[VARIANCE, site] + node.slack[VARIANCE]
-    work = STEPS_PER_SET * (items + 1) * (len(sets.plant) - count)
+    work = min(STEPS_PER_SET * (items + 1) * (len(sets.plant) - count), MOST_STEPS)
     right = bottom
     for chord in range(1, CHORDS + 1):
         left, share = right, chord / CHORDS
@@ -156,7 +158,9 @@ def _write_set(
     sets.numbers[row, REDUCED], sets.numbers[row, OWN] = reduced, own
 
 
-def list_sets(node: Node, dual: Dual, target: float, most: int) -> Sets | None:
+def list_sets(
+    node: Node, dual: Dual, target: float, most: int, budget: Budget | None = None
+) -> Sets | None:
     """Every option of the open warehouses in a design of at most `target`; None past `most`.
 
     All sites must be decided. A design then costs at least the bound plus what each of its
@@ -177,7 +181,7 @@ def list_sets(node: Node, dual: Dual, target: float, most: int) -> Sets | None:
         count = list_pair(
             node, dual.prices, bench, path, sets, count, plant, warehouse, limit[warehouse]
         )
-        if count < 0:
+        if count < 0 or (budget and budget.stop_reason):
             return None
     sets.numbers[:count, REDUCED] -= dual.relaxed.value[plants + sets.warehouse[:count]]
     order = np.lexsort((sets.numbers[:count, REDUCED], sets.warehouse[:count]))

@@ -72,17 +72,6 @@ class Node(NamedTuple):
     co2: Excess
 
 
-def common_unit(demand: Floats) -> float:
-    """A number of which every demand is a whole multiple, or 0 if only a tiny one is."""
-    positive = demand[demand > 0]
-    if not len(positive):
-        return 1.0
-    units = positive.min() / np.arange(1, MOST_EXACT_STEPS + 1)
-    for value in np.unique(positive):
-        units = units[np.abs(value / units - np.round(value / units)) < 1e-10]
-    return float(units[0]) if len(units) else 0.0
-
-
 def sites_of(network: Network, domain: Domain) -> Sites:
     def joined(records: tuple[object, object], field: str) -> np.ndarray:
         return np.concatenate([getattr(record, field) for record in records], axis=-1)

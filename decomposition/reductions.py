@@ -49,7 +49,7 @@ def _narrowed(search: Search, region: Region) -> Domain | None:
         return None
     sets = None
     if node.sites.are_decided():
-        sets = list_sets(node, dual, search.cutoff, search.most_sets)
+        sets = list_sets(node, dual, search.cutoff, search.most_sets, search.budget)
     if sets is None:
         return fix_by_reduced_cost(domain, node, dual, search.cutoff) or domain
     if narrowed_to(domain, node, sets) is None:

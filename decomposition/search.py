@@ -5,7 +5,11 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, field
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,10 +18,10 @@ from decomposition.branching import branch
 from decomposition.designs import Designer
 from decomposition.fixing import fix_by_reduced_cost
 from decomposition.listing import list_sets, narrowed_to
-from decomposition.node import Node, common_unit, lay_out, opening_prices, sites_of
+from decomposition.node import Node, lay_out, opening_prices, sites_of
 from decomposition.partition import best_partition
 from formulation.budget import Budget
-from formulation.domain import Domain
+from formulation.domain import Domain, common_unit
 from formulation.network import Assignment, Network, simple_bound
 from formulation.outcome import Outcome
 from formulation.propagation import propagate
@@ -29,16 +33,20 @@ ROUNDING = 5e-10
 CUTOFF_MARGIN = 1e-6
 MOST_SETS = 10_000
 MOVES_PER_RETAILER = 700  # in one annealing run, and more in a larger network
+NODES_BEFORE_THREADS = 200  # a search that ends sooner is repeatable, and would gain little
 
 
-@dataclass(order=True)
+@dataclass
 class Region:
     """Part of the tree: a bound on its designs, and prices to start from."""
 
     bound: float
     order: int
-    domain: Domain = field(compare=False)
-    prices: Floats = field(compare=False)
+    domain: Domain
+    prices: Floats
+
+    def __lt__(self, other: Region) -> bool:
+        return (self.bound, self.order) < (other.bound, other.order)
 
 
 class Search:
@@ -56,6 +64,11 @@ class Search:
         self._leaves: list[Region] = []
         self._listable_gap = math.inf  # lists at wider gaps have proved too long
         self._closed_bound = math.inf  # the least bound of any finished region
+        self._busy: dict[int, float] = {}  # by thread: the bound of the region in its hands
+        # Threads take turns at everything but the compiled loops.
+        self._turn, self._is_abandoned = threading.Condition(threading.Lock()), False
+        if budget.start is not None:
+            self.designer.offer(budget.start)
         start = opening_prices(network, domain).flat
         self._open = [Region(simple_bound(network), next(self._count), domain, start)]
 
@@ -76,23 +89,30 @@ class Search:
     @property
     def bound(self) -> float:
         waiting = self._open[0].bound if self._open else math.inf
-        return min(waiting, self._closed_bound, self.designer.cost)
+        return min(waiting, *self._busy.values(), self._closed_bound, self.designer.cost)
 
     @property
     def most_sets(self) -> int:
         """The longest lists worth making. A search that lasts can afford longer ones."""
         return int(MOST_SETS * min(1 + self.nodes / 8, 4))
 
+    @property
+    def nodes_before_threads(self) -> int:
+        return NODES_BEFORE_THREADS
+
     def regions(self) -> list[Region]:
         return [region for region in self._leaves + self._open if region.bound <= self.cutoff]
 
     def run(self) -> Outcome:
         """Search until the proof is done or the budget says stop. May be called again."""
-        money, stop = self.network.cost_unit, None
-        while self._open and not (stop := self.budget.stop_reason):
-            self._process(heapq.heappop(self._open))
-            if self.bound < self._ceiling:
-                self.budget.report(self.designer.cost * money, self.bound * money)
+        self._work(self.nodes_before_threads)
+        others = self.budget.threads - 1 if self._open else 0
+        with ThreadPoolExecutor(max(others, 1)) as pool:
+            working = [pool.submit(self._work, math.inf) for _ in range(others)]
+            self._work(math.inf)
+        for work in working:
+            work.result()
+        money, stop = self.network.cost_unit, self.budget.stop_reason if self._open else None
         best, cost = self.designer.best, self.designer.cost
         if best is None and not self._open:
             return Outcome("model_solved", infeasible=True, nodes=self.nodes)
@@ -105,6 +125,36 @@ class Search:
             objective=None if best is None else cost * money,
             nodes=self.nodes,
         )
+
+    def _work(self, most_nodes: float) -> None:
+        """Process the regions with the least bounds until none is left, here or in other hands."""
+        me, money = threading.get_ident(), self.network.cost_unit
+        with self._turn:
+            try:
+                while (self._open or self._busy) and self.nodes < most_nodes:
+                    if self.budget.stop_reason or self._is_abandoned:
+                        break
+                    if not self._open:
+                        self._turn.wait(0.05)
+                        continue
+                    self._busy[me] = self._open[0].bound
+                    self._process(heapq.heappop(self._open))
+                    del self._busy[me]
+                    self._turn.notify_all()
+                    if self.bound < self._ceiling:
+                        self.budget.report(self.designer.cost * money, self.bound * money)
+            except BaseException:
+                self._is_abandoned = True
+                raise
+
+    @contextmanager
+    def _in_parallel(self) -> Iterator[None]:
+        """Give up the turn. The incumbent may improve meanwhile, which invalidates nothing."""
+        self._turn.release()
+        try:
+            yield
+        finally:
+            self._turn.acquire()
 
     def _finish(self, region: Region, proven: float) -> None:
         """No design of the region costs under `proven`, apart from those already offered."""
@@ -119,7 +169,8 @@ class Search:
             self.nodes += 1
             node = lay_out(self.network, domain, self.unit)
             guess = min(self.target - region.bound, 0.01 * region.bound + 1e-3)
-            dual = ascend(self.network, node, region.prices, self.cutoff, guess, self.budget)
+            with self._in_parallel():
+                dual = ascend(self.network, node, region.prices, self.cutoff, guess, self.budget)
             bound = max(region.bound, dual.bound)
             self._settle(Region(bound, region.order, domain, dual.prices.flat), node, dual)
 
@@ -162,7 +213,8 @@ class Search:
         if gap > self._listable_gap or self.budget.stop_reason:
             self._listable_gap *= 1.05
             return region.domain
-        sets = list_sets(node, dual, self.cutoff, self.most_sets)
+        with self._in_parallel():
+            sets = list_sets(node, dual, self.cutoff, self.most_sets, self.budget)
         if sets is None:
             self._listable_gap = 0.8 * gap
             return region.domain
@@ -170,7 +222,8 @@ class Search:
         if narrowed is None:
             return None
         target = self.target
-        complete, found = best_partition(region.domain, node, dual, sets, target)
+        with self._in_parallel():
+            complete, found = best_partition(region.domain, node, dual, sets, target)
         if found is not None:
             self.designer.offer(found)
         if not complete:

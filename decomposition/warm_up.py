@@ -7,12 +7,13 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 from numba.core import event
 
 from decomposition.ascent import Dual, averages_for, dual_at
-from decomposition.compiling import CACHE
+from decomposition.compiling import CACHE, PACKAGE, cache_folder
 from decomposition.designs import Designer
 from decomposition.fixing import fix_by_reduced_cost
 from decomposition.lagrangian import relaxed_for
@@ -30,37 +31,44 @@ AMPLE_GAP = 1e6
 
 
 class _Announcer(event.Listener):
-    announced = False
+    def __init__(self, what: str) -> None:
+        self.what, self.announced = what, False
 
     def on_start(self, _: event.Event) -> None:
         if not self.announced:
             self.announced = True
             again = "only this first run does" if CACHE else "set NUMBA_CACHE_DIR to keep it"
-            print(f"Compiling the search, 10-20 s; {again}.", file=sys.stderr, flush=True)
+            print(f"Compiling {self.what}, 10-20 s; {again}.", file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
         pass
 
 
-@functools.cache
-def warm_up() -> None:
+def warm_up(*, large: bool = False) -> None:
     """Call every kernel once on the smallest network, saying so if that means compiling."""
-    network, _, node = _smallest_network()
-    with event.install_listener("numba:compile", _Announcer()):
-        with _helper_process():
-            dual_at(network, node, prices_for(network).flat)
-        _call_other_kernels()
+    _warm_up("fine")
+    if large:
+        _warm_up("coarse")
+
+
+@functools.cache
+def _warm_up(level: str) -> None:
+    what, package, call_bound, call_others = LEVELS[level]
+    with event.install_listener("numba:compile", _Announcer(what)):
+        with _helper_process(level, cache_folder(package)):
+            call_bound()
+        call_others()
 
 
 @contextmanager
-def _helper_process() -> Iterator[None]:
+def _helper_process(level: str, cache: Path | None) -> Iterator[None]:
     """While the bound compiles here, a second process puts the other kernels into the cache.
 
     If it fails, they are simply compiled here afterwards.
     """
     with ExitStack() as waiting:
-        if CACHE and not any(CACHE.rglob("*.nbi")):
-            command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        if cache and not any(cache.rglob("*.nbi")):
+            command, quiet = [sys.executable, "-P", "-m", __name__, level], subprocess.DEVNULL
             with suppress(OSError):
                 helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
                 waiting.enter_context(helper)
@@ -77,7 +85,12 @@ def _smallest_network() -> tuple[Network, Domain, Node]:
     return network, domain, lay_out(network, domain, 1.0)
 
 
-def _call_other_kernels() -> None:
+def _call_fine_bound() -> None:
+    network, _, node = _smallest_network()
+    dual_at(network, node, prices_for(network).flat)
+
+
+def _call_other_fine_kernels() -> None:
     network, domain, node = _smallest_network()
     dual = Dual(0.0, prices_for(network), relaxed_for(node), averages_for(network))
     dual.relaxed.pair_value[:] = 0.0
@@ -88,5 +101,27 @@ def _call_other_kernels() -> None:
     best_partition(domain, node, dual, sets, AMPLE_GAP)
 
 
+def _call_coarse_bound() -> None:
+    from decomposition.large.first_calls import call_bound
+
+    call_bound(*_smallest_network()[:2])
+
+
+def _call_other_coarse_kernels() -> None:
+    from decomposition.large.first_calls import call_others
+
+    call_others(*_smallest_network()[:2])
+
+
+LEVELS = {
+    "fine": ("the search", PACKAGE, _call_fine_bound, _call_other_fine_kernels),
+    "coarse": (
+        "the search for large networks",
+        PACKAGE / "large",
+        _call_coarse_bound,
+        _call_other_coarse_kernels,
+    ),
+}
+
 if __name__ == "__main__":
-    _call_other_kernels()
+    LEVELS[sys.argv[1]][-1]()

@@ -11,6 +11,8 @@ from formulation.network import MEAN, Assignment, Echelon, Network
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.frozen import Flags, Floats
 
+MOST_UNITS = 1024  # in the smallest demand
+
 
 @dataclass
 class SiteRanges:
@@ -84,12 +86,27 @@ def rounding_slack(network: Network) -> Floats:
     return 4e-9 * network.total[:, None]
 
 
+def common_unit(demand: Floats) -> float:
+    """A number of which every demand is a whole multiple, or 0 if only a tiny one is."""
+    positive = demand[demand > 0]
+    if not len(positive):
+        return 1.0
+    units = positive.min() / np.arange(1, MOST_UNITS + 1)
+    for value in np.unique(positive):
+        units = units[np.abs(value / units - np.round(value / units)) < 1e-10]
+    return float(units[0]) if len(units) else 0.0
+
+
 def whole_domain(network: Network) -> Domain:
-    """Every design of the network, with no range narrowed yet."""
+    """Every design of the network, with no range narrowed but by capacity."""
+    unit = common_unit(network.demand)
 
     def ranges(sites: Echelon) -> SiteRanges:
         high = np.repeat(network.total[:, None], len(sites.names), axis=1)
         high[MEAN] = np.minimum(high[MEAN], sites.capacity * (1 + CAPACITY_TOLERANCE))
+        if unit:  # a bound that may fill a capacity's last fraction of a unit never closes
+            whole_units = np.floor(high[MEAN] / unit + 1e-6) * unit * (1 + CAPACITY_TOLERANCE)
+            high[MEAN] = np.minimum(high[MEAN], whole_units)
         return SiteRanges(
             sites.usable.copy(), np.zeros_like(sites.usable), np.zeros_like(high), high
         )

@@ -11,6 +11,7 @@ from decomposition.reductions import reductions_of
 from formulation.budget import Budget
 from formulation.network import Assignment
 from formulation.propagation import propagate
+from instances import load_instance
 from tests.networks import brute_force, cheapest_designs, in_odd_units
 from tests.search.nodes import feasible_roots
 
@@ -128,6 +129,13 @@ def test_reductions_keep_every_design_up_to_the_cutoff(mode, margin, monkeypatch
     assert removed > 50
 
 
+def test_capacities_between_two_whole_loads_do_not_hold_the_proof_back():
+    paper = load_instance("paper")
+    smaller = paper.retailers.replace(demand=paper.retailers.demand * 0.910526315789)
+    result = solve(paper.replace(retailers=smaller))
+    assert (result.status, result.nodes < 200) == ("optimal", True)
+
+
 def test_the_same_seed_gives_the_same_search():
     first, second = (solve("paper", seed=5) for _ in range(2))
     assert (first.design, first.nodes, first.bound) == (second.design, second.nodes, second.bound)
@@ -144,5 +152,5 @@ def test_both_kinds_of_pricing_agree_on_a_larger_network(monkeypatch):
 
 
 def test_a_large_network_gets_a_design_and_a_bound():
-    result = solve(generate("20-6-30-250", kind="plane", seed=1), gap=0.05)
+    result = solve(generate("20-6-30-250", kind="plane", seed=1), gap=0.01)
     assert (result.status, result.stopped_by) == ("optimal", "gap")

@@ -15,12 +15,12 @@ from decomposition.bench import bench_for
 from decomposition.compiling import OPTIONS
 from decomposition.designs import Designer
 from decomposition.fractional import fractional_knapsack, make_shortlist
-from decomposition.node import common_unit, lay_out, opening_prices
+from decomposition.node import lay_out, opening_prices
 from decomposition.pricing import knapsack, price_pair
 from decomposition.shor import shor_for, shor_step
 from decomposition.volume import volume_for, volume_step
 from formulation.budget import Budget
-from formulation.domain import whole_domain
+from formulation.domain import common_unit, whole_domain
 from formulation.network import Assignment, scale
 from formulation.propagation import propagate
 from instances import evaluate
