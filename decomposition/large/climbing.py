@@ -179,9 +179,9 @@ class Climber:
         for length in self.unit_cost * np.geomspace(step, LAST_STEP, stages):
             latest = self._zeros()
             climb(*work, motion, latest, STEPS_PER_STAGE, length, MARGIN * self.unit_cost)
-            is_open = latest.is_open > 0
-            load = np.maximum(latest.load[is_open] / latest.is_open[is_open], 1e-9)
-            out.usual[MEAN, is_open] += FORGETTING * (load - out.usual[MEAN, is_open])
+            used = latest.is_open > 0
+            load = np.maximum(latest.load[used] / latest.is_open[used], 1e-9)
+            out.usual[MEAN, used] += FORGETTING * (load - out.usual[MEAN, used])
             weight = (1 - FORGETTING) * weight + 1
             for average, part in zip(mean[:3], latest, strict=False):
                 average += (part - average) / weight
