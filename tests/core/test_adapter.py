@@ -82,7 +82,7 @@ SLOW = [
 
 @pytest.mark.parametrize("options", SLOW, ids=lambda o: f"{o.method}-{o.solver}-{o.presolve}")
 def test_ctrl_c_keeps_the_best_design(options):
-    pressed = []
+    pressed, handler = [], signal.getsignal(signal.SIGINT)
 
     def press_at_first_design(now):
         if now.incumbent and not pressed:
@@ -98,7 +98,7 @@ def test_ctrl_c_keeps_the_best_design(options):
     assert outcome.stopped_by == "interrupt"
     assert evaluate(network.instance, network.design(outcome.assignment)).feasible
     assert (outcome.bound or 0) <= BASE_CASE_OPTIMUM
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 @pytest.mark.parametrize("options", [{"method": "minlp"}, {"solver": "highs"}, {}], ids=str)

@@ -123,10 +123,12 @@ def test_solvers_hand_over_each_design_and_begin_from_the_start(name, optimum):
     kept = []
     network, outcome = run(MODELS[name], on_design=kept.append)
     assert network.design(kept[-1]) == network.design(outcome.assignment)
-    assert network.design(kept[0]).retailers != optimum.design.retailers
+    unaided = network.design(kept[0]).retailers
+    detour = solve(load_instance(SMALL).replace(min_warehouses=3))
+    start = next(r.design for r in (optimum, detour) if r.design.retailers != unaided)
     kept.clear()
-    run(MODELS[name], on_design=kept.append, start=assignment_of(network, optimum.design))
-    assert network.design(kept[0]).retailers == optimum.design.retailers
+    run(MODELS[name], on_design=kept.append, start=assignment_of(network, start))
+    assert network.design(kept[0]).retailers == start.retailers
 
 
 @pytest.mark.parametrize("name", ["out", "out.xlsx"])
@@ -170,11 +172,14 @@ def test_a_kill_between_any_two_files_leaves_a_whole_design(optimum, tmp_path, m
     assert not list(tmp_path.glob(".*"))
 
 
-def test_a_killed_command_can_be_continued_in_place(tmp_path):
-    network, out = generate("10-5-15-60", kind="plane"), tmp_path / "out"
+@pytest.mark.parametrize(
+    ("size", "flags"), [("10-5-15-60", ["--solver", "highs"]), ("30-10-50-300", [])]
+)
+def test_a_killed_command_can_be_continued_in_place(size, flags, tmp_path):
+    network, out = generate(size, kind="plane"), tmp_path / "out"
     write_instance(network, tmp_path / "network")
     command = [Path(sys.executable).with_name("echelon"), "solve", tmp_path / "network"]
-    with subprocess.Popen([*command, "--solver", "highs", "--out", out]) as process:
+    with subprocess.Popen([*command, *flags, "--out", out]) as process:
         while not (out / "result.json").exists() and process.poll() is None:
             time.sleep(0.02)
         process.kill()
