@@ -8,6 +8,7 @@ The method "plain" is HiGHS on the textbook single-source model, with our time l
 
 import argparse
 import csv
+import math
 import sys
 import time
 from pathlib import Path
@@ -102,6 +103,9 @@ def main():
     parser.add_argument("--last", type=int, default=71)
     parser.add_argument("--methods", default="auto,plain", help="also: linked, conic, piecewise")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument(
+        "--until-slower", action="store_true", help="stop HiGHS once its total passes that of auto"
+    )
     parser.add_argument("--write", type=Path, help="also save the converted instances here")
     arguments = parser.parse_args()
     with (arguments.folder / "optima.csv").open() as file:
@@ -117,8 +121,12 @@ def main():
     rows, totals = [], {}
     for method in arguments.methods.split(","):
         if method in ("plain", "linked"):
-            paths = (arguments.folder / name for name in names)
-            results = [solve_plain(p, arguments.threads, linked=method == "linked") for p in paths]
+            results, linked = [], method == "linked"
+            enough = totals.get("auto", math.inf) if arguments.until_slower else math.inf
+            for name in names:
+                if sum(r.seconds for r in results) <= enough:
+                    path = arguments.folder / name
+                    results.append(solve_plain(path, arguments.threads, linked=linked))
         else:
             options = {"method": method, "threads": arguments.threads} | settings.get(method, {})
             results, _ = series(instances, **options)
@@ -143,7 +151,7 @@ def main():
     for method in ("plain", "linked"):
         if {"auto", method} <= totals.keys():
             ratio = totals["auto"] / totals[method]
-            print(f"auto takes {ratio:.2f} times as long as HiGHS on the {method} model.")
+            print(f"auto takes {ratio:.2f} times the total of HiGHS on the {method} model.")
 
 
 if __name__ == "__main__":
