@@ -38,7 +38,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             again = "only this first run does" if CACHE else "set NUMBA_CACHE_DIR to keep it"
-            print(f"Compiling {self.what}, 10-20 s; {again}.", file=sys.stderr, flush=True)
+            print(f"Compiling {self.what}, 15-30 s; {again}.", file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
         pass

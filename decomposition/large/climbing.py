@@ -26,8 +26,8 @@ MARGIN = 0.01  # of a unit's cost: lanes this near a shortlist stay on it during
 FORGETTING = 0.3  # the part of the averages that a stage replaces
 PRICING_TOLERANCE = 1e-5  # of a warehouse's worth of cost
 LEVEL = 0.5  # how far all retailers' prices move together, as a part of a step
-STEEPEST = 3.0
-LAST_STEP = 0.001
+STEEPEST = 3.0  # no slope counts for more than this many retailers, warehouses or plants
+LAST_STEP = 0.001  # of a unit's cost
 
 
 class Averages(NamedTuple):

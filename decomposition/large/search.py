@@ -44,12 +44,10 @@ class LargeSearch(Search):
         self.layout = layout = layout_of(network, domain)
         self._narrower, self._climbers = Narrower(layout), threading.local()
         self._scout = Scout(layout, self.designer, self._in_parallel)
-        root, scope, prices = (
-            self._open.pop(),
-            scope_of(domain),
-            opening_prices(network, domain, layout),
-        )
+        root, scope = self._open.pop(), scope_of(domain)
+        prices = opening_prices(network, domain, layout)
         self._unit_cost = float(prices.retailer @ layout.demand) / len(layout.demand) + 1e-6
+        # A full plant's variance is typically well under the most that it could be.
         start = Start(prices.flat, scope.high * np.array([[1.0], [0.6]]))
         self._open.append(CoarseRegion(root.bound, root.order, domain, root.prices, scope, start))
 

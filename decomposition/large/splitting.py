@@ -17,9 +17,9 @@ HIDDEN_PART = 0.2  # a plant's load is split if its chord hides this part of the
 def without_dear_choices(scope: Scope, summit: Summit, cutoff: float) -> Scope:
     """The scope less the plants and sources that no design of at most `cutoff` has."""
     scope, plants, (if_closed, if_open) = scope.copy(), len(scope.sources), summit.relaxed.if_forced
-    scope.allowed[:plants] &= if_open <= cutoff
+    scope.allowed[:plants] &= ~(if_open > cutoff)
     scope.required[:plants] |= if_closed > cutoff
-    scope.sources[:] &= if_open[:, None] + summit.relaxed.rise <= cutoff
+    scope.sources[:] &= ~(if_open[:, None] + summit.relaxed.rise > cutoff)
     return scope
 
 
