@@ -195,8 +195,9 @@ def _movable(network: Network, node: Node) -> Prices:
     scale.load[:] = (is_rounded | lost_floor) / typical[MEAN, plants:]
     is_undecided = (sites.allowed & ~sites.required)[:plants]
     scale.lane[:] = (is_undecided[:, None] & np.isfinite(node.source_cost)) * 10
-    for echelon, part in enumerate((slice(plants), slice(plants, None))):
+    for echelon in filter(network.is_counted, range(2)):
         least, most = node.open_range[echelon]
+        part = slice(plants, None) if echelon else slice(plants)
         must, may = (
             (flags & sites.counted)[part].sum() for flags in (sites.required, sites.allowed)
         )

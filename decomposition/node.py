@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -189,11 +190,10 @@ def prices_for(network: Network, flat: Floats | None = None) -> Prices:
     """Views into a copy of `flat`, or into zeros."""
     suppliers, plants = network.supply_cost.shape
     warehouses, retailers = network.serve_cost.shape
-    ends = np.cumsum(
-        [retailers, 2 * plants, suppliers, warehouses, 2, plants, 1, plants * warehouses]
-    )
-    flat = np.zeros(ends[-1]) if flat is None else flat.copy()
-    retailer, plant, *vectors, lane = np.split(flat, ends[:-1])
+    sizes = (retailers, 2 * plants, suppliers, warehouses, 2, plants, 1, plants * warehouses)
+    flat = np.zeros(sum(sizes)) if flat is None else flat.copy()
+    spans = pairwise(accumulate(sizes, initial=0))
+    retailer, plant, *vectors, lane = (flat[first:last] for first, last in spans)
     return Prices._make(
         [flat, retailer, plant.reshape(2, plants), *vectors, lane.reshape(plants, warehouses)]
     )
