@@ -18,6 +18,7 @@ import numpy as np
 from cvxroots.affine import Affine
 from cvxroots.arrays import Floats
 from cvxroots.definitions import least_of_binaries, literal
+from cvxroots.solvers.matrix import Box
 from cvxroots.solvers.run import VIOLATION
 
 
@@ -34,6 +35,17 @@ class BinaryRoot(NamedTuple):
         least = least_of_binaries(self.argument)
         constant = [Affine.of([], [], math.sqrt(least))] if least else []
         return [Affine.of(self.radius), *entries, *constant]
+
+    def within(self, box: Box) -> BinaryRoot:
+        """Without the binaries that the box fixes."""
+        columns, weights = self.argument.columns, self.argument.weights
+        is_free = box.lower[columns] < box.upper[columns]
+        if is_free.all():
+            return self
+        is_on = ~is_free & ((box.lower[columns] > 0) == (weights > 0))
+        least = least_of_binaries(self.argument) + np.abs(weights[is_on]).sum()
+        constant = float(least - weights[is_free & (weights < 0)].sum())
+        return BinaryRoot(self.radius, Affine(columns[is_free], weights[is_free], constant))
 
 
 class _Batch:
@@ -94,6 +106,15 @@ class PolymatroidCuts:
         for batch in self._batches:
             x[batch.radii] = batch.slopes(x)[1]
         return x
+
+    def roots(self) -> dict[int, Affine]:
+        return dict(self._roots)
+
+    def within(self, box: Box) -> PolymatroidCuts | None:
+        if (box.lower < box.upper)[self.members].all():
+            return self
+        roots = [each for root in self._roots if len((each := root.within(box)).argument.columns)]
+        return PolymatroidCuts(roots, self._cost) if roots else None
 
     def cones(self) -> list[list[Affine]]:
         return [root.cone() for root in self._roots]

@@ -4,37 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
-import numpy as np
-from scipy import sparse
 
 from conic.cuts import PolymatroidCuts
 from conic.forms import ConeWriter
-from cvxroots.affine import stacked
-from cvxroots.budget import Budget
+from conic.strengthening import with_paying_chords
 from cvxroots.canonical import Root
 from cvxroots.errors import InputError
 from cvxroots.lifting import Lifted
-from cvxroots.reformulation import Reformulation, Treatment
+from cvxroots.plans import Plan
+from cvxroots.reformulation import Reformulation, Treatment, Written
+from cvxroots.search import Search
 from cvxroots.solvers import solver_named
 from cvxroots.solvers.builder import with_cones
 from cvxroots.solvers.matrix import MatrixModel
-from cvxroots.solvers.rounds import root_bound
-from piecewise.chords import Chords, make_breakpoints
-from piecewise.polylines import with_polylines
 from piecewise.refinement import Refinement
 
 METHODS = ("auto", "norm", "cuts")
-CHORD_SEGMENTS = 4
-LEAST_GAIN = 1e-4  # chords must lift the LP's bound by this fraction
-TRIAL_SECONDS = 5.0
 
 
-class Cones(Reformulation):
+class Conic(Reformulation):
+    def _plan(self, search: Search) -> Plan:
+        model = self._model
+        # Chords and priorities both say that branching is what closes the gap.
+        quick_nodes = model.integer.sum() > self._lifted.model.integer.sum() or model.priority.any()
+        return Plan(search, model, cost_unit=1.0, quick_nodes=bool(quick_nodes))
+
     def _check_solver(self, solver: str | None) -> None:
         chosen = solver_named(solver or "scip")
-        is_plain = self._settings["method"] == "norm" and self._model.cone_sizes
+        is_plain = self._settings["method"] == "norm" and self._base.model.cone_sizes
         if is_plain and not chosen.takes_cones:
             raise InputError(f"{chosen.title} takes no cones: use method='cuts', or SCIP")
 
@@ -72,23 +72,19 @@ def exact_model(lifted: Lifted, method: str, *, may_refine: bool) -> Reformulati
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     writer = ConeWriter(lifted)
     roots = [root for root in lifted.roots if writer.fits(root.argument)]
-    if len(roots) < len(lifted.roots) and not may_refine:
-        raise _refusal(lifted, next(root for root in lifted.roots if root not in set(roots)))
+    if len(roots) < len(lifted.roots) and not (may_refine or lifted.ranges.is_infeasible):
+        raise _refusal(lifted, next(r for r in lifted.roots if not writer.fits(r.argument)))
     model = _written(writer, roots)
     plain = "norm" if method == "norm" else "cuts"
     names = {root: "nested cones" if writer.is_nested(root) else plain for root in roots}
-    if method == "norm":
-        model = with_cones(model)
-    elif method == "auto":
-        nested = [root for root in roots if writer.is_nested(root)]
-        narrow = nested + _held_back(lifted, [root for root in roots if root not in set(nested)])
-        if narrow and _chords_pay(lifted, model, narrow):
-            model = _with_chords(lifted, model, narrow, CHORD_SEGMENTS)
-            names |= {root: f"{names[root]} and chords" for root in narrow}
     treatments = {root: Treatment(name) for root, name in names.items()}
+    base, trial = Written(with_cones(model) if method == "norm" else model, treatments), None
+    if method == "auto":
+        nested = [root for root, name in names.items() if name != plain]
+        trial = partial(with_paying_chords, lifted, model, treatments, nested)
     if len(roots) < len(lifted.roots):
-        return Refinement(lifted, model, treatments, method, None, None)
-    return Cones(lifted, model, treatments, {"method": method})
+        return Refinement(lifted, base, method, None, None, trial)
+    return Conic(lifted, base, {"method": method}, trial)
 
 
 def with_polymatroid_cuts(lifted: Lifted) -> MatrixModel:
@@ -114,35 +110,3 @@ def _refusal(lifted: Lifted, root: Root) -> InputError:
         f"{root} has no exact cone: its argument {cause}. "
         "piecewise.approximate(problem, breakpoints='adaptive') proves such a problem's optimum"
     )
-
-
-def _held_back(lifted: Lifted, roots: Sequence[Root]) -> list[Root]:
-    """The roots whose binaries some row stops from being all on, or all off.
-
-    Over the whole range of its argument, a root's cuts already imply its chord.
-    """
-    ranges = lifted.ranges
-    arguments = [lifted.definitions.expand(root.argument) for root in roots]
-    signs = stacked(arguments, len(ranges.lower))[0].sign()
-    rows = sparse.csr_array(ranges.rows.multiply(ranges.upper > ranges.lower))
-    is_held = np.zeros(len(roots), bool)
-    for side in (signs, -signs):
-        rise = (rows.maximum(0) @ side.maximum(0).T + rows.minimum(0) @ side.minimum(0).T).tocoo()
-        is_held[rise.col[rise.data > ranges.slack()[rise.row] + 1e-9 * rise.data]] = True
-    return [root for root, flag in zip(roots, is_held, strict=True) if flag]
-
-
-def _with_chords(
-    lifted: Lifted, model: MatrixModel, roots: Sequence[Root], segments: int
-) -> MatrixModel:
-    """Chords lie under the root, so they cut off no solution, only the relaxation's."""
-    lines = {r: Chords.through(make_breakpoints(*lifted.range_of(r), segments)) for r in roots}
-    return with_polylines(model, lines, "incremental")
-
-
-def _chords_pay(lifted: Lifted, model: MatrixModel, roots: Sequence[Root]) -> bool:
-    without, with_chord = (
-        root_bound(each, Budget(TRIAL_SECONDS))
-        for each in (model, _with_chords(lifted, model, roots, 1))
-    )
-    return with_chord > without + LEAST_GAIN * abs(without)

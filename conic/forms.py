@@ -37,10 +37,14 @@ class ConeWriter:
         self._radii: dict[object, Affine] = {}
         self._passed: dict[int, Indices] = {}
 
-    def fits(self, argument: Affine) -> bool:
+    def fits(self, argument: Affine, outer: frozenset[int] = frozenset()) -> bool:
+        """`outer` are the outputs on the way here. Equalities can lead back to one of them."""
         binaries, outputs = self._split(argument)
         return least_of_binaries(binaries) >= 0 and all(
-            weight > 0 and column in self._gate_of and self.fits(self._gate(column).value)
+            weight > 0
+            and column in self._gate_of
+            and column not in outer
+            and self.fits(self._gate(column).value, outer | {column})
             for column, weight in zip(outputs.columns.tolist(), outputs.weights, strict=True)
         )
 

@@ -91,6 +91,13 @@ class Budget:
         self._press, self._lock = _interrupts.press, threading.RLock()
         self._started = time.perf_counter()
 
+    @classmethod
+    def regardless(cls, seconds: float, options: SolverOptions) -> Budget:
+        """For a short last step, which an earlier Ctrl-C does not stop."""
+        budget = cls(seconds, options)
+        budget._press = _Press()
+        return budget
+
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._started

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxroots.affine import Affine
+from cvxroots.affine import CANCELLED, Affine
+from cvxroots.arrays import Floats, Indices
+from cvxroots.checking import ROUNDING, sizes_at_zero
 from cvxroots.errors import InputError
-from cvxroots.expressions import describe_entry, flat
+from cvxroots.expressions import describe, entry_suffix, flat
 from cvxroots.products import Product
 from cvxroots.rewriting import Rewriter
-from cvxroots.solvers.matrix import MatrixModel, to_matrices
+from cvxroots.solvers.matrix import MatrixModel, with_row_owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +34,30 @@ class Root:
     push: int
 
     def __str__(self) -> str:
-        return describe_entry(self.source, self.entry)
+        return describe(self.source) + entry_suffix(self.source, self.entry)
 
 
-def canonicalise(
-    rewriter: Rewriter, variables: list[cp.Variable]
-) -> tuple[MatrixModel, list[Root], list[Product]]:
+class Canonical(NamedTuple):
+    """`owners` has, for each row, the id of the rewritten constraint that it comes from."""
+
+    model: MatrixModel
+    roots: list[Root]
+    products: list[Product]
+    owners: Indices
+
+
+def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
     """Let CVXPY canonicalise the arguments and factors too, as the rows that define a marker."""
     blocks = [block for block in rewriter.roots if block.variable is not None]
     parts = [block.argument for block in blocks]
-    parts += [side for block in rewriter.products for side in (block.left, block.right)]
+    parts += [side for block in rewriter.products for side in block.factors]
     # Every variable gets its columns, even if nothing else is left of it.
     everything = variables + [block.variable for block in blocks]
     everything += [block.variable for block in rewriter.products]
     parts.append(cp.hstack([flat(variable)[0] for variable in everything]))
     marker = cp.Variable(sum(part.size for part in parts))
     constraints = [*rewriter.constraints, marker == cp.hstack(parts)]
-    full = to_matrices(cp.Problem(cp.Minimize(rewriter.objective), constraints))
+    full, owners = with_row_owners(cp.Problem(cp.Minimize(rewriter.objective), constraints))
     coefficients = np.r_[full.cost, full.offset, full.rows.data]
     if not np.isfinite(coefficients).all() or np.isnan(full.rhs).any():
         raise InputError("the problem holds a coefficient that is NaN or infinite")
@@ -87,7 +97,60 @@ def canonicalise(
     ]
     products = []
     for block in rewriter.products:
-        left, right = take(block.left), take(block.right)
+        sides = [take(side) for side in block.factors]
+        left, right = sides[0], sides[-1]
         for column, (i, j) in zip(model.columns_of(block.variable), block.pairs.T, strict=True):
             products.append(Product(block.source, int(column), left[i], right[j]))
-    return model, roots, products
+    model, owners = _with_safe_limits(model, owners[rows], rewriter.constraints, variables)
+    return Canonical(model, roots, products, owners)
+
+
+def _with_safe_limits(
+    model: MatrixModel,
+    owners: Indices,
+    constraints: list[cp.Constraint],
+    variables: list[cp.Variable],
+) -> tuple[MatrixModel, Indices]:
+    """Allow for the rounding of constants that cancel, as in x + 0.1 + 0.2 <= 0.3.
+
+    A row whose limit is infinite in the wrong direction becomes an impossible empty one.
+    """
+    rhs, number = model.rhs.copy(), np.arange(len(model.rhs))
+    is_equality, is_linear = number < model.equalities, number < model.linear_rows
+    error = ROUNDING * _sizes_of_constants(rhs, owners, constraints) * is_linear
+    rhs[np.abs(rhs) <= error] = 0.0
+    is_rounded = (error > CANCELLED * np.abs(rhs)) & (rhs != 0)
+    is_own = np.zeros(len(model.cost))
+    for variable in variables:
+        is_own[model.columns_of(variable)] = 1.0
+    # A continuous variable takes up an equality's error. Otherwise that becomes two limits.
+    is_rounded &= ~is_equality | (abs(model.rows) @ (is_own * ~model.integer) == 0)
+    is_impossible = np.isneginf(rhs) | (np.isinf(rhs) & is_equality)
+    rhs[is_impossible] = -1.0
+    if not (is_rounded | is_impossible).any():
+        return replace(model, rhs=rhs), owners
+    split = number[is_rounded & is_equality]
+    kept = number[is_equality & ~is_rounded]
+    order = np.concatenate([kept, split, split, number[~is_equality]])
+    signs = np.ones(len(order))
+    signs[len(kept) : len(kept) + len(split)] = -1.0
+    rows = sparse.diags_array(signs * ~is_impossible[order]) @ model.rows[order]
+    return replace(
+        model,
+        rows=sparse.csr_array(rows),
+        rhs=signs * rhs[order] + (error * is_rounded)[order],
+        equalities=len(kept),
+        inequalities=model.inequalities + 2 * len(split),
+    ), owners[order]
+
+
+def _sizes_of_constants(rhs: Floats, owners: Indices, constraints: list[cp.Constraint]) -> Floats:
+    """For each row. A whole limit is taken to be exact, and gets 0."""
+    is_fraction, sizes = np.nan_to_num(rhs, posinf=0.0, neginf=0.0) % 1 != 0, np.zeros(len(rhs))
+    ids, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
+    spans = dict(zip(ids.tolist(), map(slice, firsts, firsts + counts), strict=True))
+    chosen = [each for each in constraints if is_fraction[spans.get(each.id, slice(0))].any()]
+    for constraint, found in zip(chosen, sizes_at_zero(chosen), strict=True):
+        if len(found) == len(sizes[spans[constraint.id]]):
+            sizes[spans[constraint.id]] = found
+    return sizes * is_fraction

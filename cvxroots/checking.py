@@ -1,8 +1,12 @@
-"""Check and price a solution by the problem's own expressions, without a solver."""
+"""Check and price a solution by the problem's own expressions, without a solver.
+
+Each value comes with its size: the sum of the magnitudes of its terms at the point. A constraint
+is judged by its size, so neither a variable's bounds nor the units of the data play a part.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -10,114 +14,229 @@ import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from scipy import sparse
 
 from cvxroots.arrays import Floats
-from cvxroots.expressions import is_power
+from cvxroots.expressions import inner_problem, is_power
 
-# What a constraint may be broken by, as a fraction of its terms. Integers are rounded, so their
+# What a constraint may be broken by, as a fraction of its size. Integers are rounded, so their
 # terms carry rounding error alone; continuous ones carry the solver's tolerance.
 EXACT, CONTINUOUS = 1e-11, 1e-6
+ROUNDING = 2e-15
+STEP = 1e-9  # of an argument's size, to see how much a nonlinear atom moves with it
+MOST_GAIN = 1e3  # of a root's size over its value
+BILINEAR = ("kron", "conv", "convolve")
+Values = Mapping[int, Floats]  # by each variable's id
 
 
 class Verdict(NamedTuple):
-    """`violation` is in the units of the constraint that is broken the most."""
+    """`violation` is in the units of the constraint that is broken the most.
+
+    `error` is the greatest violation as a fraction of its constraint's size, and `size` is the
+    objective's.
+    """
 
     value: float
     violation: float
     is_feasible: bool
+    error: float
+    size: float
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether the solution is feasible without a solver's tolerance."""
+        return self.is_feasible and self.error <= EXACT
 
 
-class _Evaluator:
-    """Gives each expression's value, and the doubt that its entries are known within."""
-
-    def __init__(self, values: Mapping[int, Floats], doubts: Mapping[int, Floats]) -> None:
-        self.values, self.doubts = values, doubts
-        self.violation, self.is_feasible = 0.0, True
-        self._done: dict[int, tuple[Any, Any]] = {}
-
-    def require_zero(self, excess: Any, doubt: Any) -> None:
-        excess, doubt = (_dense(each) for each in (excess, doubt))
-        self.violation = max(self.violation, float(np.max(excess, initial=0.0)))
-        self.is_feasible &= bool((excess <= doubt).all())
-
-    def of(self, expression: cp.Expression) -> tuple[Any, Any]:
-        if id(expression) not in self._done:
-            self._done[id(expression)] = self._evaluate(expression)
-        return self._done[id(expression)]
-
-    def _evaluate(self, expression: cp.Expression) -> tuple[Any, Any]:
-        if isinstance(expression, cp.Variable):
-            return self.values[expression.id], self.doubts[expression.id]
-        if not isinstance(expression, Atom) or expression.is_constant():
-            return expression.value, EXACT * abs(expression.value)
-        values, doubts = map(list, zip(*map(self.of, expression.args), strict=True))
-        if is_power(expression, 0.5):
-            self.require_zero(-values[0], doubts[0])
-            argument = np.maximum(_dense(values[0]), 0.0)
-            root = np.sqrt(argument)  # near 0 it would magnify the doubt beyond all use
-            return root, root * np.minimum(_share(doubts[0], argument), CONTINUOUS)
-        value = expression.numeric(values)
-        if not isinstance(expression, AffAtom):
-            largest = max(float(np.max(doubt)) for doubt in doubts)
-            nudged = expression.numeric([v + d for v, d in zip(values, doubts, strict=True)])
-            return value, np.maximum(abs(nudged - value), largest)
-        if isinstance(expression, DivExpression):
-            return value, doubts[0] / abs(values[1])
-        if isinstance(expression, cp.MulExpression) or type(expression).__name__ in BILINEAR:
-            left = expression.numeric([doubts[0], abs(values[1])])
-            return value, left + expression.numeric([abs(values[0]), doubts[1]])
-        return value, abs(expression.numeric(doubts))
+class _Sized(NamedTuple):
+    value: Any
+    size: Any
 
 
-BILINEAR = ("kron", "conv", "convolve")
+class _Row(NamedTuple):
+    """`excess` is above 0 where a constraint is broken. `sides` adds up its sides' magnitudes."""
+
+    excess: Floats
+    size: Floats
+    sides: Floats
 
 
-def check(
-    problem: cp.Problem, values: Mapping[int, Floats], units: Mapping[int, Floats]
-) -> Verdict:
-    """By each variable's id: its values, and the solver's unit for each, or 0 for an integer."""
-    doubts = {
-        key: np.where(unit > 0, CONTINUOUS, EXACT) * np.maximum(np.abs(values[key]), unit)
-        for key, unit in units.items()
-    }
-    evaluator = _Evaluator(values, doubts)
-    with np.errstate(all="ignore"):
-        for constraint in problem.constraints:
-            sides, side_doubts = zip(*map(evaluator.of, constraint.args), strict=True)
-            if isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality):
-                excess = _dense(sides[0]) - _dense(sides[1])
-                is_equality = isinstance(constraint, cp.constraints.Equality)
-                doubt = _dense(side_doubts[0]) + _dense(side_doubts[1])
-                evaluator.require_zero(abs(excess) if is_equality else excess, doubt)
-            else:
-                excess = constraint.copy([cp.Constant(side) for side in sides]).violation()
-                evaluator.require_zero(excess, sum(np.max(doubt) for doubt in side_doubts))
-        for variable in problem.variables():
-            value, doubt = evaluator.of(variable)
-            for side, bound in zip((-1, 1), _bounds(variable), strict=True):
-                evaluator.require_zero(side * (value - bound), doubt)
-        value = float(_dense(evaluator.of(problem.objective.expr)[0]).item())
-    return Verdict(value, evaluator.violation, evaluator.is_feasible and np.isfinite(value))
+class Checker:
+    """For one problem. `stand_ins` take the place of the expressions with those ids."""
+
+    def __init__(self, problem: cp.Problem, stand_ins: Mapping[int, cp.Expression]) -> None:
+        self._objective, self._variables = problem.objective.expr, problem.variables()
+        self._stand_ins, self._constraints = stand_ins, list(problem.constraints)
+        self._constants: dict[int, _Sized] = {}
+        self._steps: list[cp.Expression] = []  # each after its arguments
+        self._seen: set[int] = set()
+        self._add([self._objective])
+        self._objective_steps = len(self._steps)
+        for constraint in self._constraints:  # which grow by the domains of their atoms
+            self._add(constraint.args)
+
+    @property
+    def steps(self) -> int:
+        """How many expressions a check evaluates."""
+        return len(self._steps)
+
+    def _add(self, expressions: Iterable[cp.Expression]) -> None:
+        pending = [(each, False) for each in expressions]
+        while pending:
+            expression, is_ready = pending.pop()
+            if is_ready:
+                self._steps.append(expression)
+            elif id(expression) not in self._seen:
+                self._seen.add(id(expression))
+                if expression.is_constant():
+                    self._constants[id(expression)] = _Sized(v := expression.value, abs(v))
+                    continue
+                pending.append((expression, True))
+                pending += [(each, False) for each in self._arguments(expression)]
+                if inner := inner_problem(expression):
+                    self._constraints += inner.constraints
+                elif isinstance(expression, Atom):
+                    self._constraints += expression._domain()
+
+    def _arguments(self, expression: cp.Expression) -> list[cp.Expression]:
+        if id(expression) in self._stand_ins:
+            return [self._stand_ins[id(expression)]]
+        inner = inner_problem(expression)
+        return [inner.objective.expr] if inner else expression.args
+
+    def price(self, values: Values) -> float:
+        """The objective alone."""
+        found = self._evaluate(values, None, self._steps[: self._objective_steps])
+        return float(_dense(found[id(self._objective)].value).item())
+
+    def values_of(self, expressions: Iterable[cp.Expression], values: Values) -> list[Floats]:
+        """Of some of the problem's own expressions."""
+        found = self._evaluate(values, None, self._steps)
+        return [_dense(found[id(expression)].value) for expression in expressions]
+
+    def check(self, values: Values, is_continuous: Mapping[int, Any]) -> Verdict:
+        """`is_continuous` has a flag for each entry of each variable."""
+        found = self._evaluate(values, {key: abs(v) for key, v in values.items()}, self._steps)
+        value, size = (float(_dense(each).item()) for each in found[id(self._objective)])
+        excess, sizes, sides = self._rows(found)
+        is_broken = ~(excess <= 0)
+        with np.errstate(all="ignore"):
+            error = float(np.nan_to_num(excess / sizes, nan=np.inf)[is_broken].max(initial=0.0))
+        allowed = EXACT * sizes
+        if EXACT < error <= CONTINUOUS:
+            loose = {key: abs(v) * is_continuous[key] for key, v in values.items()}
+            soft = self._rows(self._evaluate(values, loose, self._steps, constants=0.0)).size
+            allowed = allowed + CONTINUOUS * soft
+        # Where large terms cancel, even a small share of them could be all that is left.
+        allowed = np.minimum(allowed, 4 * ROUNDING * sizes + CONTINUOUS * (sides + 1))
+        is_feasible = error <= CONTINUOUS and bool((excess <= allowed)[is_broken].all())
+        violation = float(np.nan_to_num(excess, nan=0.0).max(initial=0.0))
+        return Verdict(value, violation, is_feasible and bool(np.isfinite(value)), error, size)
+
+    def _evaluate(
+        self,
+        values: Values,
+        sizes: Values | None,
+        steps: list[cp.Expression],
+        constants: float = 1.0,
+    ) -> dict[int, _Sized]:
+        found = dict(self._constants)
+        if not constants:
+            found = {key: _Sized(value, 0 * size) for key, (value, size) in found.items()}
+        with np.errstate(all="ignore"):
+            for step in steps:
+                if isinstance(step, cp.Variable):
+                    found[id(step)] = _Sized(
+                        values[step.id], None if sizes is None else sizes[step.id]
+                    )
+                    continue
+                arguments = [found[id(each)] for each in self._arguments(step)]
+                if not isinstance(step, Atom) or id(step) in self._stand_ins:
+                    found[id(step)] = arguments[0]
+                    continue
+                value = _value(step, [each.value for each in arguments])
+                found[id(step)] = _Sized(
+                    value, None if sizes is None else _size(step, value, arguments)
+                )
+        return found
+
+    def _rows(self, found: Mapping[int, _Sized]) -> _Row:
+        """Every entry of every constraint and bound, in one vector."""
+        with np.errstate(all="ignore"):
+            rows = [
+                _row(each, [found[id(side)] for side in each.args]) for each in self._constraints
+            ]
+            rows += [_bounds(v, found[id(v)]) for v in self._variables if id(v) in found]
+        parts = [np.broadcast_arrays(*row) for row in rows] or [[np.zeros(0)] * 3]
+        return _Row(*(np.concatenate([part[n].ravel() for part in parts]) for n in range(3)))
 
 
-def value_of(expression: cp.Expression, values: Mapping[int, Floats]) -> Floats:
-    doubts = {key: np.zeros_like(value) for key, value in values.items()}
-    return _dense(_Evaluator(values, doubts).of(expression)[0])
+def sizes_at_zero(constraints: list[cp.Constraint]) -> list[Floats]:
+    """The size of each entry's constants, with the first index running fastest."""
+    problem = cp.Problem(cp.Minimize(0), constraints)
+    checker, zeros = Checker(problem, {}), {v.id: np.zeros(v.shape) for v in problem.variables()}
+    found = checker._evaluate(zeros, zeros, checker._steps)
+    sizes = (sum(_dense(found[id(side)].size) for side in each.args) for each in constraints)
+    return [np.nan_to_num(size, posinf=0.0).ravel("F") for size in sizes]
 
 
-def _bounds(variable: cp.Variable) -> list[Any]:
-    low, high = (
-        _dense(end.value if isinstance(end, cp.Expression) else end)
-        for end in variable.bounds or (-np.inf, np.inf)
-    )
+def _value(atom: Atom, values: list[Any]) -> Any:
+    value = atom.numeric(values)
+    if not isinstance(atom, AffAtom) and np.isnan(_dense(value)).any():
+        if isinstance(atom, cp.quad_over_lin):  # 0 / 0, as at a closed site, is 0 in its cone
+            return np.where(np.isnan(value), 0.0, value)
+        # Just outside a domain such as x >= 0, which is judged like any other constraint.
+        return atom.numeric([np.maximum(_dense(values[0]), 0.0), *values[1:]])
+    return value
+
+
+def _size(atom: Atom, value: Any, arguments: list[_Sized]) -> Any:
+    values, sizes = (list(each) for each in zip(*arguments, strict=True))
+    if isinstance(atom, DivExpression):
+        return sizes[0] / abs(values[1])
+    if isinstance(atom, cp.MulExpression) or type(atom).__name__ in BILINEAR:
+        by_left = atom.numeric([sizes[0], abs(values[1])])
+        by_right = atom.numeric([abs(values[0]), sizes[1]])
+        fixed = [each.is_constant() for each in atom.args]
+        return by_right if fixed[0] else by_left if fixed[1] else by_left + by_right
+    if isinstance(atom, AffAtom):
+        return abs(atom.numeric(sizes))
+    if is_power(atom, 0.5):
+        # Near 0, a root would magnify its argument's size beyond all use. But the root of a mere
+        # rounding error is in doubt as a whole.
+        share = np.where(value > 0, _dense(sizes[0]) / _dense(values[0]), 0.0)
+        return value * np.where(share * ROUNDING > 1, 1 / EXACT, np.minimum(share, MOST_GAIN))
+    size = abs(_dense(value)) * any(np.any(each) for each in map(_dense, sizes))
+    for signs in (1.0, -1.0) if isinstance(atom, Elementwise) else (1.0, -1.0, None):
+        moved = [
+            v if a.is_constant() else _dense(v) + STEP * _dense(s) * (signs or np.sign(_dense(v)))
+            for a, v, s in zip(atom.args, values, sizes, strict=True)
+        ]
+        change = np.nan_to_num(abs(_dense(_value(atom, moved)) - _dense(value)), posinf=0.0)
+        size = np.maximum(size, change / STEP)
+    return size
+
+
+def _row(constraint: cp.Constraint, sides: list[_Sized]) -> _Row:
+    if isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality):
+        left, right = (_dense(side.value) for side in sides)
+        excess = np.where(left == right, 0.0, left - right)  # both may be infinite
+        excess = abs(excess) if isinstance(constraint, cp.constraints.Equality) else excess
+        return _Row(excess, sum(_dense(side.size) for side in sides), abs(left) + abs(right))
+    excess = constraint.copy([cp.Constant(side.value) for side in sides]).violation()
+    size = sum(np.max(_dense(side.size)) for side in sides)
+    return _Row(_dense(excess), size, sum(np.max(abs(_dense(side.value))) for side in sides))
+
+
+def _bounds(variable: cp.Variable, at: _Sized) -> _Row:
+    ends = variable.bounds or (-np.inf, np.inf)
+    low, high = (_dense(end.value if isinstance(end, cp.Expression) else end) for end in ends)
     low = np.maximum(low, 0.0) if variable.is_nonneg() else low
-    return [low, np.minimum(high, 0.0) if variable.is_nonpos() else high]
+    high = np.minimum(high, 0.0) if variable.is_nonpos() else high
+    return _Row(np.maximum(low - at.value, at.value - high), at.size, abs(at.value))
 
 
 def _dense(values: Any) -> Floats:
-    return values.toarray() if sparse.issparse(values) else np.asarray(values, float)
-
-
-def _share(part: Any, whole: Floats) -> Floats:
-    return np.divide(_dense(part), whole, out=np.zeros(whole.shape), where=whole > 0)
+    values = values.toarray() if sparse.issparse(values) else np.asarray(values)
+    return values if np.iscomplexobj(values) else values.astype(float, copy=False)

@@ -45,7 +45,7 @@ class Child:
     """Runs one packed call at a time."""
 
     def __init__(self, environment: Mapping[str, str] | None = None) -> None:
-        path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        path = {"PYTHONPATH": os.pathsep.join(filter(None, map(os.fspath, sys.path)))}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({os.getpid()})"],
             stdin=subprocess.PIPE,

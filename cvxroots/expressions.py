@@ -8,14 +8,26 @@ import textwrap
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.power import Power
+from cvxpy.transforms.partial_optimize import PartialProblem
+
+from cvxroots.stack import deep_stack
 
 LONGEST_TEXT = 160
+NOTHING = cp.Minimize(0)
 
 
 def is_power(expression: cp.Expression, exponent: float) -> bool:
     return isinstance(expression, Power) and expression.p.value == exponent
 
 
+def inner_problem(expression: cp.Expression) -> cp.Problem | None:
+    """The problem whose optimum an indicator or a partial optimisation is."""
+    if isinstance(expression, cp.transforms.indicator):
+        return cp.Problem(NOTHING, list(expression.args))
+    return expression.args[0] if isinstance(expression, PartialProblem) else None
+
+
+@deep_stack()
 def describe(thing: cp.Expression | cp.Constraint) -> str:
     """As CVXPY prints it, but on one short line, and with roots called sqrt."""
     text = " ".join(str(thing).split())
@@ -26,12 +38,11 @@ def describe(thing: cp.Expression | cp.Constraint) -> str:
     return textwrap.shorten(text, LONGEST_TEXT, placeholder=" ...")
 
 
-def describe_entry(expression: cp.Expression, entry: int) -> str:
-    """`entry` counts with the first index running fastest."""
+def entry_suffix(expression: cp.Expression, entry: int) -> str:
+    """Such as "[2, 0]". `entry` counts with the first index running fastest."""
     if expression.size == 1:
-        return describe(expression)
-    index = np.unravel_index(entry, expression.shape, order="F")
-    return f"{describe(expression)}[{', '.join(map(str, index))}]"
+        return ""
+    return f"[{', '.join(map(str, np.unravel_index(entry, expression.shape, order='F')))}]"
 
 
 def flat(expression: cp.Expression) -> cp.Expression:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,18 +13,22 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxroots.affine import Affine
+from cvxroots.affine import Affine, stacked
 from cvxroots.arrays import Flags, Floats, Indices
+from cvxroots.budget import Budget
 from cvxroots.canonical import Root, canonicalise
+from cvxroots.checking import Checker
 from cvxroots.definitions import Definitions
 from cvxroots.errors import InputError
 from cvxroots.expressions import describe
 from cvxroots.products import Gate, Linearisation, Product
-from cvxroots.quadratic import norm_entries
+from cvxroots.quadratic import convex_parts, norm_entries
 from cvxroots.ranges import NOISE, Range, Ranges
 from cvxroots.rewriting import DOWN, EITHER, UP, WAY_OUT, Rewriter
 from cvxroots.solvers.builder import SPAN, Builder
+from cvxroots.solvers.propagation import Propagator
 from cvxroots.solvers.scaling import column_units
+from cvxroots.stack import deep_stack
 
 CONVEX, QUADRATIC = "left to CVXPY", "norm of a quadratic form"
 ROUNDING = 1e-14
@@ -32,21 +39,25 @@ class Lifted:
 
     `settled` are the roots that the model holds exactly already, each with how. With
     `binary_forms`, a quadratic form of binaries is among those. The model minimises; `sense` is -1
-    if the problem maximises.
+    if the problem maximises. Once `budget` stops, ranges come from the columns' bounds alone.
     """
 
-    def __init__(self, problem: cp.Problem, *, binary_forms: bool = False) -> None:
+    @deep_stack()
+    def __init__(
+        self, problem: cp.Problem, *, binary_forms: bool = False, budget: Budget | None = None
+    ) -> None:
         if not isinstance(problem, cp.Problem):
             raise InputError(f"a cvxpy.Problem is needed, not a {type(problem).__name__}")
         if not problem.variables():
             raise InputError("the problem has no variables")
-        self.problem, self.variables = problem, problem.variables()
+        self.problem, self.variables, self._budget = problem, problem.variables(), budget
         self.sense = -1 if isinstance(problem.objective, cp.Maximize) else 1
-        self._rewriter = rewriter = Rewriter(problem)
+        self.rewriter = rewriter = Rewriter(problem)
         self._parameters = [
-            (each, cp.Constant(each.value).value.copy()) for each in problem.parameters()
+            (each, copy.copy(cp.Constant(each.value).value)) for each in problem.parameters()
         ]
-        self.model, self.roots, self._products = canonicalise(rewriter, self.variables)
+        self.canonical = canonicalise(rewriter, self.variables)
+        self.model, self.roots, self._products, _ = self.canonical
         self.columns = [  # of each variable, in its shape
             (v, self.model.columns_of(v).reshape(v.shape, order="F")) for v in self.variables
         ]
@@ -57,6 +68,7 @@ class Lifted:
             for entry in range(block.source.size)
         }
         self.gates: list[tuple[Gate, Indices]] = []
+        self._norms: dict[Root, list[Affine]] = {}
         self._known_ranges: dict[Root, Range] = {}
         self._change(Builder(self.model))
         self._sort_roots(binary_forms)
@@ -65,7 +77,7 @@ class Lifted:
 
     @cached_property
     def ranges(self) -> Ranges:
-        return Ranges(self.model)
+        return Ranges(self.model, self._budget)
 
     @cached_property
     def is_binary(self) -> Flags:
@@ -84,13 +96,64 @@ class Lifted:
         """What the solver counts each column in."""
         return column_units(self.model)
 
+    @cached_property
+    def arguments(self) -> tuple[sparse.csr_array, Floats]:
+        """Of `roots`, as the rows of a matrix and their constants."""
+        return stacked([root.argument for root in self.roots], len(self.model.cost))
+
+    @cached_property
+    def root_columns(self) -> Indices:
+        return np.array([root.column for root in self.roots], np.int64)
+
+    @cached_property
+    def own_columns(self) -> Indices:
+        """Those of the problem's variables."""
+        return np.concatenate([columns.ravel() for _, columns in self.columns])
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return bool(self.model.integer[self.own_columns].all())
+
+    @cached_property
+    def true_roots(self) -> dict[int, Affine]:
+        """The argument of each column that stands for a root and is free of a norm's products."""
+        return {root.column: root.argument for root in self._rooted()}
+
+    @cached_property
+    def gated(self) -> dict[int, Affine]:
+        """The value that each gate's output either passes on or replaces by 0."""
+        return {column: gate.value for gate, outputs in self.gates for column in outputs.tolist()}
+
+    def _rooted(self) -> list[Root]:
+        convex = [root for root, how in self.settled.items() if how == CONVEX and root.column >= 0]
+        return self.roots + convex
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        """For the true problem."""
+        return Propagator(self.model, self.true_roots, self.gated)
+
+    @cached_property
+    @deep_stack()
+    def checker(self) -> Checker:
+        return Checker(self.problem, self.rewriter.stand_ins)
+
+    @contextmanager
+    def within(self, budget: Budget) -> Iterator[None]:
+        """Let this budget limit the search for ranges."""
+        before, self.ranges.budget = self.ranges.budget, budget
+        try:
+            yield
+        finally:
+            self.ranges.budget = before
+
     def by_variable(self, x: Floats) -> dict[int, Floats]:
         """The values of the problem's variables, by their ids."""
         return {variable.id: np.asarray(x[columns]) for variable, columns in self.columns}
 
     def require_same_parameters(self) -> None:
         for parameter, value in self._parameters:
-            if parameter.value is None or abs(parameter.value - value).sum():
+            if parameter.value is None or (parameter.value != value).sum():
                 raise InputError(
                     f"the parameter {parameter.name()} has changed since the problem was "
                     "rewritten. Rewrite it again"
@@ -99,30 +162,47 @@ class Lifted:
     def range_of(self, root: Root) -> Range:
         """Of its argument. Raises `InputError` unless that is bounded and at least 0."""
         if root not in self._known_ranges:
-            low, high = self._raw_range(root)
+            low, high = self._raw_root_ranges[root]
             if math.isinf(high):
                 raise InputError(
                     f"the argument of {root} has no upper limit in the constraints. Chords need "
                     "one: add the tightest bound that you know"
                 )
-            products = {product.column: product for product in self._products}
-            if low < -NOISE * high and not norm_entries(root.argument, products, self.is_binary):
+            # A safe range may reach under 0 where the argument cannot.
+            is_negative = low < -NOISE * high and not self._is_sum_of_squares(root)
+            if is_negative and (low := self.ranges.lowest_found(root.argument)) < -NOISE * high:
                 raise InputError(
                     f"the argument of {root} can fall to {low:g} within the linear constraints. "
                     "Add the constraint that it is at least 0"
                 )
-            if low <= NOISE * high:  # an LP cannot tell that from 0, but the bounds alone may
-                low = self.ranges.by_bounds(root.argument)[0]
+            low, high = max(self._raw_root_ranges[root][0], 0.0), max(high, 0.0)
             self._known_ranges[root] = low if low > ROUNDING * high else 0.0, high
         return self._known_ranges[root]
 
-    def _raw_range(self, root: Root) -> Range:
-        low, high = self.ranges.of(root.argument)
-        if math.isinf(high):  # a constraint on the root itself may hold it
-            high = self.ranges.of(Affine.of(root.column))[1] ** 2
-        return low, high
+    def _is_sum_of_squares(self, root: Root) -> bool:
+        return norm_entries(root.argument, self._product_at, self.is_binary) is not None
+
+    @cached_property
+    def _product_at(self) -> dict[int, Product]:
+        return {product.column: product for product in self._products}
+
+    @cached_property
+    def _raw_root_ranges(self) -> dict[Root, Range]:
+        return self._raw_ranges(self.roots)
+
+    def _raw_ranges(self, roots: Sequence[Root]) -> dict[Root, Range]:
+        if not roots:
+            return {}
+        found = dict(zip(roots, self.ranges.of_each([r.argument for r in roots]), strict=True))
+        # A constraint on the root itself may hold its argument.
+        if unheld := [root for root in roots if math.isinf(found[root][1])]:
+            own = self.ranges.of_each([Affine.of(root.column) for root in unheld])
+            found |= {r: (found[r][0], top**2) for r, (_, top) in zip(unheld, own, strict=True)}
+        return found
 
     def _change(self, builder: Builder) -> None:
+        if "ranges" in self.__dict__ and self.ranges.is_infeasible:
+            builder.nonpositive.append(Affine.of([], [], 1.0))  # so that no LP need show it again
         self.model = builder.build()
         for cached in ("ranges", "is_binary", "definitions"):
             self.__dict__.pop(cached, None)
@@ -139,20 +219,20 @@ class Lifted:
         )
         pushed_down = both | (model.cost > 0) | _has(linear > 0)
         pushed_up = both | (model.cost < 0) | _has(linear < 0)
-        products = {product.column: product for product in self._products}
+        products = self._product_at
         is_known = self.is_binary.copy() if products else np.zeros(len(model.cost), bool)
         is_known[list(products)] = True
-        definitions, roots = Definitions(model, is_known), []
+        definitions, roots = Definitions(model, is_known) if products else None, []
         for root in self.roots:
             if root.push == EITHER:  # signs may differ by entry, which DCP analysis cannot see
                 down, up = pushed_down[root.column], pushed_up[root.column]
                 root = replace(root, push=DOWN if not up else EITHER if down else UP)
             entries = None
-            if products and root.push == DOWN:
+            if definitions and root.push == DOWN:
                 entries = self._norm_entries(root, products, definitions, binary_forms)
             if entries is not None:
                 builder.cones += [[Affine.of(root.column), *entries]] if entries else []
-                self.settled[root] = QUADRATIC
+                self.settled[root], self._norms[root] = QUADRATIC, entries
             elif root.push == UP:
                 self.settled[root] = CONVEX
             else:
@@ -170,7 +250,9 @@ class Lifted:
             if all(any(self.is_binary[side.columns].all() for side in pair) for pair in sides):
                 # Products of single binaries are binaries, for which cuts are stronger.
                 is_plain = all(len(side.columns) <= 1 for pair in sides for side in pair)
-                if not binary_forms or (is_plain and self._is_rising(argument, sides)):
+                factors = Affine.total(side for t in terms for side in (t.left, t.right))
+                is_nested = any(column in products for column in factors.columns.tolist())
+                if not binary_forms or is_nested or (is_plain and self._is_rising(argument, sides)):
                     continue
             if (entries := norm_entries(argument, products, self.is_binary)) is not None:
                 return entries
@@ -195,17 +277,42 @@ class Lifted:
             left = [
                 p for p in waiting if is_open[(p.left + p.right).columns].any() or not step.add(p)
             ]
-            if len(left) == len(waiting):
+            if len(left) < len(waiting):
+                self.gates += step.finish()
+                waiting = left
+            elif self._add_convex_forms(waiting, builder):
+                waiting = []
+            else:
                 raise self._refusal(waiting[0])
-            self.gates += step.finish()
-            waiting = left
             self._change(builder)
+
+    def _add_convex_forms(self, waiting: list[Product], builder: Builder) -> bool:
+        """Hold these products by cones, if they make up convex forms in inequalities and the cost."""
+        model, products = self.model, {product.column: product for product in waiting}
+        is_waiting = np.zeros(len(model.cost), bool)
+        is_waiting[list(products)] = True
+        inner = [side for product in self._products for side in (product.left, product.right)]
+        inner += [root.argument for root in self._rooted()]
+        rows = sparse.vstack([model.rows, sparse.csr_array(model.cost[None])], format="csr")
+        rows = sparse.csr_array(rows @ sparse.diags_array(1.0 * is_waiting))
+        holding = np.flatnonzero(np.diff(rows.indptr))
+        is_limit = (holding >= model.equalities) & (holding < model.linear_rows)
+        if is_waiting[Affine.total(inner).columns].any():
+            return False
+        if not (is_limit | (holding == len(model.rhs))).all():
+            return False
+        for form in Affine.rows_of(rows[holding], np.zeros(len(holding))):
+            if (parts := convex_parts(form, products)) is None:
+                return False
+            squares = Affine.of(builder.columns(1))
+            builder.cones.append([squares + 1, squares - 1, *(2 * entry for entry in parts[0])])
+            builder.nonpositive.append(squares + parts[1] - form)
+        return True
 
     def _needed_products(self) -> list[Product]:
         """All but those that only a norm's quadratic form holds."""
         is_used = _has(self.model.rows) | (self.model.cost != 0)
-        convex = [root for root, how in self.settled.items() if how == CONVEX]
-        is_used[Affine.total(root.argument for root in self.roots + convex).columns] = True
+        is_used[Affine.total(root.argument for root in self._rooted()).columns] = True
         for product in reversed(self._products):
             is_used[(product.left + product.right).columns] |= is_used[product.column]
         return [product for product in self._products if is_used[product.column]]
@@ -215,10 +322,14 @@ class Lifted:
         factors = [side for product in self._products for side in (product.left, product.right)]
         inner = set(Affine.total([*factors, *(r.argument for r in self.roots)]).columns.tolist())
         builder, upper = Builder(self.model), self.model.upper
-        for root in (*self.roots, *self.settled):
-            if root.column in inner and math.isinf(upper[root.column]):
-                builder.upper[root.column] = math.sqrt(max(self._raw_range(root)[1], 0.0))
-        for variable, convex in self._rewriter.epigraphs:
+        roots = (*self.roots, *self.settled)
+        unbounded = [r for r in roots if r.column in inner and math.isinf(upper[r.column])]
+        for root, (_, high) in self._raw_ranges(unbounded).items():
+            builder.upper[root.column] = math.sqrt(max(high, 0.0))
+            if math.isinf(high) and root in self._norms:
+                ends = (self.ranges.by_bounds(entry) for entry in self._norms[root])
+                builder.upper[root.column] = math.hypot(*(max(-low, top) for low, top in ends))
+        for variable, convex in self.rewriter.epigraphs:
             highs = np.broadcast_to(self._bounded(convex).get_bounds()[1], variable.shape)
             for column, high in zip(self.model.columns_of(variable), highs, strict=True):
                 builder.upper[column] = np.fmin(builder.upper[column], high)
@@ -248,16 +359,15 @@ class Lifted:
         )
 
     def _cap_roots(self) -> None:
-        """t <= sqrt(x) is a cone. Counting x in its greatest value keeps that well scaled."""
+        """t <= sqrt(x) is the rotated cone t^2 <= (x / s) s, for any s above 0."""
         builder = Builder(self.model)
-        for root in (*self.roots, *self.settled):
-            if root.push == DOWN or root.column < 0:
-                continue
-            high = self._raw_range(root)[1]
-            size = math.sqrt(high) if 0 < high < math.inf else 1.0
+        capped = [root for root in self._rooted() if root.push != DOWN]
+        for root, (_, high) in self._raw_ranges(capped).items():
+            top = math.sqrt(high) if 0 < high < math.inf else 1.0
+            size = math.sqrt(abs(root.argument.constant)) or top  # so that no constant is lost
             share, value = root.argument * (1 / size), Affine.of(root.column)
             builder.cones.append([share + size, share - size, 2 * value])
-            builder.unit[root.column] = size / SPAN
+            builder.unit[root.column] = top / SPAN
         if builder.cones:
             self._change(builder)
 

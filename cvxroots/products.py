@@ -9,11 +9,13 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from cvxroots.affine import Affine
+from cvxroots.affine import CANCELLED, Affine
 from cvxroots.arrays import Flags, Indices
 from cvxroots.definitions import Definitions, least_of_binaries, literal
 from cvxroots.ranges import Range, Ranges
 from cvxroots.solvers.builder import SPAN, Builder
+
+BIG_M = 1e6
 
 
 class Product(NamedTuple):
@@ -61,6 +63,7 @@ class Linearisation:
         self._definitions = Definitions(builder.base, is_binary)
         self._terms: dict[int, list[Affine]] = {}  # of each product's column
         self._factors: dict[object, _Factor] = {}
+        self._spans: dict[object, Range] = {}
 
     def add(self, product: Product) -> bool:
         """False if neither side is made of binaries, or the other is unbounded."""
@@ -79,11 +82,9 @@ class Linearisation:
             other, size = literal(single.columns[0], single.weights[0]), abs(single.weights[0])
         key, scale = other.direction()
         if key not in self._factors:
-            value = other * (1 / scale)
-            span = (0.0, 1.0) if is_whole else self.ranges.of(value)
-            self._factors[key] = _Factor(value, span, is_whole, defaultdict(list))
+            self._factors[key] = _Factor(other * (1 / scale), is_whole, defaultdict(list))
         factor = self._factors[key]
-        if len(binaries.columns) and not all(map(math.isfinite, factor.span)):
+        if len(binaries.columns) and not (is_whole or self._is_bounded(key)):
             return False
         for column, weight in zip(binaries.columns.tolist(), binaries.weights, strict=True):
             share = abs(weight) * size * scale
@@ -94,12 +95,26 @@ class Linearisation:
         self._terms[product.column] = terms
         return True
 
+    def _is_bounded(self, key: object) -> bool:
+        value = self._factors[key].value
+        if key not in self._spans and math.inf in map(abs, self.ranges.by_bounds(value)):
+            self._spans[key] = self.ranges.of(value)
+        return math.inf not in map(abs, self._spans.get(key, ()))
+
     def finish(self) -> list[tuple[Gate, Indices]]:
         """Write the rows. Returns each gate with its outputs."""
-        gates = []
-        for factor in self._factors.values():
+        used, gates = {key: f for key, f in self._factors.items() if f.users}, []
+        factors = used.values()
+        sought = [key for key, f in used.items() if not (f.is_whole or key in self._spans)]
+        found = self.ranges.of_each([used[key].value for key in sought])
+        spans = self._spans | dict(zip(sought, found, strict=True))
+        totals = [Affine.total(f.switches).merged() for f in factors if len(f.users) > 1]
+        counts = iter(self.ranges.of_each(totals))
+        for key, factor in used.items():
+            span = (0.0, 1.0) if factor.is_whole else _widened(spans[key], factor.value)
+            is_exclusive = len(factor.users) > 1 and next(counts)[1] < 1.5
             users = iter(factor.users.values())
-            for gate in self._gates(factor):
+            for gate in self._gates(factor, span, is_exclusive=is_exclusive):
                 gates.append((gate, gate.add_to(self.builder, integer=factor.is_whole)))
                 for output in gates[-1][1]:
                     for column, share in next(users):
@@ -108,22 +123,34 @@ class Linearisation:
             self.builder.zero.append(Affine.total(terms) - Affine.of(column))
         return gates
 
-    def _gates(self, factor: _Factor) -> list[Gate]:
+    def _gates(self, factor: _Factor, span: Range, *, is_exclusive: bool) -> list[Gate]:
         """One gate for all the switches if they exclude each other, which is far tighter."""
-        value, span, _, users = factor
-        switches = tuple(literal(*each) for each in users)
-        if len(switches) > 1 and self.ranges.of(Affine.total(switches).merged())[1] < 1.5:
-            columns, is_plain = map(np.array, zip(*users, strict=True))
-            if len(set(columns)) == len(columns):
-                off = self.ranges.when_fixed(value, columns, 1.0 - is_plain)
-                return [Gate(value, switches, span, off)]
+        value, switches = factor.value, factor.switches
+        columns, is_plain = map(np.array, zip(*factor.users, strict=True))
+        if is_exclusive and len(set(columns)) == len(columns):
+            off = self.ranges.when_fixed(value, columns, 1.0 - is_plain)
+            off = off and _widened((max(off[0], span[0]), min(off[1], span[1])), value)
+            return [Gate(value, switches, span, off)]
         return [Gate(value, (switch,), span, span) for switch in switches]
+
+
+def _widened(span: Range, value: Affine) -> Range:
+    """A big-M becomes whole, so that it cancels exactly once its switch is fixed.
+
+    An end that is all rounding error must not keep an output from 0.
+    """
+    (low, high), error = span, CANCELLED * abs(value.constant)
+    low, high = min(low, 0.0) if low <= error else low, max(high, 0.0) if high >= -error else high
+    return math.floor(low) if low < -BIG_M else low, math.ceil(high) if high > BIG_M else high
 
 
 class _Factor(NamedTuple):
     """`users` has, for each binary or complement that it is multiplied by, columns and weights."""
 
     value: Affine
-    span: Range
     is_whole: bool
     users: defaultdict[tuple[int, bool], list[tuple[int, float]]]
+
+    @property
+    def switches(self) -> tuple[Affine, ...]:
+        return tuple(literal(*each) for each in self.users)

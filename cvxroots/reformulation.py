@@ -5,35 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from cvxroots.affine import Affine
 from cvxroots.budget import Budget, catching_interrupts
 from cvxroots.canonical import Root
-from cvxroots.definitions import literal
 from cvxroots.display import Displayed
+from cvxroots.expressions import describe, entry_suffix
 from cvxroots.keywords import keywords
 from cvxroots.lifting import Lifted
 from cvxroots.options import ProblemOptions
+from cvxroots.plans import Plan
 from cvxroots.plots import Bars
 from cvxroots.progress import live_progress
+from cvxroots.proving import prove
 from cvxroots.records import Progress
 from cvxroots.search import Search
 from cvxroots.solution import Solution
-from cvxroots.solvers.builder import with_cuts
 from cvxroots.solvers.matrix import MatrixModel
 from cvxroots.solvers.model_files import legal_columns, write_model
 from cvxroots.solvers.rounds import with_root_cuts
 from cvxroots.solvers.scaling import scaled
 from cvxroots.solvers.through_cvxpy import to_problem
+from cvxroots.stack import deep_stack
 
 if TYPE_CHECKING:
     import pandas as pd
+
+TRIAL_SHARE = 0.1  # of a solve's time
+TRIAL_SECONDS = 2.0  # if the model is wanted before any solve
 
 
 class Treatment(NamedTuple):
@@ -41,6 +45,16 @@ class Treatment(NamedTuple):
 
     name: str
     max_error: float = 0.0
+
+
+class Written(NamedTuple):
+    """A model that extends the lifted one, and how it treats its roots."""
+
+    model: MatrixModel
+    treatments: Mapping[Root, Treatment]
+
+
+Trial = Callable[[Budget], Written]  # finds out by LPs whether a stronger model pays
 
 
 class Reformulation(Displayed):
@@ -56,14 +70,19 @@ class Reformulation(Displayed):
     """
 
     def __init__(
-        self,
-        lifted: Lifted,
-        model: MatrixModel,
-        treatments: Mapping[Root, Treatment],
-        settings: Mapping[str, Any],
+        self, lifted: Lifted, base: Written, settings: Mapping[str, Any], trial: Trial | None = None
     ) -> None:
-        self._lifted, self._model = lifted, model
-        self._treatments, self._settings = treatments, settings
+        self._lifted, self._base, self._settings, self._trial = lifted, base, settings, trial
+
+    def _tried(self, budget: Budget | None = None) -> Written:
+        """The trial waits until the model is needed, so that a solve's time limit covers it."""
+        if self._trial:
+            self._base, self._trial = self._trial(budget or Budget(TRIAL_SECONDS)), None
+        return self._base
+
+    @property
+    def _model(self) -> MatrixModel:
+        return self._tried().model
 
     @cached_property
     def problem(self) -> cp.Problem:
@@ -76,9 +95,18 @@ class Reformulation(Displayed):
         """See the class."""
         import pandas as pd
 
-        lifted = self._lifted
-        rows = [(str(root), *lifted.range_of(root), *how) for root, how in self._treatments.items()]
-        rows += [(str(root), math.nan, math.nan, how, 0.0) for root, how in lifted.settled.items()]
+        lifted, sources = (
+            self._lifted,
+            {id(b.source): b.source for b in self._lifted.rewriter.roots},
+        )
+        text = cache(lambda key: describe(sources[key]))  # a vector's entries share one
+
+        def name(root: Root) -> str:
+            return text(id(root.source)) + entry_suffix(root.source, root.entry)
+
+        treated = self._treated().items()
+        rows = [(name(root), *lifted.range_of(root), *how) for root, how in treated]
+        rows += [(name(r), math.nan, math.nan, how, 0.0) for r, how in lifted.settled.items()]
         return pd.DataFrame(rows, columns=["root", "low", "high", "treatment", "max_error"])
 
     @keywords(*ProblemOptions.pick())
@@ -137,12 +165,11 @@ class Reformulation(Displayed):
     def _searched(
         self, options: ProblemOptions, on_progress: Callable[[Progress], None] | None = None
     ) -> Search:
-        with catching_interrupts():
+        with catching_interrupts(), deep_stack():
             search = Search(self._lifted, options, Budget(options=options, on_progress=on_progress))
-            self._search(search)
-            if search.run.unbounded:  # so is the true problem, if it has any solution
-                search.is_unbounded = True
-                self._search(search)
+            with search.budget.limited_to(TRIAL_SHARE * search.budget.remaining):
+                self._tried(search.budget)
+            prove(self._plan(search))
         return search
 
     def export(self, path: str | Path) -> None:
@@ -182,30 +209,8 @@ class Reformulation(Displayed):
     def _plain_model(self) -> MatrixModel:
         return self._model
 
-    def _search(self, search: Search) -> None:
-        """For an exact model. A solution that holds only within tolerances is cut off."""
-        lifted, model, excluded = self._lifted, self._model, math.inf
-        binaries = np.flatnonzero(lifted.is_binary)
-        can_exclude = 0 < len(binaries) == lifted.model.integer.sum()
-        is_discrete = all(lifted.model.integer[columns].all() for _, columns in lifted.columns)
-        # Chords and priorities both say that branching is what closes the gap.
-        quick_nodes = model.integer.sum() > lifted.model.integer.sum() or model.priority.any()
-        while True:
-            run = search.solve(model, is_relaxation=False, quick_nodes=quick_nodes)
-            if run.solution is not None:
-                search.offer(run.solution)
-            bound = min(math.inf if run.infeasible else run.bound, excluded)
-            search.raise_bound(bound if model is self._model else min(bound, search.cost))
-            if run.solution is None or search.is_closed:
-                return
-            if not is_discrete:
-                rest = search.complete(model, run.solution)
-                excluded = min(excluded, math.inf if rest.infeasible else rest.bound)
-            is_solved = run.objective - run.bound <= search.budget.gap * abs(run.objective)
-            can_close = excluded >= search.cost - search.budget.gap * abs(search.cost)
-            if search.is_closed or not (can_exclude and run.finished and is_solved):
-                return
-            if search.best and not can_close:
-                return
-            same = [literal(column, run.solution[column] - 0.5) for column in binaries.tolist()]
-            model = with_cuts(model, [Affine.total(same) - (len(same) - 1)])
+    def _treated(self) -> Mapping[Root, Treatment]:
+        return self._tried().treatments
+
+    def _plan(self, search: Search) -> Plan:
+        raise NotImplementedError

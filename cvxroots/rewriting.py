@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -10,13 +11,16 @@ from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.quad_form import QuadForm
 from scipy import sparse
+from scipy.sparse.linalg import ArpackError
 
 from cvxroots.arrays import Indices
 from cvxroots.errors import InputError
-from cvxroots.expressions import describe, flat, is_power
+from cvxroots.expressions import describe, flat, inner_problem, is_power
+from cvxroots.quadratic import factor, nearest_factor
 
 # Which way the problem pushes an expression. DCP wants it convex if down, and concave if up.
 DOWN, UP, EITHER = 1, -1, 0
+PUSHES = {"Inequality": (DOWN, UP), "NonNeg": (UP,), "NonPos": (DOWN,)}  # by side
 WAY_OUT = (
     "Beyond DCP, a problem may hold square roots, and products of a binary with a bounded affine "
     "expression. Give any other term a piecewise-linear form of its own"
@@ -41,14 +45,27 @@ class ProductBlock(NamedTuple):
     pairs: Indices
     variable: cp.Variable
 
+    @property
+    def factors(self) -> tuple[cp.Expression, ...]:
+        """One alone, for a square."""
+        return (self.left,) if self.left is self.right else (self.left, self.right)
+
 
 class Rewriter:
-    """`objective` is minimised. Parameters are taken at their values."""
+    """`objective` is minimised. Parameters are taken at their values.
+
+    `sources` has the user's constraint for each new one's id. `stand_ins` has, by id, the quadratic
+    forms whose matrices were made definite, and `notes` says so.
+    """
 
     def __init__(self, problem: cp.Problem) -> None:
         self.roots: list[RootBlock] = []
         self.products: list[ProductBlock] = []
         self.epigraphs: list[tuple[cp.Variable, cp.Expression]] = []  # of convex arguments
+        self.constraints: list[cp.Constraint] = []
+        self.sources: dict[int, cp.Constraint] = {}
+        self.stand_ins: dict[int, cp.Expression] = {}
+        self.notes: list[str] = []
         self._done: dict[tuple[int, int, bool], tuple[cp.Expression, cp.Expression]] = {}
         for variable in problem.variables():
             if variable.is_complex():
@@ -57,17 +74,16 @@ class Rewriter:
                 )
         push = UP if isinstance(problem.objective, cp.Maximize) else DOWN
         self.objective = push * self._whole(problem.objective.expr, push)
-        self.constraints = [self._constraint(each) for each in problem.constraints]
+        for constraint in problem.constraints:
+            self._add(constraint)
         self.constraints += [variable >= convex for variable, convex in self.epigraphs]
 
-    def _constraint(self, constraint: cp.Constraint) -> cp.Constraint:
-        kinds = cp.constraints
-        pushes = {kinds.Inequality: (DOWN, UP), kinds.NonNeg: (UP,), kinds.NonPos: (DOWN,)}.get(
-            type(constraint), (EITHER,) * len(constraint.args)
-        )
+    def _add(self, constraint: cp.Constraint) -> None:
+        pushes = PUSHES.get(type(constraint).__name__, (EITHER,) * len(constraint.args))
         sides = list(map(self._whole, constraint.args, pushes))
         is_same = all(new is old for new, old in zip(sides, constraint.args, strict=True))
-        return constraint if is_same else constraint.copy(sides)
+        self.constraints.append(constraint if is_same else constraint.copy(sides))
+        self.sources[self.constraints[-1].id] = constraint
 
     def _whole(self, expression: cp.Expression, push: int) -> cp.Expression:
         new = self._rewrite(expression, push, False)
@@ -78,11 +94,13 @@ class Rewriter:
         return new
 
     def _culprit(self, expression: cp.Expression, push: int) -> cp.Expression:
-        for position, argument in enumerate(expression.args):
+        for position, argument in enumerate(
+            expression.args if isinstance(expression, Atom) else ()
+        ):
             inner = push * _slope(expression, position)
             if not _is_dcp(self._rewrite(argument, inner, False), inner):
                 is_linear = isinstance(expression, Atom) and expression.is_atom_affine()
-                if is_linear or not argument.is_dcp():
+                if is_linear or not _holds(argument.is_dcp):
                     return self._culprit(argument, inner)
         return expression
 
@@ -92,18 +110,36 @@ class Rewriter:
             if expression.value is None:
                 raise InputError(f"the parameter {expression.name()} has no value")
             return cp.Constant(expression.value)
-        if not isinstance(expression, Atom):
+        inner = inner_problem(expression)
+        if not (inner or isinstance(expression, Atom)):
             return expression
         key = id(expression), push, as_affine
         if key not in self._done:  # holding the expression keeps its id from being reused
-            self._done[key] = expression, self._atom(expression, push, as_affine)
+            new = (
+                self._inlined(expression, inner, push, as_affine)
+                if inner
+                else self._atom(expression, push, as_affine)
+            )
+            self._done[key] = expression, new
         return self._done[key][1]
+
+    def _inlined(
+        self, expression: cp.Expression, inner: cp.Problem, push: int, as_affine: bool
+    ) -> cp.Expression:
+        """A problem within the problem joins it, provided that both pull the same way."""
+        if push != (UP if isinstance(inner.objective, cp.Maximize) else DOWN):
+            raise InputError(f"{describe(expression)} is not convex here. {WAY_OUT}")
+        for constraint in inner.constraints:
+            self._add(constraint)
+        return self._rewrite(inner.objective.expr, push, as_affine)
 
     def _atom(self, atom: Atom, push: int, as_affine: bool) -> cp.Expression:
         if atom.is_constant():
             return self._constant(atom)
         if is_power(atom, 0.5):
             return self._root(atom, push, as_affine)
+        if isinstance(atom, QuadForm) and atom.args[1].is_constant():
+            return self._quadratic_form(atom, push, as_affine)
         # Fixed first, since the sign of a constant factor decides the push on the other.
         known = [self._rewrite(a, EITHER, False) if a.is_constant() else a for a in atom.args]
         fixed = _with(atom, known)
@@ -125,6 +161,37 @@ class Rewriter:
             return new if products is None else products
         return new
 
+    def _quadratic_form(self, atom: Atom, push: int, as_affine: bool) -> cp.Expression:
+        """As squares if it is convex. CVXPY's own test and factors fail on rounded matrices."""
+        vector = self._rewrite(atom.args[0], EITHER, as_affine)
+        matrix = self._rewrite(atom.args[1], EITHER, False)
+        if not vector.is_affine() or matrix.is_complex():
+            return _with(atom, [vector, matrix])
+        given = sparse.csr_array(matrix.value.reshape(vector.size, -1))
+        sign = 1 if given.trace() >= 0 else -1
+        rows = factor(signed := sparse.csr_array((given + given.T) * (sign / 2)))
+        is_binary = all(v.attributes["boolean"] is True for v in vector.variables())
+        is_declared = not isinstance(atom.args[1], cp.Constant) and _holds(atom.is_dcp)
+        if (
+            rows is None
+            and not is_binary
+            and (rows := nearest_factor(signed, is_declared)) is not None
+        ):
+            if id(atom) not in self.stand_ins:
+                self.stand_ins[id(atom)] = sign * cp.sum_squares(rows @ flat(atom.args[0]))
+                self.notes.append(
+                    f"The matrix of {describe(atom)} is not quite semidefinite. Its small "
+                    "eigenvalues of the wrong sign count as 0."
+                )
+            total = self._rewrite(self.stand_ins[id(atom)], push, as_affine)
+        elif rows is not None and not rows.shape[0]:
+            total = cp.Constant(0.0)
+        elif rows is not None and sign == push and not as_affine:
+            total = sign * cp.sum_squares(rows @ flat(vector))
+        else:
+            total = cp.sum(self._elementwise(atom, flat(vector), matrix @ flat(vector)))
+        return cp.reshape(total, atom.shape, order="F")
+
     def _constant(self, atom: Atom) -> cp.Expression:
         for parameter in (parameters := atom.parameters()):
             self._rewrite(parameter, EITHER, False)
@@ -132,7 +199,7 @@ class Rewriter:
 
     def _root(self, atom: Atom, push: int, as_affine: bool) -> cp.Expression:
         (original,) = atom.args
-        is_concave = push == UP and original.is_concave()
+        is_concave = push == UP and _holds(original.is_concave)
         argument = self._rewrite(original, push, not is_concave)
         if push == UP and argument.is_concave() and not (as_affine and argument.is_affine()):
             self.roots.append(RootBlock(atom, argument, None, push))
@@ -155,9 +222,6 @@ class Rewriter:
         first, last = arguments[0], arguments[-1]
         if is_power(atom, 2):
             return self._elementwise(atom, first, first)
-        if isinstance(atom, QuadForm) and last.is_constant():
-            total = cp.sum(self._elementwise(atom, flat(first), last @ flat(first)))
-            return cp.reshape(total, atom.shape, order="F")
         if isinstance(atom, cp.quad_over_lin) and last.is_constant():
             return cp.sum(self._elementwise(atom, first, first), *atom.get_data()) / last
         return None
@@ -183,7 +247,8 @@ class Rewriter:
         self, atom: Atom, left: cp.Expression, right: cp.Expression, pairs: Indices
     ) -> cp.Variable:
         variable = cp.Variable(pairs.shape[1], nonneg=left.is_nonneg() and right.is_nonneg())
-        self.products.append(ProductBlock(atom, flat(left), flat(right), pairs, variable))
+        sides = (flat(left),) * 2 if left is right else (flat(left), flat(right))
+        self.products.append(ProductBlock(atom, *sides, pairs, variable))
         return variable
 
 
@@ -199,7 +264,15 @@ def _with(atom: Atom, arguments: list[cp.Expression]) -> cp.Expression:
 def _slope(atom: cp.Expression, position: int) -> int:
     if not isinstance(atom, Atom):
         return 0
-    return 1 if atom.is_incr(position) else -1 if atom.is_decr(position) else 0
+    return 1 if _holds(atom.is_incr, position) else -1 if _holds(atom.is_decr, position) else 0
+
+
+def _holds(test: Callable[..., bool], *arguments: int) -> bool:
+    """CVXPY's test of a singular matrix can fail outright. Then nothing is known."""
+    try:
+        return test(*arguments)
+    except (ValueError, ArpackError):
+        return False
 
 
 def _is_dcp(expression: cp.Expression, push: int) -> bool:

@@ -36,7 +36,8 @@ class Solution(Displayed):
     violation : float or None
         The most by which the solution breaks a true constraint.
     stopped_by : str
-        "model_solved", "gap", "time_limit", "interrupt" or "solver_limit".
+        "model_solved", "gap", "time_limit", "interrupt" or "solver_limit" if the method could go
+        no further.
     seconds, nodes
         Wall time, and branch-and-bound nodes.
     model : ModelSize
@@ -45,6 +46,8 @@ class Solution(Displayed):
         The solver and the options of the reformulation.
     variables : dict
         The values of the problem's variables by name. Empty without a solution.
+    notes : tuple of str
+        Why a gap is left before the time is up, and any departure from what was asked.
     """
 
     status: str
@@ -60,11 +63,13 @@ class Solution(Displayed):
     model: ModelSize = field(repr=False)
     settings: Mapping[str, Any] = field(repr=False)
     variables: Mapping[str, Floats] = field(repr=False, compare=False)
+    notes: tuple[str, ...] = ()
 
     _SHARES = ("gap",)
 
     def _facts(self) -> dict[str, Any]:
-        return self._pick("status", "value", "bound", "gap") | {"violation": self.violation or None}
+        unusual = {"violation": self.violation or None, "notes": " ".join(self.notes) or None}
+        return self._pick("status", "value", "bound", "gap") | unusual
 
     def _table(self) -> pd.DataFrame:
         """The entries that are not 0."""
@@ -79,7 +84,7 @@ class Solution(Displayed):
         """Every field, ready for JSON."""
         variables = {name: values.tolist() for name, values in self.variables.items()}
         plain = {"model": asdict(self.model), "settings": dict(self.settings)}
-        return vars(self) | plain | {"variables": variables}
+        return vars(self) | plain | {"variables": variables, "notes": list(self.notes)}
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each entry of each variable."""

@@ -7,17 +7,16 @@ from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
 
-from cvxroots.keywords import Rule, one_of, option, whole_number
+from cvxroots.keywords import Rule, one_of, option
 from cvxroots.options import LIMITS, THREADS, SolverOptions
 from cvxroots.solvers import solver_named
 from echelon.methods import CONE_FORMS, CVXPY_METHODS, FORMULATIONS, METHODS
-from piecewise.chords import ENCODINGS, RULES
+from piecewise.chords import ENCODINGS, RULES, SEGMENTS
 
 BREAKPOINTS = (*RULES, "adaptive")
 SEGMENT_OPTIONS = ("segments", "mean_segments", "variance_segments")
 PIECEWISE_OPTIONS = (*SEGMENT_OPTIONS, "breakpoints", "encoding", "tolerance")
 PAPER_SEGMENTS = 4
-_COUNT = whole_number(1, 100_000)
 
 
 @dataclass(frozen=True)
@@ -45,12 +44,12 @@ class Options(SolverOptions):
         "polymatroid cuts (cuts), or what suits the network (auto).",
         one_of(CONE_FORMS),
     )
-    segments: int | None = option(None, "Chords for each root. None means 4.", _COUNT)
+    segments: int | None = option(None, "Chords for each root. None means 4.", SEGMENTS)
     mean_segments: int | None = option(
-        None, "Chords for the roots of mean demand. None means `segments`.", _COUNT
+        None, "Chords for the roots of mean demand. None means `segments`.", SEGMENTS
     )
     variance_segments: int | None = option(
-        None, "Chords for the roots of variance. None means `segments`.", _COUNT
+        None, "Chords for the roots of variance. None means `segments`.", SEGMENTS
     )
     breakpoints: str | None = option(
         None,

@@ -17,13 +17,22 @@ from cvxroots.canonical import Root
 from cvxroots.errors import InputError
 from cvxroots.lifting import Lifted
 from cvxroots.options import ProblemOptions
-from cvxroots.reformulation import Reformulation
+from cvxroots.reformulation import Reformulation, Written
 from cvxroots.rewriting import DOWN
-from piecewise.chords import ENCODINGS, MOST_SEGMENTS, RULES, SOS2, Chords, make_breakpoints
+from piecewise.chords import (
+    ENCODINGS,
+    MOST_SEGMENTS,
+    RULES,
+    SEGMENTS,
+    SOS2,
+    Chords,
+    make_breakpoints,
+)
 from piecewise.polylines import Polylines, weights_in_objective
 from piecewise.refinement import Refinement
 
 DEFAULT_SEGMENTS = 4
+MOST_PIECES = 5_000_000  # of all roots together: more would fill the memory
 SIDES = ("under", "over")
 FLOOR_GAP, FLOOR_SECONDS = 0.05, 10.0  # of the rough solve that a tolerance is measured against
 
@@ -87,8 +96,8 @@ def check_options(
     for name, (value, known) in choices.items():
         if value is not None and value not in known:
             faults.append(f"{name} must be one of {', '.join(known)}, not {value!r}")
-    if segments is not None and not (isinstance(segments, Integral) and int(segments) >= 1):
-        faults.append(f"segments must be a whole number of at least 1, not {segments!r}")
+    if segments is not None and not (isinstance(segments, Integral) and SEGMENTS.holds(segments)):
+        faults.append(f"segments must be {SEGMENTS.wanted}, not {segments!r}")
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
         faults.append(f"tolerance must be a fraction above 0 and below 1, not {tolerance!r}")
     if sum((segments is not None, tolerance is not None, rule is None)) > 1:
@@ -116,8 +125,13 @@ def approximation_of(
             f"{held[0]} is held from both sides, so no tangent is feasible. Use side='under', or "
             "write its equality as an inequality"
         )
+    if (segments or 0) * len(lifted.roots) > MOST_PIECES:
+        raise InputError(
+            f"{segments:,} segments for each of {len(lifted.roots):,} roots make more than "
+            f"{MOST_PIECES:,} pieces. Use fewer, or breakpoints='adaptive'"
+        )
     if rule == "adaptive":
-        return Refinement(lifted, lifted.model, {}, "piecewise", segments, encoding)
+        return Refinement(lifted, Written(lifted.model, {}), "piecewise", segments, encoding)
     if rule == "given":
         lines = _through_points(lifted, breakpoints, side)
     else:
@@ -132,7 +146,7 @@ def approximation_of(
         "encoding": encoding or ENCODINGS[0],
         "side": side,
     }
-    return Polylines(lifted, lifted.model, {}, lines, settings)
+    return Polylines(lifted, Written(lifted.model, {}), lines, settings)
 
 
 def _by_rule(lifted: Lifted, rule: str, side: str, segments: int) -> dict[Root, Chords]:
@@ -210,7 +224,7 @@ def _fewest_segments(lifted: Lifted, rule: str, side: str, tolerance: float) -> 
 
 def _least_optimum(lifted: Lifted) -> float:
     """The least size that the optimum can have."""
-    rough = Refinement(lifted, lifted.model, {}, "piecewise", None, None)
+    rough = Refinement(lifted, Written(lifted.model, {}), "piecewise", None, None)
     search = rough._searched(ProblemOptions(gap=FLOOR_GAP, time_limit=FLOOR_SECONDS))
     if search.bound == math.inf or search.is_unbounded:
         return math.inf

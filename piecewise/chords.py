@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from cvxroots.arrays import Floats
 from cvxroots.errors import InputError
+from cvxroots.keywords import whole_number
 
 RULES = ("paper", "balanced", "geometric")
 ENCODINGS = ("multiple-choice", "incremental", "logarithmic")
 SOS2 = "sos2"  # no binaries, so only for a solver that has such sets
-MOST_SEGMENTS = 4096
+SEGMENTS = whole_number(1, 100_000)
+MOST_SEGMENTS = 4096  # that a tolerance may choose
+MOST_BREAKPOINTS = 10_000_000
 
 
 def make_breakpoints(low: float, high: float, segments: int, rule: str = "balanced") -> Floats:
@@ -43,8 +46,9 @@ def make_breakpoints(low: float, high: float, segments: int, rule: str = "balanc
     """
     if not 0 <= low <= high < math.inf:
         raise InputError(f"breakpoints need 0 <= low <= high, not {low:g} and {high:g}")
-    if not isinstance(segments, int | np.integer) or segments < 1:
-        raise InputError(f"segments must be a whole number of at least 1, not {segments!r}")
+    if not isinstance(segments, int | np.integer) or not 1 <= segments <= MOST_BREAKPOINTS:
+        wanted = whole_number(1, MOST_BREAKPOINTS).wanted
+        raise InputError(f"segments must be {wanted}, not {segments!r}")
     if rule == "paper":
         points = np.linspace(low, high, segments + 1)
     elif rule == "balanced":
@@ -77,8 +81,8 @@ class Chords:
     @classmethod
     def tangents(cls, touching: Floats, low: float, high: float) -> Chords:
         """The least of the tangents at these rising points above 0, from `low` to `high`."""
-        if low == high:
-            return cls.through([low])
+        if low == high or not len(touching):
+            return cls.through([high])
         heights = np.sqrt(touching)
         crossings = heights[:-1] * heights[1:]
         points = np.array([low, *crossings[(crossings > low) & (crossings < high)], high])
@@ -98,6 +102,16 @@ class Chords:
         inner = self.points[(self.points > low + sliver) & (self.points < high - sliver)]
         points = np.array([low, *inner, high] if high > low else [low])
         return Chords(points, np.interp(points, self.points, self.values))
+
+    def extended(self, low: float, high: float) -> Chords:
+        """The same polyline, with its first and its last segment carried on to these ends."""
+        if not self.segments:
+            return self
+        points, values = self.points.copy(), self.values.copy()
+        slopes = np.diff(values) / np.diff(points)
+        values[[0, -1]] += slopes[[0, -1]] * ([low, high] - points[[0, -1]])
+        points[[0, -1]] = low, high
+        return Chords(points, values)
 
     def max_error(self) -> float:
         """The most by which the polyline differs from the root."""

@@ -14,11 +14,12 @@ from cvxroots.affine import Affine
 from cvxroots.arrays import Floats
 from cvxroots.errors import InputError
 from cvxroots.solvers.builder import SPAN, Builder
+from cvxroots.solvers.propagation import ROUNDING
 from piecewise.chords import ENCODINGS, SOS2, Chords
 
 
 class Part(NamedTuple):
-    """New variables, from 0 to `upper`, and about as large as `size`."""
+    """New variables, from 0 to `upper`. The rows keep them within `size`."""
 
     name: str
     length: int
@@ -114,8 +115,13 @@ def hold_above(
     builder: Builder, column: int, argument: Affine, chords: Chords, encoding: str
 ) -> None:
     """Keep `argument` within the polyline's ends, and the column at or above the polyline there."""
-    value, (low, high) = Affine.of(column), chords.points[[0, -1]]
+    value, ends = Affine.of(column), chords.points[[0, -1]]
     builder.unit[column] = chords.values[-1] / SPAN or 1.0
+    # A constant cancels against the ends, so those must allow for the rounding, if there is any.
+    if argument.constant and (np.append(ends, argument.constant) % 1).any():
+        ends = ends + 2 * ROUNDING * np.maximum(abs(argument.constant), ends) * [-1, 1]
+        chords = chords.extended(*ends)
+    low, high = ends
     if chords.segments <= 1:
         slope = np.ptp(chords.values) / (high - low) if chords.segments else 0.0
         line = chords.values[0] + slope * (argument - low)
@@ -123,7 +129,7 @@ def hold_above(
         return
     line = polyline(chords, encoding)
     new = [
-        builder.columns(part.length, 0.0, part.upper, integer=part.is_binary, unit=part.size)
+        builder.columns(part.length, 0.0, part.size, integer=part.is_binary, unit=part.size)
         for part in line.parts
     ]
     columns = np.concatenate(new)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import numpy as np
 from cvxroots.affine import Affine
 from cvxroots.canonical import Root
 from cvxroots.lifting import Lifted
-from cvxroots.reformulation import Reformulation, Treatment
+from cvxroots.plans import ApproximatePlan, Plan
+from cvxroots.reformulation import Reformulation, Treatment, Trial, Written
 from cvxroots.search import Search
 from cvxroots.solvers.builder import Builder
 from cvxroots.solvers.matrix import MatrixModel
 from piecewise.chords import SOS2, Chords
 from piecewise.encodings import hold_above
+
+ADVICE = "Use more segments, or breakpoints='adaptive' for a proof."
 
 
 def with_polylines(base: MatrixModel, lines: Mapping[Root, Chords], encoding: str) -> MatrixModel:
@@ -36,25 +40,30 @@ def weights_in_objective(lifted: Lifted) -> dict[Root, float] | None:
 
 
 class Polylines(Reformulation):
-    """`base` holds the roots of `others` already, and gains `lines` for the rest."""
+    """`base` holds some roots already, and gains `lines` for the rest."""
 
     def __init__(
         self,
         lifted: Lifted,
-        base: MatrixModel,
-        others: Mapping[Root, Treatment],
+        base: Written,
         lines: Mapping[Root, Chords],
         settings: Mapping[str, Any],
+        trial: Trial | None = None,
     ) -> None:
-        self._base, self._lines = base, lines
-        self._is_over = settings["side"] == "over"
-        name = "tangents" if self._is_over else "chords"
-        name = f"refined {name}" if settings["breakpoints"] == "adaptive" else name
-        treatments = {root: Treatment(name, line.max_error()) for root, line in lines.items()}
-        treatments = {root: others.get(root) or treatments[root] for root in lifted.roots}
-        super().__init__(
-            lifted, with_polylines(base, lines, settings["encoding"]), treatments, settings
-        )
+        super().__init__(lifted, base, settings, trial)
+        self._lines, self._is_over = lines, settings["side"] == "over"
+
+    @cached_property
+    def _model(self) -> MatrixModel:
+        return with_polylines(self._tried().model, self._lines, self._settings["encoding"])
+
+    def _treated(self) -> Mapping[Root, Treatment]:
+        name, others = "tangents" if self._is_over else "chords", self._tried().treatments
+        name = f"refined {name}" if self._settings["breakpoints"] == "adaptive" else name
+        return {
+            root: others.get(root) or Treatment(name, self._lines[root].max_error())
+            for root in self._lifted.roots
+        }
 
     @property
     def error_bound(self) -> float | None:
@@ -62,19 +71,15 @@ class Polylines(Reformulation):
         weights = weights_in_objective(self._lifted)
         if weights is None:
             return None
-        return math.fsum(weights[root] * self._treatments[root].max_error for root in self._lines)
+        return math.fsum(weights[root] * line.max_error() for root, line in self._lines.items())
 
     def _plain_model(self) -> MatrixModel:
         if self._settings["encoding"] == SOS2:
-            return with_polylines(self._base, self._lines, "logarithmic")
+            return with_polylines(self._tried().model, self._lines, "logarithmic")
         return self._model
 
-    def _search(self, search: Search) -> None:
-        run = search.solve(self._model, cost_unit=None if self._is_over else 1.0)
-        if run.solution is not None and not search.offer(run.solution).verdict.is_feasible:
-            search.complete(self._model, run.solution)  # rounding may be all that broke it
-        bound = math.inf if run.infeasible else run.bound
-        if not self._is_over:
-            search.raise_bound(bound)
-        elif self.error_bound is not None:
-            search.raise_bound(bound - self.error_bound)
+    def _plan(self, search: Search) -> Plan:
+        if not self._lines:
+            return Plan(search, self._model, cost_unit=1.0)
+        error = self.error_bound if self._is_over else 0.0
+        return ApproximatePlan(search, self._model, math.inf if error is None else error, ADVICE)

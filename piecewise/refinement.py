@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,16 +9,16 @@ import numpy as np
 from cvxroots.arrays import Floats
 from cvxroots.canonical import Root
 from cvxroots.lifting import Lifted
-from cvxroots.reformulation import Treatment
+from cvxroots.plans import Plan
+from cvxroots.reformulation import Trial, Written
 from cvxroots.search import Search
-from cvxroots.solvers.matrix import MatrixModel
+from cvxroots.solvers.matrix import Box, MatrixModel
 from piecewise.chords import Chords, make_breakpoints
 from piecewise.polylines import Polylines, with_polylines
 
 FIRST_GAP = 0.05  # early chords are too rough to be worth solving closely
-GAP_SHARE = 0.3  # of the true gap, for the next MILP
-LATEST_SOLUTIONS = 8  # of each MILP, to refine at
-SLIVER = 1e-9
+SLIVER = 1e-9  # of an argument's range
+ROUNDING = 1e-12  # of its greatest value
 
 
 class Refinement(Polylines):
@@ -28,17 +27,17 @@ class Refinement(Polylines):
     def __init__(
         self,
         lifted: Lifted,
-        base: MatrixModel,
-        others: Mapping[Root, Treatment],
+        base: Written,
         method: str,
         segments: int | None,
         encoding: str | None,
+        trial: Trial | None = None,
     ) -> None:
         segments = int(segments or 1)
         lines = {
             root: Chords.through(make_breakpoints(*lifted.range_of(root), segments))
             for root in lifted.roots
-            if root not in others
+            if root not in base.treatments
         }
         settings = {
             "method": method,
@@ -47,38 +46,43 @@ class Refinement(Polylines):
             "encoding": encoding or "multiple-choice",
             "side": "under",
         }
-        super().__init__(lifted, base, others, lines, settings)
+        super().__init__(lifted, base, lines, settings, trial)
 
-    def _search(self, search: Search) -> None:
-        lines, budget = dict(self._lines), search.budget
-        least_gap = budget.gap / 2
-        gap = max(FIRST_GAP, least_gap)
-        while True:
-            found: list[Floats] = []
-            model = with_polylines(self._base, lines, self._settings["encoding"])
-            cutoff = search.cost - least_gap * abs(search.cost) if search.best else math.inf
-            run = search.solve(
-                model, gap=gap, cutoff=cutoff, on_solution=found.append, is_round=True
-            )
-            search.raise_bound(cutoff if run.infeasible else run.bound)
-            is_finer, last = False, [] if run.solution is None else [run.solution]
-            for x in found[-LATEST_SOLUTIONS:-1] + last:
-                search.offer(x)
-                is_finer |= _refine(lines, x)
-                if not search.is_closed and (nearby := search.descend(x)) is not None:
-                    is_finer |= _refine(lines, nearby)
-            if search.is_closed or not run.finished or run.infeasible or run.unbounded:
-                return
-            if not is_finer and gap <= least_gap:
-                return
-            gap = max(min(gap, GAP_SHARE * search.gap) if is_finer else 0.0, least_gap)
+    def _plan(self, search: Search) -> Plan:
+        return _Refining(search, self._tried().model, self._lines, self._settings["encoding"])
 
 
-def _refine(lines: dict[Root, Chords], x: Floats) -> bool:
-    """Make the chords exact at `x`. Returns whether any of them changed."""
-    is_finer = False
-    for root, line in lines.items():
-        at, points = root.argument.at(x), line.points
-        if points[0] < at < points[-1] and np.abs(points - at).min() > SLIVER * points[-1]:
-            lines[root], is_finer = Chords.through(np.sort(np.append(points, at))), True
-    return is_finer
+class _Refining(Plan):
+    """Each box gets the chords through its own ends and the breakpoints between them."""
+
+    def __init__(
+        self, search: Search, base: MatrixModel, lines: Mapping[Root, Chords], encoding: str
+    ) -> None:
+        super().__init__(search, base, cost_unit=1.0, is_round=True)
+        self._points = {root: line.points for root, line in lines.items()}
+        self._encoding, self.first_gap = encoding, FIRST_GAP if lines else 0.0
+        self._lines = dict(lines)  # of the latest model
+
+    def written(self, box: Box) -> MatrixModel:
+        for root, points in self._points.items():
+            ends = np.array([box.lower[root.column], box.upper[root.column]])
+            low, high = np.clip(ends**2, points[0], points[-1])
+            sliver = SLIVER * (high - low)
+            inner = points[(points > low + sliver) & (points < high - sliver)]
+            inner = inner[np.diff(inner, prepend=low) > max(sliver, ROUNDING * high)]
+            self._lines[root] = Chords.through(np.unique([low, *inner, high]))
+        return with_polylines(self.base, self._lines, self._encoding)
+
+    def refine(self, x: Floats) -> bool:
+        is_cut_off = False
+        for root, line in self._lines.items():
+            at, ends = root.argument.at(x), line.points
+            sliver = max(SLIVER * (ends[-1] - ends[0]), ROUNDING * ends[-1])
+            if not (ends[0] < at < ends[-1] and np.abs(ends - at).min() > sliver):
+                continue
+            if np.abs(self._points[root] - at).min() > sliver:
+                self._points[root] = np.sort(np.append(self._points[root], at))
+            # Where the solver's tolerance errs more than the chord, a finer chord is no help.
+            chord = line.at(at)
+            is_cut_off |= at**0.5 - chord > max(chord - x[root.column], SLIVER * line.values[-1])
+        return is_cut_off

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -77,32 +77,9 @@ class Builder:
         )
 
 
-def with_cuts(model: MatrixModel, cuts: Iterable[Affine]) -> MatrixModel:
+def with_cuts(model: MatrixModel, cuts: Sequence[Affine]) -> MatrixModel:
     """The model in which each of these functions is at most 0."""
-    builder = Builder(model)
-    builder.nonpositive += cuts
-    return builder.build()
-
-
-def cones_of(model: MatrixModel) -> list[list[Affine]]:
-    first = model.linear_rows
-    entries = Affine.rows_of(-model.rows[first:], model.rhs[first:])
-    return [entries[cone.start - first : cone.stop - first] for cone in model.cones()]
-
-
-def polyhedral(model: MatrixModel) -> MatrixModel:
-    """A linear relaxation, in which a cone's radius bounds each entry by itself."""
-    count = model.linear_rows
-    linear = replace(
-        model, rows=model.rows[:count], rhs=model.rhs[:count], cone_sizes=(), separator=None
-    )
-    faces = (
-        sign * entry - radius
-        for radius, *entries in cones_of(model)
-        for entry in entries
-        for sign in (1.0, -1.0)
-    )
-    return with_cuts(linear, faces)
+    return model.with_rows(*stacked(list(cuts), len(model.cost))) if cuts else model
 
 
 def with_cones(model: MatrixModel) -> MatrixModel:

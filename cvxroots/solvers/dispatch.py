@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import importlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from cvxroots.arrays import Floats
 from cvxroots.errors import InputError
-from cvxroots.solvers import SOLVERS, clarabel, rounds, solver_named
+from cvxroots.solvers import SOLVERS, clarabel, highs, rounds, solver_named
 from cvxroots.solvers.matrix import MatrixModel
+from cvxroots.solvers.outer import Outer, bounded_outer
+from cvxroots.solvers.own_options import own_cutoff
 from cvxroots.solvers.run import FEASIBILITY_TOLERANCE, Request, Run
 from cvxroots.solvers.scaling import column_units, cost_ceilings, scaled
+
+Solve = Callable[[MatrixModel, Request], Run]
 
 
 def solve_matrices(matrices: MatrixModel, solver: str, request: Request) -> Run:
@@ -21,27 +27,40 @@ def solve_matrices(matrices: MatrixModel, solver: str, request: Request) -> Run:
 
     The run's objective and bound are in the sense of the problem that the matrices came from.
     """
-    run = _solve(matrices, solver, request)
+    cutoff = own_cutoff(solver, request)
+    run = _solve(matrices, solver, replace(request, cutoff=min(request.cutoff, cutoff)))
     if run.infeasible and run.unbounded:
         aimless = replace(matrices, cost=np.zeros(len(matrices.cost)))
-        blind = replace(request, cutoff=math.inf, cost_unit=None, on_solution=None)
+        blind = replace(
+            request, cutoff=math.inf, cost_unit=None, objective_unit=None, on_solution=None
+        )
         found = _solve(aimless, solver, blind)
         unbounded = found.solution is not None
         run = replace(
             run, stopped_by=found.stopped_by, infeasible=found.infeasible, unbounded=unbounded
         )
+    elif run.infeasible and cutoff < request.cutoff:
+        run = replace(run, stopped_by="solver_limit", infeasible=False, bound=cutoff)
     return replace(run, objective=-run.objective, bound=-run.bound) if matrices.maximise else run
 
 
 def solve_scaled(matrices: MatrixModel, solver: str, request: Request) -> Run:
-    """As `solve_matrices`, for a minimisation in any units.
+    """As `solve_matrices`, for a minimisation in any units."""
 
-    Prohibitive costs are capped. That relaxes the model, so a solution that pays none is optimal.
-    """
+    def in_units(model: MatrixModel, asked: Request) -> Run:
+        model, unit, cost_unit = scaled(model)
+        run = solve_matrices(model, solver, asked.in_units(unit, cost_unit))
+        return run.from_units(unit, cost_unit)
+
+    return solve_capped(matrices, request, in_units)
+
+
+def solve_capped(matrices: MatrixModel, request: Request, solve: Solve) -> Run:
+    """Cap prohibitive costs. That relaxes the model, so a solution that pays none is optimal."""
     for ceiling in cost_ceilings(matrices):
         unit = column_units(matrices)
         capped = replace(matrices, cost=np.minimum(matrices.cost, ceiling / unit))
-        run = _solve_in_units(capped, solver, replace(request, is_relaxation=True))
+        run = solve(capped, replace(request, is_relaxation=True))
         if run.solution is None:
             if run.unbounded:
                 continue
@@ -51,40 +70,45 @@ def solve_scaled(matrices: MatrixModel, solver: str, request: Request) -> Run:
             return replace(run, solution=np.where(is_capped, 0.0, run.solution))
         if not run.finished:
             return replace(run, objective=float(matrices.cost @ run.solution + matrices.offset))
-    return _solve_in_units(matrices, solver, request)
+    return solve(matrices, request)
 
 
-def _solve_in_units(matrices: MatrixModel, solver: str, request: Request) -> Run:
-    model, unit, cost_unit = scaled(matrices)
-    keep, start = request.on_solution, request.start
-    inner = replace(
-        request,
-        cutoff=request.cutoff / cost_unit,
-        cost_unit=request.cost_unit and request.cost_unit * cost_unit,
-        start=start and (start[0], start[1] / unit[start[0]]),
-        on_solution=keep and (lambda solution: keep(solution * unit)),
-    )
-    run = solve_matrices(model, solver, inner)
-    solution = None if run.solution is None else run.solution * unit
-    return replace(
-        run, solution=solution, objective=run.objective * cost_unit, bound=run.bound * cost_unit
-    )
+def runs_on_clarabel(matrices: MatrixModel, solver: str, request: Request) -> bool:
+    is_ours = solver.lower() in SOLVERS and not request.solver_options
+    return is_ours and matrices.is_convex and bool(matrices.cone_sizes)
 
 
 def _solve(matrices: MatrixModel, solver: str, request: Request) -> Run:
     chosen = solver_named(solver)
     if matrices.sos2 and not chosen.takes_sos2:
         raise InputError(f"{chosen.title} gets no SOS2 sets: use SCIP, or another encoding")
-    is_conic = bool(matrices.cone_sizes)
-    is_convex = not (matrices.integer.any() or matrices.sos2 or matrices.separator)
-    is_ours = solver.lower() in SOLVERS
-    if is_conic and is_convex and is_ours and not request.solver_options:
-        return clarabel.solve(matrices, request)
-    solve = importlib.import_module(chosen.module).solve
-    if not is_ours:
-        solve = partial(solve, name=chosen.title)
-    if chosen.takes_cones and matrices.separator and not chosen.takes_cuts:
-        return solve(rounds.with_root_cuts(matrices, request.budget), request)
-    if not chosen.takes_cones and (is_conic or matrices.separator):
-        return rounds.solve(matrices, request, solve)
-    return solve(matrices, request)
+    if runs_on_clarabel(matrices, solver, request):
+        run = None if request.is_careful else clarabel.solve(matrices, request)
+        if run and run.stopped_by != "solver_limit":
+            return run
+        run = _by_cuts(matrices, request, partial(rounds.solve, solve_milp=highs.solve))
+        return replace(run, solver="highs")
+    module = importlib.import_module(chosen.module)
+    solve = module.solve if solver.lower() in SOLVERS else partial(module.solve, name=chosen.title)
+    if not (matrices.separator or matrices.cone_sizes):
+        return solve(matrices, request)
+    if not chosen.takes_cones:
+        return _by_cuts(matrices, request, partial(rounds.solve, solve_milp=solve))
+    if chosen.takes_cuts and (matrices.separator or request.cuts_cones):
+        return _by_cuts(matrices, request, module.solve_by_cuts)
+    plain = rounds.with_root_cuts(matrices, request.budget) if matrices.separator else matrices
+    return solve(plain, request)
+
+
+def _by_cuts(
+    matrices: MatrixModel, request: Request, solve: Callable[[Outer, Request], Run]
+) -> Run:
+    outer, keep = bounded_outer(matrices, request.budget), request.on_solution
+    if outer is None:
+        return Run("model_solved", infeasible=True, unbounded=True)
+
+    def own(solution: Floats) -> Floats:
+        return solution[: len(matrices.cost)]
+
+    run = solve(outer, replace(request, on_solution=keep and (lambda x: keep(own(x)))))
+    return run if run.solution is None else replace(run, solution=own(run.solution))

@@ -13,7 +13,9 @@ import numpy as np
 from cvxroots.affine import Affine, stacked
 from cvxroots.arrays import Floats, Indices
 from cvxroots.errors import InputError, SolveError
-from cvxroots.solvers.matrix import MatrixModel
+from cvxroots.solvers.certificates import dual_bound, shows_infeasible
+from cvxroots.solvers.matrix import Box, MatrixModel
+from cvxroots.solvers.own_options import in_model_units
 from cvxroots.solvers.run import FEASIBILITY_TOLERANCE, Request, Run
 
 STOPS = {
@@ -40,6 +42,8 @@ FOR_A_ROUND = dict.fromkeys(
     ),
     False,
 )
+FOR_AN_LP = {"dual_feasibility_tolerance": 1e-9}
+CAREFUL = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
 
 
 def load(matrices: MatrixModel, names: Sequence[str] | None = None) -> highspy.Highs:
@@ -59,6 +63,7 @@ def load(matrices: MatrixModel, names: Sequence[str] | None = None) -> highspy.H
         lp.col_names_ = list(names)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)  # it drops smaller weights
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refused the model")
     return highs
@@ -78,17 +83,19 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
     highs, budget = load(matrices), request.budget
     if budget.stop_reason:
         return Run(budget.stop_reason)
+    is_mip = bool(matrices.integer.any())
     options = {
         "time_limit": float(budget.remaining),
         "mip_rel_gap": float(request.gap),
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": FEASIBILITY_TOLERANCE,
-        "objective_bound": request.cutoff,
         "random_seed": budget.seed,
         "threads": budget.threads if matrices.integer.sum() > MOST_BINARIES_ALONE else 1,
         "output_flag": request.verbose,
         **(FOR_A_ROUND if request.is_round else {}),
-        **request.solver_options,
+        **({"objective_bound": request.cutoff} if is_mip else FOR_AN_LP),
+        **(CAREFUL if request.is_careful or not request.presolves else {}),
+        **in_model_units("highs", request),
     }
     for name, value in options.items():
         try:
@@ -96,7 +103,8 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
         except TypeError:
             is_taken = False
         if not is_taken:
-            raise InputError(f"HiGHS does not take the option {name}={value!r}")
+            given = request.solver_options.get(name, value)
+            raise InputError(f"HiGHS does not take the option {name}={given!r}")
 
     def watch(event: Any) -> None:
         request.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
@@ -112,21 +120,59 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
     with _own_threads():
         highs.run()
-    return _read(highs, request, is_mip=bool(matrices.integer.any()))
+        return _read(highs, request) if is_mip else _read_lp(highs, matrices)
 
 
-def _read(highs: highspy.Highs, request: Request, *, is_mip: bool) -> Run:
+def _solution(highs: highspy.Highs) -> tuple[Floats | None, float]:
+    info = highs.getInfo()
+    if info.primal_solution_status != HAS_SOLUTION:
+        return None, math.inf
+    return np.array(highs.getSolution().col_value), info.objective_function_value
+
+
+def _multipliers(highs: highspy.Highs) -> Floats:
+    return -np.array(highs.getSolution().row_dual)
+
+
+def _is_shown_infeasible(highs: highspy.Highs, matrices: MatrixModel, box: Box) -> bool:
+    if matrices.has_impossible_row or (box.lower > box.upper).any():
+        return True
+    _, has_ray, ray = highs.getDualRay()
+    return has_ray and shows_infeasible(matrices, -np.array(ray), box)
+
+
+def _read_lp(highs: highspy.Highs, matrices: MatrixModel) -> Run:
+    """Only what the multipliers prove is passed on."""
+    if highs.getModelStatus().name in ("kUnboundedOrInfeasible", "kInfeasible", "kUnknown"):
+        highs.setOptionValue("presolve", "off")  # which leaves no multipliers when it decides
+        highs.clearSolver()
+        highs.run()
+    status = highs.getModelStatus().name
+    if status == "kInfeasible" and _is_shown_infeasible(highs, matrices, matrices.box):
+        return Run("model_solved", status, infeasible=True, is_certified=True)
+    if status == "kUnbounded":
+        return Run("model_solved", status, unbounded=True)
+    (solution, objective), bound = _solution(highs), -math.inf
+    stopped_by = STOPS.get(status, "solver_limit")
+    if status == "kOptimal":
+        bound = dual_bound(matrices, matrices.cost, _multipliers(highs), matrices.box)
+    elif stopped_by == "model_solved":
+        stopped_by = "solver_limit"
+    return Run(stopped_by, status, solution, objective, bound + matrices.offset, is_certified=True)
+
+
+def _read(highs: highspy.Highs, request: Request) -> Run:
     status, info = highs.getModelStatus().name, highs.getInfo()
+    solution, objective = _solution(highs)
     if status not in STOPS:
-        raise SolveError(f"HiGHS stopped with status {status!r}")
+        if solution is None:
+            raise SolveError(f"HiGHS stopped with status {status!r}")
+        return Run("solver_limit", status, solution, objective)  # it failed, so it has no bound
     stopped_by, nodes = STOPS[status], max(info.mip_node_count, 0)
     if stopped_by == "model_solved" and status != "kOptimal":
         infeasible, unbounded = status != "kUnbounded", "Unbounded" in status
         return Run(stopped_by, status, infeasible=infeasible, unbounded=unbounded, nodes=nodes)
-    solution, objective = None, math.inf
-    if info.primal_solution_status == HAS_SOLUTION:
-        solution, objective = np.array(highs.getSolution().col_value), info.objective_function_value
-    bound = info.mip_dual_bound if is_mip else objective if status == "kOptimal" else -math.inf
+    bound = info.mip_dual_bound
     # It prunes by the cutoff, yet keeps solutions above it and calls the best of them optimal.
     if objective >= request.cutoff:
         solution, objective = None, math.inf
@@ -145,12 +191,12 @@ class LinearProgram:
 
     def __init__(self, matrices: MatrixModel) -> None:
         self._highs, self._width = load(matrices.relaxed()), len(matrices.cost)
-        self._highs.setOptionValue("threads", 1)
+        for name, value in {"threads": 1, **FOR_AN_LP}.items():
+            self._highs.setOptionValue(name, value)
+        self.iterations = 0
 
-    def set_cost(self, function: Affine) -> None:
-        cost = np.bincount(function.columns, function.weights, self._width)
+    def set_cost(self, cost: Floats) -> None:
         self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), cost)
-        self._highs.changeObjectiveOffset(function.constant)
         self._highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # the basis stays feasible
 
     def set_bounds(self, columns: Indices, lower: Floats, upper: Floats) -> None:
@@ -161,20 +207,33 @@ class LinearProgram:
         floor, starts = np.full(len(cuts), -np.inf), rows.indptr[:-1]
         self._highs.addRows(len(cuts), floor, -constants, rows.nnz, starts, rows.indices, rows.data)
 
-    def solve(self, seconds: float = math.inf) -> tuple[float, Floats | None]:
-        """The least cost and where it is reached.
+    def solve(
+        self, seconds: float = math.inf, iterations: int = highspy.kHighsIInf
+    ) -> tuple[float, Floats | None]:
+        """The least cost and where it is reached, by the solver's word.
 
         The cost is infinite if the LP is infeasible, and minus infinite if no bound was found.
         """
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # it counts all solves
+        highs.setOptionValue("simplex_iteration_limit", iterations)
         with _own_threads():
             highs.run()
-            if highs.getModelStatus().name not in ("kOptimal", "kTimeLimit"):
+            if highs.getModelStatus().name not in ("kOptimal", "kTimeLimit", "kIterationLimit"):
                 highs.clearSolver()  # a stale basis can mislead it
                 highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
                 highs.run()
         status = highs.getModelStatus().name
+        self.iterations += max(highs.getInfo().simplex_iteration_count, 0)
         if status == "kOptimal":
-            return highs.getInfo().objective_function_value, np.array(highs.getSolution().col_value)
+            return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
         return math.inf if status == "kInfeasible" else -math.inf, None
+
+    def multipliers(self) -> Floats:
+        """Of the rows, after a solve that found an optimum."""
+        return _multipliers(self._highs)
+
+    def is_shown_infeasible(self, matrices: MatrixModel, box: Box) -> bool:
+        """After a solve that found no solution to these matrices."""
+        with _own_threads():
+            return _is_shown_infeasible(self._highs, matrices, box)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cvxroots.affine import Affine
@@ -18,8 +21,44 @@ from cvxroots.records import ModelSize
 
 # CVXPY's default backend is the quicker for small models, and several times slower for large ones.
 MOST_VARIABLES_FOR_CPP = 10_000
+FIXED = 1e-12  # of a column's size
 # CVXPY replaces a variable with one of these attributes by a smaller one.
 PACKED = ("symmetric", "diag", "sparsity", "PSD", "NSD")
+
+
+class Box(NamedTuple):
+    """Bounds on each column."""
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def width(self) -> Floats:
+        return self.upper - self.lower
+
+    @property
+    def reach(self) -> Floats:
+        """The greatest size of each column."""
+        return np.maximum(np.abs(self.lower), np.abs(self.upper))
+
+    @property
+    def is_fixed(self) -> Flags:
+        """Whether only rounding error parts each column's bounds."""
+        return np.isfinite(self.width) & (self.width <= np.minimum(FIXED * self.reach, 0.5))
+
+    def is_smaller(self, other: Box, share: float) -> bool:
+        """Whether some column has gained a bound, or keeps less than `share` of its range."""
+        with np.errstate(invalid="ignore"):
+            moved = np.fmax(self.lower - other.lower, 0) + np.fmax(other.upper - self.upper, 0)
+        ends = np.abs(np.nan_to_num(self, posinf=0.0, neginf=0.0)).max(axis=0)
+        return bool(
+            (moved > (1 - share) * np.where(np.isinf(other.width), ends, other.width)).any()
+        )
+
+    def with_ends(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Box:
+        box = Box(self.lower.copy(), self.upper.copy())
+        box.lower[np.asarray(columns)], box.upper[np.asarray(columns)] = lower, upper
+        return box
 
 
 class Separator(Protocol):
@@ -34,11 +73,17 @@ class Separator(Protocol):
     def repaired(self, x: Floats) -> Floats:
         """`x` with the least radii that its members allow."""
 
+    def roots(self) -> dict[int, Affine]:
+        """The argument of each radius."""
+
     def cones(self) -> list[list[Affine]]:
         """The same constraints, each as a radius followed by the entries of a norm."""
 
     def in_units(self, unit: Floats) -> Separator:
         """For the model whose columns count in these units."""
+
+    def within(self, box: Box) -> Separator | None:
+        """Without the members that a propagated box fixes, or None if it fixes them all."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +110,7 @@ class MatrixModel:
     maximise: bool = False
     sos2: tuple[Indices, ...] = ()  # of each set, at most two neighbours differ from 0
     separator: Separator | None = None
+    memo: dict[str, Any] = field(default_factory=dict, repr=False)  # copies share it
 
     @property
     def linear_rows(self) -> int:
@@ -74,6 +120,26 @@ class MatrixModel:
     def size(self) -> ModelSize:
         binaries, cones = int(self.integer.sum()), len(self.cone_sizes)
         return ModelSize(len(self.cost), binaries, self.linear_rows, int(self.rows.nnz), cones)
+
+    @property
+    def box(self) -> Box:
+        return Box(self.lower, self.upper)
+
+    @property
+    def row_lower(self) -> Floats:
+        """The least that each linear row may be."""
+        return np.r_[self.rhs[: self.equalities], np.full(self.inequalities, -math.inf)]
+
+    @property
+    def has_impossible_row(self) -> bool:
+        """Whether some linear row has no entries, and fails."""
+        count = self.linear_rows
+        is_broken = (self.row_lower > 0) | (self.rhs[:count] < 0)
+        return bool((is_broken & (np.diff(self.rows.indptr)[:count] == 0)).any())
+
+    @property
+    def is_convex(self) -> bool:
+        return not (self.integer.any() or self.sos2 or self.separator)
 
     def cones(self) -> Iterator[range]:
         first = self.linear_rows
@@ -85,16 +151,43 @@ class MatrixModel:
         """The continuous relaxation."""
         return replace(self, integer=np.zeros_like(self.integer))
 
-    def fixed(self, solution: Floats) -> MatrixModel:
-        """The model whose integers can only be those of `solution`."""
-        whole = solution.round()
-        lower, upper = (np.where(self.integer, whole, end) for end in (self.lower, self.upper))
-        return replace(self, lower=lower, upper=upper)
+    def with_rows(self, rows: sparse.csr_array, constants: Floats) -> MatrixModel:
+        """The model in which each of these functions is at most 0."""
+        first = self.linear_rows
+        blocks = (
+            [self.rows[:first], rows, self.rows[first:]] if self.cone_sizes else [self.rows, rows]
+        )
+        return replace(
+            self,
+            rows=sparse.vstack(blocks, format="csr"),
+            rhs=np.concatenate([self.rhs[:first], -constants, self.rhs[first:]]),
+            inequalities=self.inequalities + len(constants),
+        )
+
+    def between(self, rows: sparse.csr_array, low: Floats, high: Floats) -> MatrixModel:
+        """The model with only these rows, each held from `low` to `high`."""
+        is_equal = low == high
+        equal, capped, floored = map(
+            np.flatnonzero, (is_equal, ~is_equal & (high < math.inf), ~is_equal & (low > -math.inf))
+        )
+        chosen = rows[np.concatenate([equal, capped, floored])]
+        chosen.data[chosen.indptr[len(equal) + len(capped)] :] *= -1
+        return replace(
+            self,
+            rows=chosen,
+            rhs=np.concatenate([high[equal], high[capped], -low[floored]]),
+            equalities=len(equal),
+            inequalities=len(capped) + len(floored),
+            cone_sizes=(),
+        )
+
+    @cached_property
+    def _first_columns(self) -> dict[int, int]:
+        return {variable.id: first for variable, first in self.variables}
 
     def columns_of(self, variable: cp.Variable) -> Indices:
         """In CVXPY's order, with the first index running fastest."""
-        first = next(first for known, first in self.variables if known.id == variable.id)
-        return np.arange(first, first + variable.size)
+        return self._first_columns[variable.id] + np.arange(variable.size)
 
     def values_of(self, variable: cp.Variable, solution: Floats) -> Floats:
         return solution[self.columns_of(variable)].reshape(variable.shape, order="F")
@@ -112,8 +205,21 @@ class MatrixModel:
         return names
 
 
+def largest_terms(rows: sparse.csr_array, sizes: Floats) -> Floats:
+    """In each row, with its columns at these sizes. An empty row has 0."""
+    terms, largest = np.abs(rows.data) * sizes[rows.indices], np.zeros(rows.shape[0])
+    filled = np.flatnonzero(np.diff(rows.indptr))
+    largest[filled] = np.maximum.reduceat(terms, rows.indptr[filled])
+    return largest
+
+
 def to_matrices(problem: cp.Problem) -> MatrixModel:
     """Let CVXPY canonicalise a problem, and keep what its solver interfaces would lose."""
+    return with_row_owners(problem)[0]
+
+
+def with_row_owners(problem: cp.Problem) -> tuple[MatrixModel, Indices]:
+    """The matrices, and the id of the constraint that each row comes from."""
     variables = problem.variables()
     packed = [v for v in variables if any(v.attributes[name] is not False for name in PACKED)]
     twins = [cp.Variable(variable.shape) for variable in packed]
@@ -122,7 +228,8 @@ def to_matrices(problem: cp.Problem) -> MatrixModel:
         problem = cp.Problem(problem.objective, problem.constraints + links)
     is_large = sum(variable.size for variable in variables) > MOST_VARIABLES_FOR_CPP
     try:
-        with np.errstate(invalid="ignore"):  # CVXPY multiplies infinite bounds by 0
+        # CVXPY multiplies infinite bounds by 0.
+        with np.errstate(invalid="ignore"), _without_values(variables):
             data, _, inverse = problem.get_problem_data(
                 cp.SCIP, canon_backend="SCIPY" if is_large else None
             )
@@ -144,7 +251,7 @@ def to_matrices(problem: cp.Problem) -> MatrixModel:
     integer[list(data["int_vars_idx"])] = True
     rows = sparse.csr_array(data["A"])
     rows.eliminate_zeros()
-    return MatrixModel(
+    model = MatrixModel(
         cost=np.asarray(data["c"], float),
         offset=float(inverse[-1]["offset"]),
         rows=rows,
@@ -160,3 +267,18 @@ def to_matrices(problem: cp.Problem) -> MatrixModel:
         unit=np.full(columns, np.nan),
         maximise=isinstance(problem.objective, cp.Maximize),
     )
+    ids, sizes = [c.id for c in program.constraints], [c.size for c in program.constraints]
+    return model, np.repeat(np.array(ids, np.int64), sizes)
+
+
+@contextmanager
+def _without_values(variables: Sequence[cp.Variable]) -> Iterator[None]:
+    """CVXPY derives starting values from them, and fails on some atoms, such as cvar."""
+    known = [(variable, variable._value) for variable in variables]
+    for variable in variables:
+        variable._value = None
+    try:
+        yield
+    finally:
+        for variable, value in known:
+            variable._value = value

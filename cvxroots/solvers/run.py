@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cvxroots.arrays import Floats, Indices
@@ -35,6 +35,22 @@ class Request:
     is_relaxation: bool = False  # so its solutions' values are no incumbents to report
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     verbose: bool = False
+    objective_unit: float | None = 1.0  # the user's objective over the model's, if it has one
+    cuts_cones: bool = False  # SCIP gets cones as our cuts, even without a separator
+    presolves: bool = True
+    is_careful: bool = False  # no presolve, and none of the solver's own cuts
+
+    def in_units(self, unit: Floats, cost_unit: float, origin: Floats | None = None) -> Request:
+        """For the model in y, where x = origin + unit * y, whose cost counts in `cost_unit`."""
+        keep, start, zero = self.on_solution, self.start, 0 * unit if origin is None else origin
+        return replace(
+            self,
+            cutoff=self.cutoff / cost_unit,
+            cost_unit=self.cost_unit and self.cost_unit * cost_unit,
+            objective_unit=self.objective_unit and self.objective_unit * cost_unit,
+            start=start and (start[0], (start[1] - zero[start[0]]) / unit[start[0]]),
+            on_solution=keep and (lambda solution: keep(zero + unit * solution)),
+        )
 
     def report(self, incumbent: float, bound: float, *, final: bool = False) -> None:
         if self.cost_unit is not None:
@@ -58,6 +74,14 @@ class Run:
     infeasible: bool = False
     nodes: int = 0
     unbounded: bool = False
+    is_certified: bool = False  # the bound, or the infeasibility, was checked without a solver
+    solver: str | None = None  # if another ran than the one that was asked for
+
+    def from_units(self, unit: Floats, cost_unit: float, origin: Floats | float = 0.0) -> Run:
+        """The reverse of `Request.in_units`."""
+        solution = None if self.solution is None else origin + unit * self.solution
+        objective, bound = self.objective * cost_unit, self.bound * cost_unit
+        return replace(self, solution=solution, objective=objective, bound=bound)
 
     @property
     def finished(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,8 +16,10 @@ from cvxroots.arrays import Floats, Indices
 from cvxroots.budget import Budget, interrupted
 from cvxroots.errors import InputError, SolveError
 from cvxroots.solvers.matrix import MatrixModel
+from cvxroots.solvers.outer import Outer
+from cvxroots.solvers.own_options import in_model_units
 from cvxroots.solvers.run import FEASIBILITY_TOLERANCE, Request, Run
-from cvxroots.solvers.scip_cuts import add_separator
+from cvxroots.solvers.scip_cuts import add_cuts
 
 STOPS = {
     "optimal": "model_solved",
@@ -46,6 +49,11 @@ SETTINGS: dict[str, object] = {
     "numerics/feastol": FEASIBILITY_TOLERANCE,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "timing/clocktype": 2,
+}
+CAREFUL: dict[str, object] = {
+    "conflict/enable": False,
+    "misc/usesymmetry": 0,
+    "misc/scaleobj": False,
 }
 # In a lean model with few binaries, a node costs less than a round of cuts or most heuristics.
 MOST_BINARIES_WHEN_SMALL = 400
@@ -160,11 +168,10 @@ def _suggest(model: pyscipopt.Model, columns: list[pyscipopt.Variable], values: 
     model.setParams({"heuristics/completesol/freq": 0, "heuristics/completesol/maxunknownrate": 1})
 
 
-def _hand_in(model: pyscipopt.Model, matrices: MatrixModel, x: Floats) -> None:
-    """A whole solution. The cones' own variables follow the columns, in their rows' order."""
-    values = np.append(x, (matrices.rhs - matrices.rows @ x)[matrices.linear_rows :])
-    solution, variables = model.createSol(), sorted(model.getVars(), key=lambda v: v.getIndex())
-    for variable, value in zip(variables, values.tolist(), strict=True):
+def _hand_in(model: pyscipopt.Model, variables: Sequence[pyscipopt.Variable], x: Floats) -> None:
+    """A whole solution."""
+    solution = model.createSol()
+    for variable, value in zip(variables, x.tolist(), strict=True):
         model.setSolVal(solution, variable, value)
     model.addSol(solution)
 
@@ -182,11 +189,11 @@ def optimize(
     model: pyscipopt.Model,
     columns: Sequence[pyscipopt.Variable],
     request: Request,
-    matrices: MatrixModel | None = None,
+    outer: Outer | None = None,
 ) -> Run:
     """Solve a loaded model within the request's limits, and free it.
 
-    The solution lists `columns`. `matrices` are needed for their separator alone.
+    The solution lists `columns`. `outer` is what was loaded, if it has cuts.
     """
     budget = request.budget
     if budget.stop_reason:
@@ -195,6 +202,11 @@ def optimize(
         model.setParams(FOR_QUICK_NODES)
     if request.lean and model.getNBinVars() <= MOST_BINARIES_WHEN_SMALL:
         _tune_for_small(model)
+    if request.is_careful or not request.presolves:
+        model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if request.is_careful:
+        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+        model.setParams(CAREFUL)
     model.setParam("limits/time", min(budget.remaining, 1e19))
     model.setParam("limits/gap", request.gap)
     model.setParam("randomization/randomseedshift", budget.seed)
@@ -202,15 +214,15 @@ def optimize(
         model.setParam("propagating/probing/maxprerounds", 0)
     if math.isfinite(request.cutoff):
         model.setObjlimit(request.cutoff)
-    if (start := request.start) and matrices and matrices.separator:
-        _hand_in(model, matrices, start[1])
+    if (start := request.start) and outer:
+        _hand_in(model, columns, start[1])
     elif start:
         _suggest(model, [columns[column] for column in start[0]], start[1])
     watcher = _Watcher(request, columns)
     model.includeEventhdlr(watcher, "watcher", "progress and Ctrl-C")
     try:
-        if matrices and matrices.separator:
-            add_separator(model, columns, matrices, watcher.failures)
+        if outer:
+            add_cuts(model, columns, outer, budget, watcher.failures)
         _set_options(model, request)
         return _run_and_read(model, columns, request, watcher)
     finally:
@@ -219,11 +231,25 @@ def optimize(
 
 def _set_options(model: pyscipopt.Model, request: Request) -> None:
     model.hideOutput(not request.verbose)
-    for name, value in request.solver_options.items():
+    for name, value in in_model_units("scip", request).items():
         try:
             model.setParam(name, value)
         except (LookupError, ValueError, TypeError, OverflowError) as error:
-            raise InputError(f"SCIP does not take the option {name}={value!r}") from error
+            given = request.solver_options[name]
+            raise InputError(f"SCIP does not take the option {name}={given!r}") from error
+
+
+def _prints_errors_by_itself() -> bool:
+    """Have SCIP print its errors without Python, and say whether that could be arranged.
+
+    `redirectOutput`, which CVXPY calls, installs a printer in Python for the whole process. Called
+    while SCIP runs without the interpreter's lock, it would crash the process.
+    """
+    try:
+        ctypes.CDLL(pyscipopt.scip.__file__).SCIPmessageSetErrorPrintingDefault()
+    except (OSError, AttributeError):
+        return False
+    return True
 
 
 def _run_and_read(
@@ -233,7 +259,7 @@ def _run_and_read(
     watcher: _Watcher,
 ) -> Run:
     try:
-        model.optimizeNogil()
+        model.optimizeNogil() if _prints_errors_by_itself() else model.optimize()
     except Exception as error:  # PySCIPOpt raises nothing more specific
         raise SolveError(f"SCIP failed: {error}") from error
     if watcher.failures:
@@ -251,21 +277,25 @@ def _run_and_read(
     return Run(stopped_by, status, solution, objective, bound, nodes=nodes)
 
 
-def _completed(matrices: MatrixModel, request: Request) -> tuple[Indices, Floats] | None:
-    """The start with all its other columns. SCIP's own completion cannot see a separator."""
+def _completed(outer: Outer, request: Request) -> tuple[Indices, Floats] | None:
+    """The start with all its other columns. SCIP's own completion cannot see our cuts."""
     assert request.start
-    (columns, values), lower, upper = request.start, matrices.lower.copy(), matrices.upper.copy()
-    lower[columns] = upper[columns] = values
-    with request.budget.limited_to(request.budget.remaining / 4):
-        fixed = replace(matrices, lower=lower, upper=upper)
-        found = solve(fixed, Request(request.budget, request.gap, quick_nodes=True)).solution
+    (columns, values), budget = request.start, request.budget
+    lower, upper = outer.linear.box.with_ends(columns, values, values)
+    fixed = outer._replace(linear=replace(outer.linear, lower=lower, upper=upper))
+    with budget.limited_to(budget.remaining / 4):
+        found = solve_by_cuts(fixed, Request(budget, request.gap, quick_nodes=True)).solution
     return None if found is None else (np.arange(len(found)), found)
 
 
-def solve(matrices: MatrixModel, request: Request) -> Run:
-    if request.start and matrices.separator:
-        request = replace(request, start=_completed(matrices, request))
+def solve_by_cuts(outer: Outer, request: Request) -> Run:
+    if request.start:
+        request = replace(request, start=_completed(outer, request))
+    return solve(outer.linear, request, outer)
+
+
+def solve(matrices: MatrixModel, request: Request, outer: Outer | None = None) -> Run:
     loaded = load(matrices, request.budget)
     if loaded is None:
         return Run(request.budget.stop_reason or "time_limit")
-    return optimize(*loaded, request, matrices)
+    return optimize(*loaded, request, outer)

@@ -1,4 +1,4 @@
-"""A separator's constraints inside SCIP's tree."""
+"""Our cuts, for roots and cones, inside SCIP's tree."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from cvxroots.affine import Affine
 from cvxroots.arrays import Floats
-from cvxroots.budget import interrupted
-from cvxroots.solvers.matrix import MatrixModel
+from cvxroots.budget import Budget, interrupted
+from cvxroots.solvers.outer import Outer
 
 SETTINGS: dict[str, object] = {
     # These reason on the rows alone, and cannot see the separator's constraints.
@@ -25,37 +25,48 @@ SETTINGS: dict[str, object] = {
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
 }
+# Tangents are dense and never quite close in, so branching pays sooner.
+FOR_CONES: dict[str, object] = {
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "separating/maxstallroundsroot": 5,
+    "separating/maxrounds": 2,
+    "branching/relpscost/maxreliable": 1,
+}
+LEAST_DEPTH = 1e-3  # of a cone's radius: a shallower tangent waits until the integers are whole
 LAST = -5_000_000  # enforced and checked once integrality and the rows hold
+FIRST_COMPLETIONS, NODES_PER_COMPLETION = 10, 20
 
 
-def add_separator(
+def add_cuts(
     model: pyscipopt.Model,
     columns: Sequence[pyscipopt.Variable],
-    matrices: MatrixModel,
+    outer: Outer,
+    budget: Budget,
     failures: list[BaseException],
 ) -> None:
     """What a callback raises joins `failures`, since raising through SCIP would lose it."""
-    handler = _Handler(columns, matrices, failures)
+    handler = _Handler(columns, outer, failures)
     model.includeConshdlr(handler, "roots", "cuts", 1, LAST, LAST, sepafreq=1, maxprerounds=0)
     model.addPyCons(model.createCons(handler, "roots", propagate=False))
     timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE | SCIP_HEURTIMING.BEFORENODE
-    model.includeHeur(_Repair(handler), "radii", "raises the radii", "R", timingmask=timing)
-    model.setParams(SETTINGS)
+    model.includeHeur(_Repair(handler, budget), "radii", "raises the radii", "R", timingmask=timing)
+    model.setParams(SETTINGS | (FOR_CONES if len(outer.cuts.cones) else {}))
 
 
 class _Handler(pyscipopt.Conshdlr):
     def __init__(
         self,
         columns: Sequence[pyscipopt.Variable],
-        matrices: MatrixModel,
+        outer: Outer,
         failures: list[BaseException],
     ) -> None:
-        assert matrices.separator
-        self.columns, self.matrices, self.separator = columns, matrices, matrices.separator
+        self.columns, self.outer, self.separator = columns, outer, outer.cuts
         self.failures = failures
         self.watched = np.union1d(self.separator.members, self.separator.radii)
         self.transformed: list[pyscipopt.Variable] = []
         self.candidates: list[Floats] = []
+        self._enforced = np.zeros(0)
 
     def guarded(self, step: Callable[[], int], otherwise: int) -> dict[str, int]:
         try:
@@ -92,7 +103,7 @@ class _Handler(pyscipopt.Conshdlr):
 
     def _check(self, solution: Any, otherwise: int) -> int:
         x = np.array([self.model.getSolVal(solution, column) for column in self.columns])
-        if not self.separator.cuts(x):
+        if not self.separator.at(x):
             return SCIP_RESULT.FEASIBLE
         self.candidates.append(x)
         return otherwise
@@ -100,7 +111,13 @@ class _Handler(pyscipopt.Conshdlr):
     def _cut(self, if_none: int) -> int:
         x, transformed = np.zeros(len(self.columns)), self.transformed
         x[self.watched] = [transformed[column].getLPSol() for column in self.watched.tolist()]
-        cuts, must = self.separator.cuts(x), if_none == SCIP_RESULT.FEASIBLE
+        must = if_none == SCIP_RESULT.FEASIBLE
+        cuts = self.separator.at(x, 0.0 if must else LEAST_DEPTH)
+        if cuts and must:
+            point = np.append(x, self.model.getCurrentNode().getNumber())
+            if np.array_equal(point, self._enforced):  # the cuts are too fine to move the LP
+                return if_none
+            self._enforced = point
         if cuts and not self.model.getNLPBranchCands():
             self.candidates.append(np.array([column.getLPSol() for column in transformed]))
         if any(self._add(cut, must) for cut in cuts):
@@ -123,20 +140,22 @@ class _Handler(pyscipopt.Conshdlr):
 class _Repair(pyscipopt.Heur):
     """SCIP's heuristics set the radii too low. Their solutions often hold once those are raised."""
 
-    def __init__(self, handler: _Handler) -> None:
-        self.handler = handler
+    def __init__(self, handler: _Handler, budget: Budget) -> None:
+        self.handler, self.budget = handler, budget
+        self._completed: set[bytes] = set()
 
     def heurexec(self, *_: Any) -> dict[str, int]:
         return self.handler.guarded(self._try_candidates, SCIP_RESULT.DIDNOTRUN)
 
     def _try_candidates(self) -> int:
         handler, model, result = self.handler, self.model, SCIP_RESULT.DIDNOTFIND
-        matrices, count = handler.matrices, handler.matrices.linear_rows
+        matrices = handler.outer.linear
         candidates, handler.candidates = handler.candidates, []
-        for x in map(handler.separator.repaired, candidates):
-            if matrices.cost @ x + matrices.offset >= model.getPrimalbound():
+        for raised in map(handler.separator.repaired, candidates):
+            if matrices.cost @ raised + matrices.offset >= model.getPrimalbound():
                 continue
-            if ((matrices.rows @ x - matrices.rhs)[:count] > 1e-6).any():
+            x = self._within_cones(raised) if len(handler.separator.cones) else raised
+            if x is None or (matrices.rows @ x - matrices.rhs > 1e-6).any():
                 continue
             solution = model.createOrigSol(self)
             for column in np.flatnonzero(x).tolist():
@@ -144,3 +163,12 @@ class _Repair(pyscipopt.Heur):
             if model.trySol(solution, printreason=False):
                 result = SCIP_RESULT.FOUNDSOL
         return result
+
+    def _within_cones(self, x: Floats) -> Floats | None:
+        """The best solution with the same integers. That takes LPs, so only so many are tried."""
+        key = (x[self.handler.outer.linear.integer].round() + 0.0).tobytes()
+        allowed = FIRST_COMPLETIONS + self.model.getNTotalNodes() / NODES_PER_COMPLETION
+        if key in self._completed or len(self._completed) >= allowed:
+            return None
+        self._completed.add(key)
+        return self.handler.separator.completed(x, self.budget)

@@ -49,7 +49,8 @@ def solve_network_model(model: NetworkModel, solver: str, request: Request) -> O
         matrices = model.matrices(excluded)
         columns = np.concatenate([matrices.columns_of(v) for v in (model.serve, model.source)])
         solve = solve_scaled if matrices.separator else solve_matrices
-        run = solve(matrices, solver, with_designs(request, model.lanes, columns))
+        asked = replace(request, objective_unit=model.network.cost_unit)
+        run = solve(matrices, solver, with_designs(asked, model.lanes, columns))
         assignment = None
         if run.solution is not None:
             chosen = (matrices.values_of(v, run.solution) for v in (model.serve, model.source))

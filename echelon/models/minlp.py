@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import pairwise
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
         size = model.finish()
         binaries = model.serve + model.source
         watched = with_designs(request, model.lanes, np.arange(len(binaries)))
+        watched = replace(watched, objective_unit=network.cost_unit)
         run, chosen = scip.optimize(model.scip, binaries, watched), None
         if run.solution is not None:
             chosen = model.lanes.assignment(*np.split(run.solution, [len(model.serve)]))
