@@ -7,7 +7,6 @@ from dataclasses import replace
 from echelon.reports import design_tables, simulation
 from echelon.reports.design_tables import MOST_NAMES
 from echelon.reports.text import (
-    STOPS,
     changes_sentence,
     co2_sentence,
     integration_sentence,
@@ -20,6 +19,7 @@ from echelon.simulation.records import Simulation
 from echelon.solving.evaluating import Appraisal
 from echelon_cli.output import print_table, say
 from instances import Result
+from instances.stops import shortfall_sentences, stop_of
 
 DEAREST_SHOWN = 5
 
@@ -71,7 +71,7 @@ def how_solved(result: Result) -> str:
     presolved = ""
     if result.presolved:
         presolved = f", {result.presolve_seconds:.1f} s of it presolving by the search"
-    return f"{result.method}, {STOPS[result.stopped_by]}, {result.seconds:.1f} s{presolved}"
+    return f"{result.method}, {stop_of(result).label}, {result.seconds:.1f} s{presolved}"
 
 
 def show_result(result: Result) -> None:
@@ -92,9 +92,9 @@ def show_result(result: Result) -> None:
             f"{chords.variance_segments} variance segments, which underprice no design by more "
             f"than {number(chords.error_bound)}"
         )
-    if result.design is None:
-        say("No design was found in time. Raise --time-limit, or try another --method.")
-    else:
+    if shortfall := shortfall_sentences(result, time_limit="--time-limit", method="--method"):
+        say(shortfall)
+    if result.design is not None:
         print_design(result)
         _print_cost_to_serve(result)
     _print_baseline(result)

@@ -67,9 +67,12 @@ class Result(Displayed):
     status : str
         "optimal" only when `gap` is within the requested gap; otherwise "feasible", "infeasible" or
         "no_design".
-    stopped_by, solver_status : str
-        "model_solved", "gap", "time_limit" or "interrupt", or "unfinished" if the result was saved
-        while its solve ran; and the solver's own word.
+    stopped_by : str
+        "model_solved", "gap", "time_limit" or "interrupt"; "solver_limit" if the method could go no
+        further, so that more time will not help: its search finished with this gap, or met a limit
+        among the `solver_options`; or "unfinished" if the result was saved while its solve ran.
+    solver_status : str
+        The solver's own word.
     cost, costs, co2
         The evaluator's price of `design`, the same by component, and its CO2 per period.
     bound, gap : float

@@ -19,6 +19,7 @@ from echelon.solving.differences import differences
 from echelon.solving.results import relative_gap
 from instances import Design, Evaluation, Instance, evaluate
 from instances.checks import listed
+from instances.stops import UNKNOWN_STOP, Stop, stop_of
 
 ROUNDING = 1e-12  # relative; designs that differ by less are tied
 OUTCOME_COLUMNS = (
@@ -33,7 +34,7 @@ class Answer(Displayed):
     """The best design known for `instance`, whose optimum lies from `bound` to `cost`.
 
     `status` is a result's, or "failed", or "not_run" after Ctrl-C. `reason` says why there is no
-    design.
+    design, and `stop` why the solve ended.
     """
 
     instance: Instance = field(repr=False)
@@ -42,6 +43,7 @@ class Answer(Displayed):
     bound: float | None = None
     reason: str | None = None
     wanted_gap: float = field(default=SMALLEST_GAP, repr=False)
+    stop: Stop = field(default=UNKNOWN_STOP, repr=False)
 
     _SHARES = ("utilisation",)
 
@@ -52,9 +54,10 @@ class Answer(Displayed):
         if (result := run.result) is None:
             return cls(instance, "failed", reason=run.failure)
         best = None if result.design is None else evaluate(instance, result.design)
-        reason = "the time limit came before any design" if run.status == "no_design" else None
+        stop = stop_of(result)
+        reason = f"{stop.event} came before any design" if run.status == "no_design" else None
         wanted = max(run.options.gap, SMALLEST_GAP)
-        return cls(instance, run.status, best, result.bound, run.message or reason, wanted)
+        return cls(instance, run.status, best, result.bound, run.message or reason, wanted, stop)
 
     @property
     def name(self) -> str:

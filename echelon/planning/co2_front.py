@@ -13,6 +13,7 @@ from echelon.planning.answers import Answer
 from echelon.planning.edits import LEGS
 from echelon.planning.variants import Solver
 from instances import Evaluation, InputError, Instance, evaluate
+from instances.stops import UNKNOWN_STOP
 
 RESOLUTION = 1e-6  # of the cheapest design's CO2; solvers keep a cap no more exactly
 LEEWAY = 1e-8  # relative; a cap that one design just meets must not shut it out by rounding
@@ -163,7 +164,10 @@ class Walk:
         )
         if host.best is priced:
             return host
-        return replace(host, best=None, status=_undecided(host.status)).offered(priced)
+        # The bound may come from any cap, but only the nearest one's solve could close the gap.
+        nearest = min(met, key=_cap, default=host)
+        stop = UNKNOWN_STOP if nearest.status == "optimal" else nearest.stop
+        return replace(host, best=None, status=_undecided(host.status), stop=stop).offered(priced)
 
     def _front(self, *, walked: bool) -> Front:
         points = self._undominated()

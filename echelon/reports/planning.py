@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from echelon.planning.answers import Answer, cost_change, moves
@@ -100,11 +101,17 @@ def _cautions(plan: Plan, answers: Sequence[Answer]) -> list[str]:
     cautions = []
     if plan.interrupted:
         cautions.append(f"Interrupted after {len(plan.runs)} of {plan.planned} solves.")
-    if gaps := [answer.gap or 0.0 for answer in answers if answer.status == "feasible"]:
-        cautions.append(
-            f"The time limit left {counted(len(gaps), 'design')} unproven, with gaps of at most "
-            f"{at_most(max(gaps))}. Differences within the gaps are left out."
-        )
+    gaps_by_stop = defaultdict(list)
+    for answer in answers:
+        if answer.status == "feasible":
+            # Reasons that differ only in their label share a sentence.
+            gaps_by_stop[replace(answer.stop, label="")].append(answer.gap or 0.0)
+    for stop, gaps in gaps_by_stop.items():
+        size = f"{'gaps' if gaps[1:] else 'a gap'} of at most {at_most(max(gaps))}"
+        what = f"{counted(len(gaps), 'design')} unproven, with {size}"
+        cautions.append(stop.unproven(what, several=len(gaps) > 1))
+    if gaps_by_stop:
+        cautions[-1] += " Differences within the gaps are left out."
     return cautions
 
 
@@ -235,13 +242,20 @@ def sensitivity_summary(study: Sensitivity) -> Summary:
         cautions.append(
             f"An end of the range has no design for {listed(short)}, which shortens the swing."
         )
-    if undecided := [series.parameter.name for series in study.series if series.undecided]:
-        cautions.append(
-            f"The designs found differ with {', '.join(undecided)}, but are unproven, so that is "
-            "not counted as a change. Raise the time limit, or accept a wider gap."
-        )
+    if undecided := [series for series in study.series if series.undecided]:
+        cautions.append(_undecided_caution(undecided))
     finding = _sensitivity_finding(study)
     return Summary.of(study, answers, finding, tables, cautions)
+
+
+def _undecided_caution(undecided: Sequence[Series]) -> str:
+    names = ", ".join(series.parameter.name for series in undecided)
+    stops = [a.stop for series in undecided for a in series.answers if a.status == "feasible"]
+    advice = "Raise the time limit, or accept" if any(s.needs_time for s in stops) else "Accept"
+    return (
+        f"The designs found differ with {names}, but are unproven, so that is not counted as a "
+        f"change. {advice} a wider gap."
+    )
 
 
 def _spans_its_range(series: Series) -> bool:

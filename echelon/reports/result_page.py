@@ -18,6 +18,7 @@ from echelon.reports.text import (
 )
 from echelon.solving.optimum import PROOF_GAP
 from instances import Instance, Result
+from instances.stops import shortfall_sentences, stop_of
 
 INTERRUPTED = "The run was interrupted. This page shows what was known by then."
 UNFINISHED = "This result was saved while its solve was still running."
@@ -44,9 +45,8 @@ def result_page(result: Result, instance: Instance | None) -> Page:
             finding += "; nothing is known of the optimum."
         else:
             finding += f"; no design saves more than {at_most(result.gap)} of that."
-            cautions.append(
-                f"Not proven optimal: the least cost lies from {number(result.bound)} to {cost}."
-            )
+            span = f"Not proven optimal: the least cost lies from {number(result.bound)} to {cost}."
+            cautions.append(f"{span} {shortfall_sentences(result)}".rstrip())
     if today := result.baseline:
         finding += f" {saving_sentence(today, terms)}"
         if today.saving is not None:
@@ -66,11 +66,11 @@ def page_without_design(kind: str, result: Result) -> Page:
         if result.reasons:
             sections.insert(0, Section("Why", points=result.reasons))
         return Page(kind, result.instance, finding, sections=sections, versions=result.versions)
-    cause = "it was interrupted" if result.stopped_by == "interrupt" else "the time limit"
-    finding = f"The run found no design before {cause}."
+    stop = stop_of(result)
+    finding = stop.no_design()
     if result.bound is not None:
         figures = {"Lower bound": number(result.bound), "Seconds": seconds(result.seconds)}
-    advice = "The network may still be feasible. Allow more time, or try another method."
+    advice = f"The network may still be feasible. {stop.next_step()}"
     return Page(
         kind, result.instance, finding, figures, [advice, *result.notes], sections, result.versions
     )

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from echelon.reports import drawing
 from echelon.reports.page import Chart
 from echelon.reports.tables import Column, Table
-from echelon.reports.text import STOPS, count, seconds, yes_or_no
+from echelon.reports.text import count, seconds, yes_or_no
 from instances import Result
+from instances.stops import stop_of
 
 WIDEST_VIEW = 0.1  # of the final value; the first designs and bounds can be far off
 
@@ -47,7 +48,7 @@ def settings_table(result: Result, title: str = "Settings") -> Table:
     facts = {name: value for name, value in result.settings.items() if value is not None}
     if "gap" in facts:
         facts["requested gap"] = facts.pop("gap")
-    facts |= {"method": result.method, "ended": STOPS.get(result.stopped_by, result.stopped_by)}
+    facts |= {"method": result.method, "ended": stop_of(result).label}
     facts["seconds"] = seconds(result.seconds)
     if result.nodes is not None:
         facts["nodes"] = count(result.nodes)

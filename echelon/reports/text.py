@@ -1,4 +1,4 @@
-"""Numbers, names and stopping reasons as people read them, in the terminal and in reports."""
+"""Numbers, names and findings as people read them, in the terminal and in reports."""
 
 from __future__ import annotations
 
@@ -10,13 +10,6 @@ from instances.baseline import Baseline, Integration
 from instances.terms import Terms
 
 LONGEST_LABEL = 24
-STOPS = {
-    "model_solved": "model solved",
-    "gap": "gap reached",
-    "time_limit": "stopped by the time limit",
-    "interrupt": "interrupted",
-    "unfinished": "saved before the solve had ended",
-}
 UNSOLVED = (
     "Where Z1' is a range, the MILP was not solved: Z2 and the regret are those of the best design "
     "that it had reached, if any, and not of its optimum."

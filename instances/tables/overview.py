@@ -10,6 +10,7 @@ import numpy as np
 from instances.design import Design
 from instances.instance import Instance
 from instances.result import Result
+from instances.stops import shortfall_sentences
 from instances.tables.distances import great_circle
 from instances.tables.writing import AMOUNT, Styled
 
@@ -19,7 +20,7 @@ STATUSES = {
     "optimal": "Optimal, within the gap below",
     "feasible": "Feasible, but not proven optimal",
     "infeasible": "Infeasible: no design exists",
-    "no_design": "No design was found in time",
+    "no_design": "No design was found",
 }
 Rows = list[list[Styled]]
 
@@ -40,7 +41,8 @@ def overview(result: Result) -> Rows:
             (money("Saving"), today.saving, AMOUNT),
             (f"Baseline's {co2}", today.co2, AMOUNT),
         ]
-    rows: Rows = [[Styled(result.instance, "title")], [Styled(STATUSES[result.status])], []]
+    rows: Rows = [[Styled(result.instance, "title")], [Styled(STATUSES[result.status])]]
+    rows += [*([Styled(line)] for line in wrap(shortfall_sentences(result), LINE)), []]
     rows += [[Styled(name), Styled(v, format=form)] for name, v, form in figures if v is not None]
     remarks = {
         "Why": result.reasons,

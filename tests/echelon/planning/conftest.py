@@ -42,7 +42,8 @@ def unproven(in_process, monkeypatch):
 
     def stopped_early(*arguments):
         result, future = submit(*arguments).result(), Future()
-        future.set_result(replace(result, status="feasible", bound=0.99 * result.cost, gap=0.01))
+        stopped = {"status": "feasible", "stopped_by": "time_limit"}
+        future.set_result(replace(result, bound=0.99 * result.cost, gap=0.01, **stopped))
         return future
 
     monkeypatch.setattr(in_process, "submit", stopped_early)
