@@ -3,38 +3,53 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 import pandas as pd
 
-from compare.accuracy import Accuracy
+from compare.accuracy import Accuracy, Range
 from compare.comparison import Comparison
 from compare.settings import ACCURACY_COLUMNS, RANGES, setting_of
 from compare.sweeping import MEASURES, Sweep
 from conic.exact import exact_model
-from cvxroots.budget import catching_interrupts, interrupted
+from cvxroots.budget import Budget, catching_interrupts, interrupted
 from cvxroots.errors import SolveError
-from cvxroots.lifting import Lifted
+from cvxroots.lifting import REWRITING_SHARE, Lifted
 from cvxroots.options import ProblemOptions
+from cvxroots.reformulation import Reformulation
 from cvxroots.solution import Solution
 from echelon.solving.optimum import PROOF_GAP
 from instances.evaluator import FORMAT
 from piecewise.approximation import approximation_of, check_options
 
 CROSSING = 1e-5  # by which one model's bound may pass another's value, within their tolerances
+LEAST_SECONDS = 1e-3
 
 
 @dataclass(frozen=True)
 class ProblemAccuracy(Accuracy):
     """Its `result` is a `Solution`. There is no `z2` if that breaks a true constraint.
 
-    When maximising, Z2 <= Z1* <= Z1', and the error and the regret are still at least 0.
+    When maximising, Z2 <= Z1* <= Z1', and the error and the regret are still at least 0. A range
+    ends at infinity if Z1* may be 0.
     """
 
     violation: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, ready for JSON, which has no infinity: that becomes None."""
+
+        def finite(value: Any) -> Any:
+            if isinstance(value, list):
+                return [finite(end) for end in value]
+            return None if value == math.inf else value
+
+        return {name: finite(value) for name, value in Accuracy.to_dict(self).items()}
 
 
 @dataclass(frozen=True)
@@ -121,16 +136,25 @@ def compared(
         segments = setting["segments"] if isinstance(rule, str) else None
         chords = segments, setting.get("tolerance"), setting["encoding"], rule, "under"
         check_options(*chords)
-        plans.append((chords, vars(ProblemOptions.among(limits, solver=setting["solver"]))))
+        plans.append((chords, ProblemOptions.among(limits, solver=setting["solver"])))
     # Every model is written first, so that a refusal comes before any solve.
-    lifted = Lifted(problem)
-    exact = exact_model(Lifted(problem, binary_forms=True), method, may_refine=True)
-    models = [approximation_of(lifted, *chords) for chords, _ in plans]
+    clock = Budget(options=plans[0][1])
+    exact = exact_model(
+        Lifted(problem, binary_forms=True, budget=clock.for_stage(REWRITING_SHARE)),
+        method,
+        may_refine=True,
+    )
+    written_at = [0.0, clock.elapsed]
+    lifted, models = Lifted(problem, budget=Budget(REWRITING_SHARE * clock.time_limit)), []
+    for chords, _ in plans:
+        models.append(approximation_of(lifted, *chords))
+        written_at.append(clock.elapsed)
     solutions: list[Solution] = []
     with catching_interrupts():
-        for model, (_, options) in zip((exact, *models), (plans[0], *plans), strict=True):
+        runs = zip((exact, *models), (plans[0], *plans), np.diff(written_at), strict=True)
+        for model, (_, options), spent in runs:
             if not (solutions and interrupted()):
-                solutions.append(model.solve(progress=progress, **options))
+                solutions.append(_solved(model, options, spent, progress))
         was_interrupted = interrupted()
     sense = lifted.sense
     best = min(solutions, key=lambda each: _signed(each.value, sense, math.inf))
@@ -166,6 +190,14 @@ def compared(
     }
 
 
+def _solved(
+    model: Reformulation, options: ProblemOptions, spent: float, progress: bool
+) -> Solution:
+    """The time limit also covers the seconds that were `spent` on writing the model."""
+    left = max(options.time_limit - spent, LEAST_SECONDS)
+    return model.solve(progress=progress, **vars(options) | {"time_limit": left})
+
+
 def _signed(value: float | None, sense: int, missing: float) -> float:
     return missing if value is None else sense * value
 
@@ -197,16 +229,29 @@ def _accuracy(
     if math.isinf(cost):
         return row
 
-    def share(part: float) -> float:
-        return 0.0 if part <= 0 else part / abs(cost) if cost else math.inf
-
+    least_error = _shares(lambda optimum: optimum - high, floor, cost)[0]
     row = replace(
         row,
-        error=share(cost - low) if proven else None,
-        error_range=(share(floor - high), share(cost - low)),
-        error_bound=None if most_error is None else share(most_error),
+        error=_share(cost - low, cost) if proven else None,
+        error_range=(least_error, _shares(lambda optimum: optimum - low, floor, cost)[1]),
+        error_bound=None if most_error is None else _shares(lambda _: most_error, floor, cost)[1],
     )
     if solution.value is None:
         return row
-    regret = share(sense * solution.value - cost)
-    return replace(row, regret=regret, regret_range=(regret, share(sense * solution.value - floor)))
+    z2 = sense * solution.value
+    regrets = _shares(lambda optimum: z2 - optimum, floor, cost)
+    return replace(row, regret=_share(z2 - cost, cost), regret_range=regrets)
+
+
+def _share(part: float, whole: float) -> float:
+    return 0.0 if part <= 0 else part / abs(whole) if whole else math.inf
+
+
+def _shares(part: Callable[[float], float], floor: float, cost: float) -> Range:
+    """The least and the most of part(Z1*) / |Z1*|, for an affine `part` and Z1* in this range.
+
+    On each side of 0 that ratio only rises or only falls.
+    """
+    optima = [max(floor, -sys.float_info.max), cost] + [0.0] * (floor < 0 < cost)
+    shares = [_share(part(optimum), optimum) for optimum in optima]
+    return min(shares), max(shares)

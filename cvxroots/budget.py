@@ -106,6 +106,10 @@ class Budget:
     def remaining(self) -> float:
         return max(self.time_limit - self.elapsed, 0.0)
 
+    def for_stage(self, share: float) -> Budget:
+        """A clock of its own, with this share of the time that remains."""
+        return Budget(share * self.remaining, self.options)
+
     @property
     def stop_reason(self) -> str | None:
         """Why work must stop now ("interrupt" or "time_limit"), or None."""

@@ -168,7 +168,7 @@ class Checker:
                 _row(each, [found[id(side)] for side in each.args]) for each in self._constraints
             ]
             rows += [_bounds(v, found[id(v)]) for v in self._variables if id(v) in found]
-        parts = [np.broadcast_arrays(*row) for row in rows] or [[np.zeros(0)] * 3]
+        parts = [np.broadcast_arrays(*row) for row in rows] or [(np.zeros(0),) * 3]
         return _Row(*(np.concatenate([part[n].ravel() for part in parts]) for n in range(3)))
 
 
@@ -223,10 +223,11 @@ def _row(constraint: cp.Constraint, sides: list[_Sized]) -> _Row:
         left, right = (_dense(side.value) for side in sides)
         excess = np.where(left == right, 0.0, left - right)  # both may be infinite
         excess = abs(excess) if isinstance(constraint, cp.constraints.Equality) else excess
-        return _Row(excess, sum(_dense(side.size) for side in sides), abs(left) + abs(right))
+        size = _dense(sides[0].size) + _dense(sides[1].size)
+        return _Row(_dense(excess), size, abs(left) + abs(right))
     excess = constraint.copy([cp.Constant(side.value) for side in sides]).violation()
-    size = sum(np.max(_dense(side.size)) for side in sides)
-    return _Row(_dense(excess), size, sum(np.max(abs(_dense(side.value))) for side in sides))
+    magnitude, size = np.sum([[abs(_dense(each)).max() for each in side] for side in sides], axis=0)
+    return _Row(_dense(excess), size, magnitude)
 
 
 def _bounds(variable: cp.Variable, at: _Sized) -> _Row:

@@ -32,6 +32,7 @@ from cvxroots.stack import deep_stack
 
 CONVEX, QUADRATIC = "left to CVXPY", "norm of a quadratic form"
 ROUNDING = 1e-14
+REWRITING_SHARE = 0.25  # of a time limit that covers both rewriting and solving
 
 
 class Lifted:
@@ -50,7 +51,8 @@ class Lifted:
             raise InputError(f"a cvxpy.Problem is needed, not a {type(problem).__name__}")
         if not problem.variables():
             raise InputError("the problem has no variables")
-        self.problem, self.variables, self._budget = problem, problem.variables(), budget
+        self.problem, self.variables = problem, problem.variables()
+        self.budget = budget or Budget(math.inf)
         self.sense = -1 if isinstance(problem.objective, cp.Maximize) else 1
         self.rewriter = rewriter = Rewriter(problem)
         self._parameters = [
@@ -77,7 +79,7 @@ class Lifted:
 
     @cached_property
     def ranges(self) -> Ranges:
-        return Ranges(self.model, self._budget)
+        return Ranges(self.model, self.budget)
 
     @cached_property
     def is_binary(self) -> Flags:
@@ -287,7 +289,7 @@ class Lifted:
             self._change(builder)
 
     def _add_convex_forms(self, waiting: list[Product], builder: Builder) -> bool:
-        """Hold these products by cones, if they make up convex forms in inequalities and the cost."""
+        """Hold these products by cones, if they form convex inequalities and a convex cost."""
         model, products = self.model, {product.column: product for product in waiting}
         is_waiting = np.zeros(len(model.cost), bool)
         is_waiting[list(products)] = True

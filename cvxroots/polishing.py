@@ -1,4 +1,4 @@
-"""Turn a solver's solution, which holds within tolerances, into one that the true problem accepts."""
+"""Turn a solver's solution, which holds within tolerances, into one that is truly feasible."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def snapped(lifted: Lifted, x: Floats, box: Box) -> Iterator[Floats]:
     last = None
     for noise in (0.0, *NOISES):
         tidy = np.clip(np.where(np.abs(x) > noise * lifted.unit, x, 0.0), *box)
-        if not np.array_equal(tidy, last):
+        if last is None or (tidy != last).any():
             yield tidy
         last = tidy
 

@@ -211,7 +211,7 @@ class Regions:
         if not parts:
             return self._close(region.bound, "numbers")
         return [
-            replace(again, box=part.box, cuts=region.cuts + (part.cut,) * bool(part.cut))
+            replace(again, box=part.box, cuts=(*region.cuts, part.cut) if part.cut else region.cuts)
             for part in reversed(parts)
         ]
 

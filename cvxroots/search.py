@@ -52,7 +52,7 @@ class Search:
         self.objective, self.objective_bound = math.inf, -math.inf
         self.stopped_by, self.size, self.solver = "model_solved", lifted.model.size, options.solver
         self.is_unbounded, self.notes = False, list(lifted.rewriter.notes)
-        self._is_continuous = lifted.by_variable(1.0 * ~lifted.model.integer)
+        self._is_continuous = lifted.by_variable(np.where(lifted.model.integer, 0.0, 1.0))
         self._limit = budget.time_limit
         weights = np.abs(lifted.model.cost) * np.minimum(lifted.unit, 1.0)
         self._least_term = float(weights[weights > 0].min()) if weights.any() else 0.0
@@ -148,7 +148,7 @@ class Search:
         return best
 
     def value_if_fixed(self, box: Box) -> float | None:
-        """The cost of a box that leaves the problem's variables one point, which needs no solver."""
+        """The cost of a box that leaves the problem's variables one point. It needs no solver."""
         lifted = self.lifted
         if not box.is_fixed[lifted.own_columns].all():
             return None

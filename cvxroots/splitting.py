@@ -7,6 +7,7 @@ too small to keep, or a chord over a range far wider than its argument.
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -135,5 +136,5 @@ def _around(box: Box, column: int, value: float) -> list[Part]:
 def _cut_at(box: Box, column: int, points: list[float]) -> list[Part]:
     low, high = box.lower[column], box.upper[column]
     ends = [low, *(point for point in points if low < point < high), high]
-    parts = [Part(box.with_ends(column, *pair)) for pair in zip(ends, ends[1:], strict=False)]
+    parts = [Part(box.with_ends(column, *pair)) for pair in pairwise(ends)]
     return parts if len(parts) > 1 else []

@@ -225,7 +225,8 @@ def _fewest_segments(lifted: Lifted, rule: str, side: str, tolerance: float) -> 
 def _least_optimum(lifted: Lifted) -> float:
     """The least size that the optimum can have."""
     rough = Refinement(lifted, Written(lifted.model, {}), "piecewise", None, None)
-    search = rough._searched(ProblemOptions(gap=FLOOR_GAP, time_limit=FLOOR_SECONDS))
+    seconds = min(FLOOR_SECONDS, lifted.budget.time_limit)
+    search = rough._searched(ProblemOptions(gap=FLOOR_GAP, time_limit=seconds))
     if search.bound == math.inf or search.is_unbounded:
         return math.inf
     return max(search.bound, -search.cost, 0.0)

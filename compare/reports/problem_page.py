@@ -55,7 +55,9 @@ def problem_page(found: Any) -> Page:
     sections = []
     if found.z1 is None:
         verdicts = {"infeasible": "is infeasible", "unbounded": "is unbounded"}
-        finding = f"The problem {verdicts.get(found.exact.status, 'got no solution in time')}."
+        is_late = found.exact.stopped_by == "time_limit"
+        unsolved = "got no solution in time" if is_late else "got no solution"
+        finding = f"The problem {verdicts.get(found.exact.status, unsolved)}."
         figures, cautions = {}, cautions * (found.exact.status not in verdicts)
     elif rows:
         table = accuracy_tables.accuracy_table(rows, proven)
@@ -71,6 +73,13 @@ def problem_page(found: Any) -> Page:
         sections.append(Section("Accuracy", DEFINITIONS, charts, [table]))
         finding += f" {sweep_finding(found)}" if isinstance(found, Sweep) else ""
     names = [found.exact_method, *(counted(row.segments, "segment") for row in rows)]
+    # Every MILP leaves the true problem a gap, which the table of accuracy shows.
+    cautions += [
+        f"With {name}: {note}"
+        for name, each in zip(names, found.solutions, strict=True)
+        if each is found.exact or each.stopped_by == "solver_limit"
+        for note in each.notes
+    ]
     runs = [
         vars(each) | asdict(each.model) | {"model": name, "solver": each.settings["solver"]}
         for name, each in zip(names, found.solutions, strict=True)

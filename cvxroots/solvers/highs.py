@@ -42,6 +42,7 @@ FOR_A_ROUND = dict.fromkeys(
     ),
     False,
 )
+FOR_A_TREE = {"small_matrix_value": 1e-9}  # its default, which a tree also takes as its epsilon
 FOR_AN_LP = {"dual_feasibility_tolerance": 1e-9}
 CAREFUL = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
 
@@ -93,7 +94,7 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
         "threads": budget.threads if matrices.integer.sum() > MOST_BINARIES_ALONE else 1,
         "output_flag": request.verbose,
         **(FOR_A_ROUND if request.is_round else {}),
-        **({"objective_bound": request.cutoff} if is_mip else FOR_AN_LP),
+        **(FOR_A_TREE | {"objective_bound": request.cutoff} if is_mip else FOR_AN_LP),
         **(CAREFUL if request.is_careful or not request.presolves else {}),
         **in_model_units("highs", request),
     }
@@ -120,7 +121,7 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
     with _own_threads():
         highs.run()
-        return _read(highs, request) if is_mip else _read_lp(highs, matrices)
+        return _read(highs, request) if is_mip else _read_lp(highs, matrices, request.cutoff)
 
 
 def _solution(highs: highspy.Highs) -> tuple[Floats | None, float]:
@@ -141,7 +142,7 @@ def _is_shown_infeasible(highs: highspy.Highs, matrices: MatrixModel, box: Box) 
     return has_ray and shows_infeasible(matrices, -np.array(ray), box)
 
 
-def _read_lp(highs: highspy.Highs, matrices: MatrixModel) -> Run:
+def _read_lp(highs: highspy.Highs, matrices: MatrixModel, cutoff: float) -> Run:
     """Only what the multipliers prove is passed on."""
     if highs.getModelStatus().name in ("kUnboundedOrInfeasible", "kInfeasible", "kUnknown"):
         highs.setOptionValue("presolve", "off")  # which leaves no multipliers when it decides
@@ -156,9 +157,12 @@ def _read_lp(highs: highspy.Highs, matrices: MatrixModel) -> Run:
     stopped_by = STOPS.get(status, "solver_limit")
     if status == "kOptimal":
         bound = dual_bound(matrices, matrices.cost, _multipliers(highs), matrices.box)
+        bound += matrices.offset
+        if bound >= cutoff:
+            return Run(stopped_by, status, infeasible=True, is_certified=True)
     elif stopped_by == "model_solved":
         stopped_by = "solver_limit"
-    return Run(stopped_by, status, solution, objective, bound + matrices.offset, is_certified=True)
+    return Run(stopped_by, status, solution, objective, bound, is_certified=True)
 
 
 def _read(highs: highspy.Highs, request: Request) -> Run:

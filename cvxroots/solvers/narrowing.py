@@ -90,7 +90,7 @@ class _Moved(NamedTuple):
         count, columns = len(constants), rows.indices
         owner, terms = np.arange(count).repeat(np.diff(rows.indptr)), rows.data * origin[columns]
         known = np.where(np.isfinite(constants), constants, 0.0)
-        size = np.bincount(owner, np.abs(terms), count) + np.abs(known)
+        size = abs(rows) @ np.abs(origin) + np.abs(known)
         is_whole = (np.bincount(owner, terms % 1, count) == 0) & (known % 1 == 0) & (size < 2**53)
         error = np.where(is_whole, 0.0, 4 * ROUNDING * size)
         error += np.bincount(owner, np.abs(rows.data) * spread[columns], count)

@@ -45,7 +45,7 @@ class Activity(NamedTuple):
         is_open = np.isinf(terms)
         terms[is_open] = 0.0
         finite, open_terms, size = (
-            np.bincount(rows, each, count) for each in (terms, is_open, np.abs(terms))
+            np.bincount(rows, each, count).astype(float) for each in (terms, is_open, np.abs(terms))
         )
         known = np.where(np.isfinite(constants), np.abs(constants), 0.0)
         return cls(terms, is_open, finite + constants, open_terms, size + known)

@@ -139,7 +139,8 @@ def solve(outer: Outer, request: Request, solve_milp: Callable[[MatrixModel, Req
                     request.on_solution(best)
         request.report(objective, bound, final=True)
         is_closed = best is not None and objective - bound <= request.gap * abs(objective)
-        is_stuck = len(relaxation.cuts) == known or np.array_equal(run.solution, last)
+        is_repeated = last is not None and np.all(run.solution == last)
+        is_stuck = len(relaxation.cuts) == known or is_repeated
         last = run.solution
         if is_closed or (run.finished and is_stuck):
             if best is None and last is not None:  # for the caller to mend, or to rule out

@@ -74,7 +74,7 @@ def _large_enough(cones: Cones, sizes: Floats) -> Floats:
 def _cost_unit(cost: Floats, offset: float, objective: float) -> float:
     sizes = np.abs(cost[cost != 0])
     if not len(sizes):
-        return 1.0
+        sizes = np.ones(1)
     unit = float(_excess(_log(np.median(sizes))))
     unit = min(unit, max(abs(objective) / AIMED_OBJECTIVE, sizes.max() / LARGEST_RAISED_COST))
     unit = max(unit, sizes.max() / LARGEST_COST, abs(offset) / LARGEST_OFFSET)

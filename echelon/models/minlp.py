@@ -7,8 +7,8 @@ with the CVXPY models makes it an independent check on them.
 from __future__ import annotations
 
 from collections import defaultdict
-from itertools import pairwise
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np

@@ -11,7 +11,7 @@ import numpy as np
 from conic.exact import exact_model
 from cvxroots.arrays import Flags, Floats
 from cvxroots.budget import Budget
-from cvxroots.lifting import Lifted
+from cvxroots.lifting import REWRITING_SHARE, Lifted
 from cvxroots.options import ProblemOptions
 from cvxroots.solution import Solution
 from echelon.models.linear import TightModel
@@ -102,7 +102,8 @@ class OpenModel(TightModel):
         self, form: ConeForm, budget: Budget, progress: bool, excluded: Sequence[Assignment] = ()
     ) -> Solution:
         """Every root that is still typed as one is treated exactly."""
-        lifted = Lifted(self.in_money(excluded), binary_forms=True)
+        rewriting = budget.for_stage(REWRITING_SHARE)
+        lifted = Lifted(self.in_money(excluded), binary_forms=True, budget=rewriting)
         self.ranked(lifted.model)
         exact = exact_model(lifted, "cuts" if form.cuts else "norm", may_refine=True)
         seconds = max(budget.remaining, LEAST_SECONDS)

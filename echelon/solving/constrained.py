@@ -43,7 +43,7 @@ def solve_constrained(
             nodes=found.nodes,
         )
         assignment = None if found.value is None else model.assignment()
-        return run, assignment, Outcome(found.stopped_by, model=found.model)
+        return run, assignment, Outcome(found.stopped_by, model=found.model, notes=found.notes)
 
     with catching_interrupts():
         budget = Budget(options=options)
@@ -67,7 +67,7 @@ def solve_constrained(
     budget.report(value, min(outcome.bound or -math.inf, value), final=True)
     if not outcome.infeasible and (outcome.bound or 0.0) <= 0:
         outcome = replace(outcome, bound=simple_bound(network) * unit)
-    notes = (f"Constraints added to the network: {len(added):,}.",) * bool(added)
+    notes = (f"Constraints added to the network: {len(added):,}.",) * bool(added) + outcome.notes
     described = grid.describe(outcome.assignment) if grid else None
     outcome = replace(outcome, objective=objective, approximation=described, notes=notes)
     reasons = ("no design meets both the network's rules and the added constraints",)
