@@ -8,6 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,24 +16,26 @@ import pyscipopt
 from pyscipopt import quicksum
 from pyscipopt.scip import GenExpr, buildGenExprObj
 
+from cvxroots.arrays import Floats
 from cvxroots.atomic import replacing
 from cvxroots.errors import InputError, Problem
 from cvxroots.records import ModelSize
+from cvxroots.solvers.file_names import Namespace, legal_columns
 from cvxroots.solvers.matrix import MatrixModel
+
+__all__ = ["legal_columns", "write_model"]
 
 COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".cip": "#"}
 LAST_LINES = (b"End", b"ENDATA", b"END")
 SOLVER_INFINITY = 1e20
-HEAD_BYTES, LONGEST_NAME = 4096, 80
-RESERVED = (
-    r"\d|e(\d|$)|(end|st|free|inf(inity)?|bounds?|m(in|ax)\w*|bin\w*|gen\w*|int\w*|sos|semi\w*)$"
-)
+ROUNDING = 1e-9  # a bound this near a whole number stands for it
+HEAD_BYTES = 4096
 
 
 def write_model(
     matrices: MatrixModel, names: Sequence[str], path: Path, comments: Sequence[str] = ()
 ) -> ModelSize:
-    """The suffix of `path` picks the format. `names` must be legal in it, and `comments` ASCII.
+    """The suffix of `path` picks the format. `names` must be legal and distinct, `comments` ASCII.
 
     A cone is written squared, with a radius of at least 0. CIP could hold the norm itself, but
     SCIP 10 then proves wrong optima. Returns the size in the file, with the binaries' copies.
@@ -71,22 +74,6 @@ def write_model(
     return ModelSize(size.variables + copies, size.binaries, rows, nonzeros, size.cones)
 
 
-def legal_columns(matrices: MatrixModel) -> list[str]:
-    """Distinct names that every format takes, close to those of the variables."""
-    names = [f"auxiliary{column}" for column in range(len(matrices.cost))]
-    taken = {*names, "constant"}
-    for variable, first in matrices.variables:
-        stem = re.sub(r"\W", "_", variable.name(), flags=re.ASCII)[:LONGEST_NAME]
-        # A reader takes a leading digit or e for part of a number, and some words for sections.
-        stem = f"_{stem}" if re.match(RESERVED, stem, re.I) else stem
-        while stem in taken:
-            stem += "_"
-        taken.add(stem)
-        for column, index in enumerate(np.ndindex(variable.shape[::-1]), first):
-            names[column] = f"{stem}({'_'.join(map(str, index[::-1]))})" if index else stem
-    return names
-
-
 def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model:
     rows, sites = matrices.rows, [_sites_in(name) for name in names]
 
@@ -101,7 +88,10 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
         return f"({','.join(shared)})" if shared else ""
 
     cones = {f"{n}{shared_sites(cone)}": cone for n, cone in enumerate(matrices.cones(), 1)}
-    names, lower = list(names), matrices.lower.copy()
+    names, (lower, upper) = list(names), _whole_bounds(matrices)
+    claim, is_named = Namespace(names).claim, np.zeros(len(names), bool)
+    for variable, first in matrices.variables:
+        is_named[first : first + variable.size] = variable.name() != f"var{variable.id}"
 
     def is_bare(row: int) -> bool:
         return len(entries(row)) == 1 and not matrices.rhs[row]
@@ -109,51 +99,71 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
     for tag, cone in cones.items():
         if is_bare(cone[0]) and (radius := entries(cone[0])[0])[1] < 0:
             lower[radius[0]] = max(lower[radius[0]], 0.0)
-            if names[radius[0]].startswith("auxiliary"):
-                names[radius[0]] = f"radius{tag}"
+            if names[radius[0]].startswith("auxiliary") and not is_named[radius[0]]:
+                names[radius[0]] = claim(f"radius{tag}")
+
+    # Readers refuse bounds that cross, so the upper one becomes a row.
+    ceilings = {column: upper[column] for column in np.flatnonzero(lower > upper)}
+    upper[list(ceilings)] = lower[list(ceilings)]
 
     model = pyscipopt.Model("echelon")
     model.hideOutput()
-    sense, is_binary = -1 if matrices.maximise else 1, (lower == 0) & (matrices.upper == 1)
+    sense, is_binary = -1 if matrices.maximise else 1, (lower == 0) & (upper == 1)
     kinds = np.where(matrices.integer, np.where(is_binary, "B", "I"), "C").tolist()
-    columns = list(map(model.addVar, names, kinds, lower, matrices.upper, sense * matrices.cost))
-    if matrices.offset:  # as a fixed variable, since some readers drop or refuse a constant
-        model.addVar("constant", "C", 1.0, 1.0, sense * matrices.offset)
+    columns = list(map(model.addVar, names, kinds, lower, upper, sense * matrices.cost))
     if matrices.maximise:
         model.setMaximize()
+
+    # As a fixed variable, since some readers drop or refuse a constant. It also fills an
+    # objective or a row that would be empty, which GLPK refuses.
+    level, weight = (1.0, matrices.offset) if matrices.offset else (0.0, 1.0)
+    constant = cache(lambda: model.addVar(claim("constant"), "C", level, level, sense * weight))
+    if matrices.offset or not matrices.cost.any():
+        constant()
     for row, rhs in enumerate(matrices.rhs[: matrices.linear_rows].tolist()):
         is_equality = row < matrices.equalities
-        # Some readers refuse an empty row, so one that holds anyway is left out.
-        if (entries(row) and rhs < np.inf) or rhs < 0 or (is_equality and rhs):
-            side = quicksum(value * columns[column] for column, value in entries(row))
-            name = f"{'balance' if is_equality else 'limit'}{row + 1}{shared_sites([row])}"
+        if (entries(row) and rhs < np.inf) or rhs < 0 or (is_equality and rhs):  # else it holds
+            terms = [value * columns[column] for column, value in entries(row)]
+            side = quicksum(terms) if terms else constant() - level
+            name = claim(f"{'balance' if is_equality else 'limit'}{row + 1}{shared_sites([row])}")
             model.addCons(side == rhs if is_equality else side <= rhs, name)
+    for column, ceiling in ceilings.items():
+        model.addCons(columns[column] <= ceiling, claim(f"upper_{names[column]}"))
+    if not (model.getNConss() or cones):
+        model.addCons(constant() == level, claim("balance1"))
 
     # SCIP would write a binary's square as the binary, and no reader would then see a cone.
     in_cones = np.unique(rows[matrices.linear_rows :].indices)
     for column in in_cones[matrices.integer[in_cones]]:
         binary = columns[column]
-        columns[column] = model.addVar(
-            f"copy_{names[column]}", "C", *(b[column] for b in (lower, matrices.upper))
-        )
-        model.addCons(columns[column] == binary, f"same_{names[column]}")
+        copy = claim(f"copy_{names[column]}")
+        columns[column] = model.addVar(copy, "C", lower[column], upper[column])
+        model.addCons(columns[column] == binary, claim(f"same_{names[column]}"))
 
     def square(row: int, times_used: Counter[int], *, is_radius: bool) -> GenExpr:
         ((column, value), *_) = entries(row) or [(0, 0.0)]
         if is_bare(row) and times_used[column] == 1 and not (is_radius and value > 0):
             variable = columns[column]
         else:
-            variable, value = model.addVar(f"entry{row + 1}", lb=0.0 if is_radius else None), 1.0
+            name = claim(f"entry{row + 1}")
+            variable, value = model.addVar(name, lb=0.0 if is_radius else None), 1.0
             side = quicksum(weight * columns[column] for column, weight in entries(row))
-            model.addCons(variable + side == matrices.rhs[row], f"balance{row + 1}")
+            model.addCons(variable + side == matrices.rhs[row], claim(f"balance{row + 1}"))
         # As a power: SCIP writes the product x * x to MPS as two entries for one place.
         return value**2 * buildGenExprObj(variable) ** 2
 
     for tag, cone in cones.items():
         times_used = Counter(column for row in cone for column, _ in entries(row))
         radius, *others = (square(row, times_used, is_radius=row == cone[0]) for row in cone)
-        model.addCons(sum(others) - radius <= 0, f"cone{tag}")
+        model.addCons(sum(others) - radius <= 0, claim(f"cone{tag}"))
     return model
+
+
+def _whole_bounds(matrices: MatrixModel) -> tuple[Floats, Floats]:
+    """GLPK refuses a fractional bound on an integer."""
+    lower = np.where(matrices.integer, np.ceil(matrices.lower - ROUNDING), matrices.lower)
+    upper = np.where(matrices.integer, np.floor(matrices.upper + ROUNDING), matrices.upper)
+    return lower + 0.0, upper + 0.0  # without negative zeros
 
 
 def _sites_in(name: str) -> list[str]:
