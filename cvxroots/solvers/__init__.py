@@ -25,6 +25,8 @@ SOLVERS = {
     "scip": Solver("SCIP", "cvxroots.solvers.scip", True, takes_sos2=True, takes_cuts=True),
     "highs": Solver("HiGHS", "cvxroots.solvers.highs", takes_cones=False),
 }
+# Those of CVXPY's other solvers whose limits and statuses we know. Their `solve` also takes `name`.
+PASSED_THROUGH = {"GUROBI": "cvxroots.solvers.gurobi", "SCIPY": "cvxroots.solvers.scipy_milp"}
 
 
 def solver_named(name: str) -> Solver:
@@ -44,4 +46,5 @@ def find_solver(name: str) -> Solver | None:
     title = name.upper()
     if title not in INSTALLED_MI_SOLVERS:
         return None
-    return Solver(title, "cvxroots.solvers.through_cvxpy", title in MI_SOCP_SOLVERS)
+    module = PASSED_THROUGH.get(title, "cvxroots.solvers.through_cvxpy")
+    return Solver(title, module, title in MI_SOCP_SOLVERS)

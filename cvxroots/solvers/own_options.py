@@ -8,15 +8,17 @@ from typing import Any
 
 from cvxroots.solvers.run import Request
 
-# Names are in lower case, since Gurobi takes any.
+# Gurobi's names are as `_spelled` gives them. SciPy hands options on to its own HiGHS.
 DISTANCES = {
     "scip": {"limits/absgap"},
     "highs": {"mip_abs_gap"},
+    "scipy": {"mip_abs_gap"},
     "gurobi": {"mipgapabs", "poolgapabs"},
 }
 LEVELS = {
     "scip": {"limits/primal", "limits/dual"},
     "highs": {"objective_bound", "objective_target"},
+    "scipy": {"objective_bound", "objective_target"},
     "gurobi": {"cutoff", "bestobjstop", "bestbdstop"},
 }
 CUTOFFS = {"objective_bound", "cutoff"}
@@ -27,7 +29,7 @@ def in_model_units(solver: str, request: Request) -> dict[str, Any]:
     options, unit = {}, request.objective_unit
     for name, value in request.solver_options.items():
         is_distance, is_level = (
-            str(name).lower() in names.get(solver.lower(), ()) for names in (DISTANCES, LEVELS)
+            _spelled(solver, name) in names.get(solver.lower(), ()) for names in (DISTANCES, LEVELS)
         )
         if not ((is_distance or is_level) and isinstance(value, Real)):
             options[name] = value
@@ -40,5 +42,10 @@ def own_cutoff(solver: str, request: Request) -> float:
     """The model's cost above which the user's options let the solver ignore solutions."""
     known = CUTOFFS & LEVELS.get(solver.lower(), set())
     options = in_model_units(solver, request).items()
-    given = (value for name, value in options if str(name).lower() in known)
+    given = (value for name, value in options if _spelled(solver, name) in known)
     return min((value for value in given if isinstance(value, float)), default=math.inf)
+
+
+def _spelled(solver: str, name: str) -> str:
+    """Gurobi ignores case and underscores."""
+    return str(name).lower().replace("_", "") if solver.lower() == "gurobi" else str(name)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -14,26 +16,7 @@ from scipy import sparse
 from cvxroots.arrays import Floats
 from cvxroots.errors import SolveError
 from cvxroots.solvers.matrix import MatrixModel
-from cvxroots.solvers.run import FEASIBILITY_TOLERANCE, Request, Run
-
-
-class Dialect(NamedTuple):
-    """What a solver calls the time limit, gap, seed, threads and tolerances, and its bound."""
-
-    names: tuple[str, ...]
-    bound: Callable[[Any], float]
-    group: str | None = None  # the keyword under which CVXPY wants its options
-
-
-DIALECTS = {
-    "GUROBI": Dialect(
-        ("TimeLimit", "MIPGap", "Seed", "Threads", "FeasibilityTol", "IntFeasTol"),
-        lambda model: model.ObjBound if model.IsMIP else -math.inf,
-    ),
-    "SCIPY": Dialect(
-        ("time_limit", "mip_rel_gap"), lambda stats: stats["mip_dual_bound"], "scipy_options"
-    ),
-}
+from cvxroots.solvers.run import Request, Run
 
 
 def to_problem(
@@ -81,62 +64,97 @@ def to_problem(
     return cp.Problem(cp.Maximize(-cost) if model.maximise else cp.Minimize(cost), constraints), x
 
 
+class Call:
+    """One solve, in steps that show the solver's own answer. Every failure is a `SolveError`.
+
+    The solver gets the objective times `unit`.
+    """
+
+    def __init__(self, matrices: MatrixModel, name: str, unit: float = 1.0) -> None:
+        self._name = name
+        with self._guarded():
+            problem, self._x = to_problem(matrices)
+            # The constant rides on a variable, so that the solver's gap and bound include it.
+            one = cp.Variable()
+            cost = unit * matrices.cost @ self._x + unit * matrices.offset * one
+            self._problem = cp.Problem(cp.Minimize(cost), [*problem.constraints, one == 1])
+            self._data, self._chain, self._inverse = self._problem.get_problem_data(name)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # they restate the status
+                yield
+        except Exception as error:  # each solver has exceptions of its own
+            raise SolveError(f"{self._name} failed: {error}") from error
+
+    def answer(self, options: Mapping[str, Any], *, verbose: bool) -> Any:
+        """Run the solver. What it returns differs from one to the next."""
+        # CVXPY removes entries from the options, and from the groups that some solvers have.
+        copied = {name: dict(v) if isinstance(v, dict) else v for name, v in options.items()}
+        with self._guarded():
+            return self._chain.solve_via_data(self._problem, self._data, False, verbose, copied)
+
+    def solution(self, answer: Any) -> Floats | None:
+        with self._guarded():
+            self._problem.unpack_results(answer, self._chain, self._inverse)
+            x = self._x.value
+        return x if x is not None and np.isfinite(x).all() else None
+
+    @property
+    def status(self) -> str:
+        """In CVXPY's words, once the solution has been read."""
+        return self._problem.status
+
+
 def solve(matrices: MatrixModel, request: Request, name: str) -> Run:
-    budget, dialect = request.budget, DIALECTS.get(name)
-    problem, x = to_problem(matrices)
-    # The constant rides on a variable, so that the solver's gap and bound include it.
-    one = cp.Variable()
-    cost = matrices.cost @ x + matrices.offset * one
-    problem = cp.Problem(cp.Minimize(cost), [*problem.constraints, one == 1])
+    """For a solver whose options we do not know.
+
+    Any of them may be an absolute gap or a cutoff. So with options the solver gets the objective
+    in the user's units, and neither its "optimal" nor its "infeasible" is taken for a proof.
+    """
+    budget, options = request.budget, request.solver_options
+    call = Call(matrices, name, abs(request.objective_unit or 1.0) if options else 1.0)
     if budget.stop_reason:
         return Run(budget.stop_reason)
-    options = dict(request.solver_options)
-    if dialect:
-        limits = (budget.remaining, request.gap, budget.seed, budget.threads)
-        values = (*limits, FEASIBILITY_TOLERANCE, FEASIBILITY_TOLERANCE)
-        options = dict(zip(dialect.names, values, strict=False)) | options
-        options = {dialect.group: options} if dialect.group else options
-    else:
-        warnings.warn(
-            f"{name} gets no time limit or gap but those in solver_options, and CVXPY does not "
-            "pass on its bound, so no optimum is proven",
-            stacklevel=2,
-        )
+    warnings.warn(
+        f"{name} gets no time limit or gap but those in solver_options, and CVXPY does not "
+        "pass on its bound, so no optimum is proven",
+        stacklevel=2,
+    )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # they restate the status
-            problem.solve(solver=name, verbose=request.verbose, **options)
-    except Exception as error:  # each solver has exceptions of its own
+        solution = call.solution(call.answer(options, verbose=request.verbose))
+    except SolveError:
         if budget.stop_reason:
             return Run(budget.stop_reason)
-        raise SolveError(f"{name} failed: {error}") from error
-    return _read(problem, x, request, dialect, is_mip=bool(matrices.integer.any()))
+        raise
+    status = call.status
+    if status == cp.UNBOUNDED:
+        return Run("model_solved", status, unbounded=True)
+    if status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED) and not options:
+        return Run("model_solved", status, infeasible=True, unbounded=status != cp.INFEASIBLE)
+    if status != cp.OPTIMAL or solution is None:
+        run = Run(budget.stop_reason or "solver_limit", status, solution)
+    elif options or matrices.integer.any():
+        run = Run("model_solved", status, solution)
+    else:
+        run = Run("model_solved", status, solution, bound=_cost(matrices, solution))
+    return concluded(run, matrices, request)
 
 
-def _read(
-    problem: cp.Problem,
-    x: cp.Expression,
-    request: Request,
-    dialect: Dialect | None,
-    *,
-    is_mip: bool,
-) -> Run:
-    status, stop = problem.status, request.budget.stop_reason
-    if status in (cp.INFEASIBLE, cp.UNBOUNDED, cp.settings.INFEASIBLE_OR_UNBOUNDED):
-        return Run(
-            "model_solved",
-            status,
-            infeasible=status != cp.UNBOUNDED,
-            unbounded=status != cp.INFEASIBLE,
-        )
-    stopped_by = "model_solved" if status == cp.OPTIMAL else stop or "solver_limit"
-    solution, objective = x.value, math.inf if x.value is None else float(problem.value)
-    bound = objective if status == cp.OPTIMAL and not is_mip else -math.inf
-    if dialect and is_mip and (stats := problem.solver_stats.extra_stats):
-        bound = float(dialect.bound(stats))
-    if bound >= request.cutoff:
-        return Run("model_solved", status, infeasible=True)
-    if status == cp.OPTIMAL and not math.isclose(objective, bound, rel_tol=1e-8):
-        stopped_by = "gap"
-    request.report(objective, bound, final=True)
-    return Run(stopped_by, status, solution, objective, bound)
+def concluded(run: Run, matrices: MatrixModel, request: Request) -> Run:
+    """The run with its solution priced, and its bound held against that and the cutoff."""
+    if request.cutoff <= run.bound < math.inf and run.stopped_by != "interrupt":
+        return Run("model_solved", run.solver_status, infeasible=True, nodes=run.nodes)
+    objective = math.inf if run.solution is None else _cost(matrices, run.solution)
+    run = replace(run, objective=objective, bound=run.bound if run.bound < math.inf else -math.inf)
+    # Solvers say "optimal" at their gap limits too.
+    if run.finished and not math.isclose(objective, run.bound, rel_tol=1e-8, abs_tol=1e-12):
+        run = replace(run, stopped_by="gap")
+    request.report(objective, run.bound, final=True)
+    return run
+
+
+def _cost(matrices: MatrixModel, solution: Floats) -> float:
+    return float(matrices.cost @ solution + matrices.offset)
