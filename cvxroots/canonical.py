@@ -19,6 +19,8 @@ from cvxroots.products import Product
 from cvxroots.rewriting import Rewriter
 from cvxroots.solvers.matrix import MatrixModel, with_row_owners
 
+BRANCHES = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Root:
@@ -54,9 +56,9 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
     # Every variable gets its columns, even if nothing else is left of it.
     everything = variables + [block.variable for block in blocks]
     everything += [block.variable for block in rewriter.products]
-    parts.append(cp.hstack([flat(variable)[0] for variable in everything]))
+    parts.append(_joined([flat(v) if v.size == 1 else flat(v)[:1] for v in everything]))
     marker = cp.Variable(sum(part.size for part in parts))
-    constraints = [*rewriter.constraints, marker == cp.hstack(parts)]
+    constraints = [*rewriter.constraints, marker == _joined(parts)]
     full, owners = with_row_owners(cp.Problem(cp.Minimize(rewriter.objective), constraints))
     coefficients = np.r_[full.cost, full.offset, full.rows.data]
     if not np.isfinite(coefficients).all() or np.isnan(full.rhs).any():
@@ -103,6 +105,13 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
             products.append(Product(block.source, int(column), left[i], right[j]))
     model, owners = _with_safe_limits(model, owners[rows], rewriter.constraints, variables)
     return Canonical(model, roots, products, owners)
+
+
+def _joined(vectors: list[cp.Expression]) -> cp.Expression:
+    """In a tree, since the time of one `hstack` grows with the square of its variables."""
+    while len(vectors) > BRANCHES:
+        vectors = [cp.hstack(vectors[n : n + BRANCHES]) for n in range(0, len(vectors), BRANCHES)]
+    return cp.hstack(vectors)
 
 
 def _with_safe_limits(

@@ -18,7 +18,7 @@ from cvxpy.atoms.elementwise.elementwise import Elementwise
 from scipy import sparse
 
 from cvxroots.arrays import Floats
-from cvxroots.expressions import inner_problem, is_power
+from cvxroots.expressions import constant_value, inner_problem, is_power
 
 # What a constraint may be broken by, as a fraction of its size. Integers are rounded, so their
 # terms carry rounding error alone; continuous ones carry the solver's tolerance.
@@ -26,6 +26,7 @@ EXACT, CONTINUOUS = 1e-11, 1e-6
 ROUNDING = 2e-15
 STEP = 1e-9  # of an argument's size, to see how much a nonlinear atom moves with it
 MOST_GAIN = 1e3  # of a root's size over its value
+LEAST_SCALE = 1e-100
 BILINEAR = ("kron", "conv", "convolve")
 Values = Mapping[int, Floats]  # by each variable's id
 
@@ -90,7 +91,9 @@ class Checker:
             elif id(expression) not in self._seen:
                 self._seen.add(id(expression))
                 if expression.is_constant():
-                    self._constants[id(expression)] = _Sized(v := expression.value, abs(v))
+                    self._constants[id(expression)] = _Sized(
+                        v := constant_value(expression), abs(v)
+                    )
                     continue
                 pending.append((expression, True))
                 pending += [(each, False) for each in self._arguments(expression)]
@@ -182,6 +185,8 @@ def sizes_at_zero(constraints: list[cp.Constraint]) -> list[Floats]:
 
 
 def _value(atom: Atom, values: list[Any]) -> Any:
+    if isinstance(atom, cp.perspective):
+        return _perspective(atom, values)
     value = atom.numeric(values)
     if not isinstance(atom, AffAtom) and np.isnan(_dense(value)).any():
         if isinstance(atom, cp.quad_over_lin):  # 0 / 0, as at a closed site, is 0 in its cone
@@ -189,6 +194,13 @@ def _value(atom: Atom, values: list[Any]) -> Any:
         # Just outside a domain such as x >= 0, which is judged like any other constraint.
         return atom.numeric([np.maximum(_dense(values[0]), 0.0), *values[1:]])
     return value
+
+
+def _perspective(atom: cp.perspective, values: list[Any]) -> Any:
+    """s f(x / s), and at s = 0 its limit. CVXPY's own evaluation sets the user's variables."""
+    scale = max(_dense(values[0]).item(), LEAST_SCALE)
+    inner = {v.id: x / scale for v, x in zip(atom.args[1:], values[1:], strict=True)}
+    return np.full(atom.shape, scale * Checker(cp.Problem(cp.Minimize(atom.f)), {}).price(inner))
 
 
 def _size(atom: Atom, value: Any, arguments: list[_Sized]) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -18,6 +19,15 @@ NOTHING = cp.Minimize(0)
 
 def is_power(expression: cp.Expression, exponent: float) -> bool:
     return isinstance(expression, Power) and expression.p.value == exponent
+
+
+def constant_value(expression: cp.Expression) -> Any:
+    """Of a constant expression. CVXPY's own `value` is wrong for x**0 while x has none."""
+    if not expression.variables():
+        return expression.value
+    if is_power(expression, 0) or not expression.size:
+        return np.ones(expression.shape)
+    return expression.numeric([constant_value(each) for each in expression.args])
 
 
 def inner_problem(expression: cp.Expression) -> cp.Problem | None:

@@ -136,11 +136,13 @@ class Ranges:
         if is_open.sum() > MOST_TAKEN_SINGLY:
             least = np.maximum(least, self._least_apart(rows, is_bounded) + constants)
             for half in np.split(np.arange(len(least)), 2):
-                total = np.ravel(is_open[half] / _largest(rows[half]) @ rows[half])
-                if self._may_solve and total.any():
-                    close_those_reached(
-                        self._solve(Affine.of(range(len(total)), total).merged())[2]
-                    )
+                # An optimum of their sum shows that many bounds are reached, and need no LP.
+                left = math.inf
+                while self._may_solve and 1 < is_open[half].sum() < left - 1:
+                    left = is_open[half].sum()
+                    total = np.ravel(is_open[half] / _largest(rows[half]) @ rows[half])
+                    sum_ = Affine.of(range(len(total)), total).merged()
+                    close_those_reached(self._solve(sum_)[2] if total.any() else None)
         functions = Affine.rows_of(rows, constants)
         for number in np.argsort(np.isfinite(least), kind="stable").tolist():
             is_needed = math.isinf(least[number]) and not self.is_infeasible

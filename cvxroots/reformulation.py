@@ -26,8 +26,9 @@ from cvxroots.proving import prove
 from cvxroots.records import Progress
 from cvxroots.search import Search
 from cvxroots.solution import Solution
+from cvxroots.solvers.file_names import legal_columns
 from cvxroots.solvers.matrix import MatrixModel
-from cvxroots.solvers.model_files import legal_columns, write_model
+from cvxroots.solvers.model_files import write_model
 from cvxroots.solvers.rounds import with_root_cuts
 from cvxroots.solvers.scaling import scaled
 from cvxroots.solvers.through_cvxpy import to_problem

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import ArpackError
 
 from cvxroots.arrays import Indices
 from cvxroots.errors import InputError
-from cvxroots.expressions import describe, flat, inner_problem, is_power
+from cvxroots.expressions import constant_value, describe, flat, inner_problem, is_power
 from cvxroots.quadratic import factor, nearest_factor
 
 # Which way the problem pushes an expression. DCP wants it convex if down, and concave if up.
@@ -136,6 +136,11 @@ class Rewriter:
     def _atom(self, atom: Atom, push: int, as_affine: bool) -> cp.Expression:
         if atom.is_constant():
             return self._constant(atom)
+        if not hasattr(atom, "numeric"):
+            raise InputError(
+                f"{describe(atom)} has no value without a solver, so no answer could be checked. "
+                "Write it with other atoms"
+            )
         if is_power(atom, 0.5):
             return self._root(atom, push, as_affine)
         if isinstance(atom, QuadForm) and atom.args[1].is_constant():
@@ -195,7 +200,8 @@ class Rewriter:
     def _constant(self, atom: Atom) -> cp.Expression:
         for parameter in (parameters := atom.parameters()):
             self._rewrite(parameter, EITHER, False)
-        return cp.Constant(atom.value) if parameters or not atom.is_dcp() else atom
+        is_plain = atom.is_dcp() and not (parameters or atom.variables())
+        return atom if is_plain else cp.Constant(constant_value(atom))
 
     def _root(self, atom: Atom, push: int, as_affine: bool) -> cp.Expression:
         (original,) = atom.args

@@ -20,6 +20,7 @@ from cvxroots.errors import InputError
 from cvxroots.records import ModelSize
 
 # CVXPY's default backend is the quicker for small models, and several times slower for large ones.
+# Those get its COO backend: the SCIPY one needs n^2 memory for X @ w, where X has n rows.
 MOST_VARIABLES_FOR_CPP = 10_000
 FIXED = 1e-12  # of a column's size
 # CVXPY replaces a variable with one of these attributes by a smaller one.
@@ -231,7 +232,7 @@ def with_row_owners(problem: cp.Problem) -> tuple[MatrixModel, Indices]:
         # CVXPY multiplies infinite bounds by 0.
         with np.errstate(invalid="ignore"), _without_values(variables):
             data, _, inverse = problem.get_problem_data(
-                cp.SCIP, canon_backend="SCIPY" if is_large else None
+                cp.SCIP, canon_backend="COO" if is_large else None
             )
     except cp.SolverError as error:
         raise InputError(

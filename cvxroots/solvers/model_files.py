@@ -20,10 +20,8 @@ from cvxroots.arrays import Floats
 from cvxroots.atomic import replacing
 from cvxroots.errors import InputError, Problem
 from cvxroots.records import ModelSize
-from cvxroots.solvers.file_names import Namespace, legal_columns
+from cvxroots.solvers.file_names import Namespace
 from cvxroots.solvers.matrix import MatrixModel
-
-__all__ = ["legal_columns", "write_model"]
 
 COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".cip": "#"}
 LAST_LINES = (b"End", b"ENDATA", b"END")

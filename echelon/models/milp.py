@@ -94,7 +94,8 @@ def _solve_adaptively(grid: Grid, domain: Domain, options: Options, budget: Budg
         if finer is None:
             break
         grid = finer
-    met = "model_solved" if cost - bound <= EXACT_BELOW_GAP * cost else "gap"
+    met = "gap" if cost - bound <= budget.gap * cost else "solver_limit"
+    met = "model_solved" if cost - bound <= EXACT_BELOW_GAP * cost else met
     return replace(
         last,
         stopped_by=last.stopped_by if at_limit else met,

@@ -53,13 +53,13 @@ def test_ctrl_c_is_a_result(solver):
 def test_a_bound_beyond_a_checked_solution_is_an_error(monkeypatch):
     z = cp.Variable(2, boolean=True)
     exact = reformulate(cp.Problem(cp.Minimize(cp.sqrt(4 * z[0] + 9 * z[1])), [cp.sum(z) >= 1]))
-    honest = search.solve_scaled
+    honest = search.solve_within
 
     def boastful(*arguments):
         run = honest(*arguments)
         return Run(run.stopped_by, None, run.solution, run.objective, run.bound + 0.001)
 
-    monkeypatch.setattr(search, "solve_scaled", boastful)
+    monkeypatch.setattr(search, "solve_within", boastful)
     with pytest.raises(SolveError, match="rules out a checked solution of value 2"):
         exact.solve()
     assert z.value is None
