@@ -169,8 +169,8 @@ def compared(
     floor = min(floor, cost)
     for variable, values in zip(lifted.variables, best.variables.values(), strict=False):
         variable.save_value(values.copy() if best.value is not None else None)
-    proven = best.value is not None and (best.gap == 0 or cost - floor <= PROOF_GAP * abs(cost))
-    floor = cost if best.gap == 0 else floor
+    floor = cost if any(each.gap == 0 for each in solutions) else floor
+    proven = best.value is not None and cost - floor <= PROOF_GAP * abs(cost)
     is_refined = exact.roots.treatment == "refined chords"
     kinds = {"cones": not is_refined.all() or is_refined.empty, "refined chords": is_refined.any()}
     return {
@@ -214,10 +214,12 @@ def _accuracy(
     if most_error is not None:
         low = max(low, floor - most_error)
     low = min(low, high)
-    is_solved = solution.stopped_by in ("model_solved", "gap")
-    proven = (
-        math.isfinite(high) and is_solved and high - low <= PROOF_GAP * abs(high) + 1e-12 * abs(own)
+    is_close = high - low <= PROOF_GAP * abs(high) + 1e-12 * abs(own)
+    proven = math.isfinite(own) and (
+        solution.stopped_by == "model_solved" or (solution.stopped_by == "gap" and is_close)
     )
+    if is_exact := solution.gap == 0:  # what is left is rounding, which is large beside 0
+        high = cost
     low = high if proven else low
     row = ProblemAccuracy(
         *(solution.settings["segments"], sense * high if proven else None, solution.value),
@@ -238,7 +240,7 @@ def _accuracy(
     )
     if solution.value is None:
         return row
-    z2 = sense * solution.value
+    z2 = cost if is_exact else sense * solution.value
     regrets = _shares(lambda optimum: z2 - optimum, floor, cost)
     return replace(row, regret=_share(z2 - cost, cost), regret_range=regrets)
 

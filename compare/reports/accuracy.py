@@ -46,7 +46,7 @@ def plot_values(
     axes.plot([x for x, _ in proven], [y for _, y in proven], label=name, **style)
     for x, y in points:
         if isinstance(y, Unproven):
-            ends = [y.low or 0.0, y.high or 0.0]
+            ends = [y.low or 0.0, y.high or y.low or 0.0]
             axes.plot([x, x], ends, color=style["color"], marker="_", ms=8, lw=2.5, alpha=0.55)
 
 
@@ -80,7 +80,7 @@ def against_segments(
 def _bars(name: str, title: str, values: Mapping[str, Value]) -> Chart:
     """One number of segments makes no curve. The pale end of a bar is not proven."""
     ends = [v if isinstance(v, Unproven) else Unproven(v, v) for v in values.values()]
-    low, high = ([end or 0.0 for end in side] for side in zip(*ends, strict=True))
+    low, high = [end.low or 0.0 for end in ends], [end.high or end.low or 0.0 for end in ends]
 
     def draw(figure: Figure) -> None:
         axes, rows = figure.subplots(), range(len(values))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -55,15 +56,20 @@ def z1_prime_of(row: Accuracy) -> Value:
 
 
 def error_of(row: Accuracy, z1_proven: bool) -> Value:
-    return row.error if z1_proven and row.z1_prime_proven else _unproven(row.error_range)
+    return _finite(row.error) if z1_proven and row.z1_prime_proven else _unproven(row.error_range)
 
 
 def regret_of(row: Accuracy, z1_proven: bool) -> Value:
-    return row.regret if z1_proven else _unproven(row.regret_range)
+    return _finite(row.regret) if z1_proven else _unproven(row.regret_range)
 
 
 def _unproven(limits: tuple[float, float] | None) -> Unproven | None:
-    return None if limits is None else Unproven(*limits)
+    return None if limits is None or math.isinf(limits[0]) else Unproven(*map(_finite, limits))
+
+
+def _finite(share: float | None) -> float | None:
+    """A share of an optimum of 0 is infinite, and is shown as unknown."""
+    return None if share == math.inf else share
 
 
 def varied_settings(rows: Sequence[Accuracy]) -> list[str]:
@@ -127,7 +133,7 @@ def accuracy_table(rows: Sequence[Accuracy], z1_proven: bool) -> Table:
             *(row.result.settings.get(name) for name in varied),
             *(row.segments, z1_prime_of(row), row.z2),
             *(error_of(row, z1_proven), regret_of(row, z1_proven)),
-            *(row.error_bound, row.result.seconds),
+            *(_finite(row.error_bound), row.result.seconds),
         )
         for row in rows
     ]

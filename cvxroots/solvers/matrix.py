@@ -229,8 +229,8 @@ def with_row_owners(problem: cp.Problem) -> tuple[MatrixModel, Indices]:
         problem = cp.Problem(problem.objective, problem.constraints + links)
     is_large = sum(variable.size for variable in variables) > MOST_VARIABLES_FOR_CPP
     try:
-        # CVXPY multiplies infinite bounds by 0.
-        with np.errstate(invalid="ignore"), _without_values(variables):
+        # CVXPY multiplies infinite bounds by 0, and divides by bounds of 0.
+        with np.errstate(invalid="ignore", divide="ignore"), _without_values(variables):
             data, _, inverse = problem.get_problem_data(
                 cp.SCIP, canon_backend="COO" if is_large else None
             )

@@ -152,8 +152,15 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
 
     for tag, cone in cones.items():
         times_used = Counter(column for row in cone for column, _ in entries(row))
-        radius, *others = (square(row, times_used, is_radius=row == cone[0]) for row in cone)
-        model.addCons(sum(others) - radius <= 0, claim(f"cone{tag}"))
+        step = matrices.rhs[cone[0]] - matrices.rhs[cone[1]] if len(cone) > 2 else 0.0
+        if step > 0 and entries(cone[0]) == entries(cone[1]):
+            # The first two squares differ by a linear function. Left as squares, they mislead SCIP.
+            side = quicksum(weight * columns[column] for column, weight in entries(cone[0]))
+            limit = step * (2 * (matrices.rhs[cone[0]] - side) - step)
+            others = [square(row, times_used, is_radius=False) for row in cone[2:]]
+        else:
+            limit, *others = (square(row, times_used, is_radius=row == cone[0]) for row in cone)
+        model.addCons(sum(others) - limit <= 0, claim(f"cone{tag}"))
     return model
 
 

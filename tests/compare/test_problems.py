@@ -1,6 +1,8 @@
 """`compare` and `sweep` on a user's own problem, and the examples."""
 
+import itertools
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import pytest
 from compare import Comparison, Sweep, compare, save_figures, sweep, write_report
 from instances import InputError
 from tests.problems import of_binaries, of_flows, sense_of
+from tests.typed import Typed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -101,3 +104,64 @@ def test_a_networks_options_are_refused(pooled):
 def test_the_examples_run(name, printed, capsys):
     runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
     assert printed in capsys.readouterr().out
+
+
+def assigned(seed):
+    """Six customers at three sites, with an optimum of either sign. Also returns that optimum."""
+    random, serve = np.random.default_rng(seed), cp.Variable((3, 6), boolean=True)
+    freight, variance = random.integers(1, 10, (3, 6)), random.integers(1, 30, 6)
+    offset = (0, -45, -200)[(seed + 1) % 3]
+    cost = cp.sum(cp.multiply(freight, serve)) + 3 * cp.sum(cp.sqrt(serve @ variance)) + offset
+    least = min(
+        freight[sites, range(6)].sum() + 3 * np.sqrt(np.bincount(sites, variance)).sum()
+        for sites in itertools.product(range(3), repeat=6)
+        if np.bincount(sites).max() <= 4
+    )
+    rows = [cp.sum(serve, axis=0) == 1, cp.sum(serve, axis=1) <= 4]
+    return cp.Problem(cp.Minimize(cost), rows), least + offset
+
+
+def test_the_ranges_hold_the_true_error_and_regret(tmp_path):
+    unproven = 0
+    for seed in range(20, 44):
+        problem, optimum = assigned(seed)
+        z1_prime = compare(problem, segments=[1]).piecewise[0].z1_prime
+        found = compare(problem, segments=[1], gap=0.5)
+        (row,), unproven = found.piecewise, unproven + (not found.z1_proven)
+        error, regret = (optimum - z1_prime) / abs(optimum), (row.z2 - optimum) / abs(optimum)
+        assert row.regret_range[0] - 1e-6 <= regret <= row.regret_range[1] + 1e-6
+        assert row.error_range[0] - 1e-6 <= error <= min(row.error_range[1], row.error_bound) + 1e-6
+        json.dumps(found.to_dict(), allow_nan=False)
+    assert unproven >= 8
+
+
+def test_an_optimum_that_may_be_zero_leaves_the_ranges_open(tmp_path):
+    problem, optimum = assigned(23)
+    centred = cp.Problem(cp.Minimize(problem.objective.expr - optimum), problem.constraints)
+    found = compare(centred, segments=[1], gap=0.5)
+    assert found.piecewise[0].error_range[1] == np.inf
+    assert found.to_dict()["piecewise"][0]["error_range"][1] is None
+    write_report(found, tmp_path / "page.html")
+    assert not re.search(r"\b(inf|nan)%", (tmp_path / "page.html").read_text())
+
+
+@pytest.mark.filterwarnings("ignore:.*backend")
+def test_comparisons_of_typed_problems_agree_with_enumeration():
+    judged = 0
+    for case in (Typed(kind, seed) for kind in ("integer", "wide") for seed in range(100, 120)):
+        try:
+            found = compare(case.build(), segments=[2], time_limit=5)
+        except InputError:
+            continue
+        if case.best is not None:
+            slack, row = 1e-5 * abs(case.best) + 1e-6 + 1e-14 * case.size, found.piecewise[0]
+            assert found.z1_proven and abs(case.sense * found.z1 - case.best) <= slack, str(case)
+            assert case.sense * row.z1_prime <= case.best + slack, str(case)
+            judged += 1
+    assert judged >= 15
+
+
+def test_the_page_says_why_the_exact_side_kept_a_gap(tmp_path):
+    gain = cp.sqrt(cp.Variable(nonneg=True)) - cp.sqrt(4 * cp.Variable(boolean=True) + 1)
+    write_report(compare(cp.Problem(cp.Maximize(gain)), segments=[1]), tmp_path / "page.html")
+    assert "With cones: No bound was found." in (tmp_path / "page.html").read_text()

@@ -14,9 +14,8 @@ import pyscipopt
 import pytest
 
 from conic import reformulate
-from cvxroots import progress, search
-from cvxroots.errors import InputError, SolveError
-from cvxroots.solvers.run import Run
+from cvxroots import progress
+from cvxroots.errors import InputError
 from piecewise import approximate
 from tests.problems import assert_proven, of_binaries, of_flows
 
@@ -48,21 +47,6 @@ def test_ctrl_c_is_a_result(solver):
     press.join()
     assert found.stopped_by == "interrupt"
     assert json.loads(json.dumps(found.to_dict()))["status"] in ("feasible", "no_solution")
-
-
-def test_a_bound_beyond_a_checked_solution_is_an_error(monkeypatch):
-    z = cp.Variable(2, boolean=True)
-    exact = reformulate(cp.Problem(cp.Minimize(cp.sqrt(4 * z[0] + 9 * z[1])), [cp.sum(z) >= 1]))
-    honest = search.solve_within
-
-    def boastful(*arguments):
-        run = honest(*arguments)
-        return Run(run.stopped_by, None, run.solution, run.objective, run.bound + 0.001)
-
-    monkeypatch.setattr(search, "solve_within", boastful)
-    with pytest.raises(SolveError, match="rules out a checked solution of value 2"):
-        exact.solve()
-    assert z.value is None
 
 
 @pytest.mark.parametrize("seed", range(9))

@@ -1,0 +1,115 @@
+"""How the time and the memory of rewriting grow with a problem's roots, products and entries.
+
+Usage: python benchmarks/rewriting.py [SIZE]
+
+Each kind of problem is rewritten at SIZE and at ten times that, each in a new process. The time is
+the least of three, and the memory is what rewriting adds to the peak.
+"""
+
+import sys
+import time
+import tracemalloc
+
+from measure import in_new_process, print_machine, print_table
+
+# isort: split
+import cvxpy as cp
+import numpy as np
+
+import conic
+import piecewise
+
+REPEATS = 3
+
+
+def weights(*shape):
+    return np.random.default_rng(0).uniform(1, 9, shape)
+
+
+def continuous_roots(size):
+    flow = cp.Variable(size, bounds=[0, 10])
+    cost = weights(size) @ cp.sqrt(flow)
+    return piecewise.approximate, cp.Problem(cp.Minimize(cost), [cp.sum(flow) >= size])
+
+
+def roots_of_flows(size):
+    """The constraints alone bound each argument."""
+    flow = cp.Variable((size, 4), nonneg=True)
+    rows = [cp.sum(flow, axis=0) == size, cp.sum(flow, axis=1) <= 3 * weights(size)]
+    cost = cp.sum(cp.sqrt(flow @ weights(4)))
+    return piecewise.approximate, cp.Problem(cp.Minimize(cost), rows)
+
+
+def roots_of_binaries(size):
+    serve = cp.Variable((size, 5), boolean=True)
+    rows = [cp.sum(serve, axis=0) == 3, serve @ weights(5) <= 12]
+    cost = cp.sum(cp.sqrt(serve @ weights(5)))
+    return conic.reformulate, cp.Problem(cp.Minimize(cost), rows)
+
+
+def roots_in_a_loop(size):
+    pick, own = cp.Variable(size + 1, boolean=True), weights(size)
+    cost = cp.sum(cp.hstack([cp.sqrt(own[i] * pick[i] + 2 * pick[i + 1]) for i in range(size)]))
+    return conic.reformulate, cp.Problem(cp.Minimize(cost), [cp.sum(pick) >= size / 2])
+
+
+def products(size):
+    is_open, flow = cp.Variable(size, boolean=True), cp.Variable(size, bounds=[0, 10])
+    cost, rows = cp.sum(is_open + flow), [cp.sum(cp.multiply(is_open, flow)) >= size]
+    return conic.reformulate, cp.Problem(cp.Minimize(cost), rows)
+
+
+def roots_of_products(size):
+    is_open, serve = cp.Variable(size, boolean=True), cp.Variable((size, 3), boolean=True)
+    cost = cp.sum(cp.sqrt(cp.multiply(is_open, serve @ weights(3)))) - cp.sum(is_open)
+    return conic.reformulate, cp.Problem(cp.Minimize(cost), [cp.sum(serve, axis=1) >= 1])
+
+
+def entries_of_a_norm(size):
+    share = cp.Variable(size, nonneg=True)
+    cost = cp.sqrt(weights(size) @ cp.square(share))
+    return conic.reformulate, cp.Problem(cp.Minimize(cost), [cp.sum(share) == 1])
+
+
+def entries_of_a_root(size):
+    pick = cp.Variable(size, boolean=True)
+    cost = cp.sqrt(weights(size) @ pick) - cp.sum(pick) / size
+    return conic.reformulate, cp.Problem(cp.Minimize(cost), [cp.sum(pick) >= size / 2])
+
+
+KINDS = (
+    *(continuous_roots, roots_of_flows, roots_of_binaries, roots_in_a_loop),
+    *(products, roots_of_products, entries_of_a_norm, entries_of_a_root),
+)
+
+
+def measured(kind, size):
+    """Seconds, and MB. The first, tiny rewriting pays for what is loaded once."""
+    seconds = []
+    for each in (8, *[size] * REPEATS):
+        rewrite, problem = kind(each)
+        started = time.perf_counter()
+        rewrite(problem)
+        seconds.append(time.perf_counter() - started)
+    rewrite, problem = kind(size)
+    tracemalloc.start()
+    rewrite(problem)
+    return min(seconds[1:]), tracemalloc.get_traced_memory()[1] / 1e6
+
+
+def main(size=500):
+    print_machine()
+    rows = []
+    for kind in KINDS:
+        small, large = (in_new_process(measured, kind, each)[0] for each in (size, 10 * size))
+        cells = [
+            cell
+            for before, after in zip(small, large, strict=True)
+            for cell in (f"{after:.2f}", f"{after / before:.1f}")
+        ]
+        rows.append([kind.__name__.replace("_", " "), *cells])
+    print_table(["Problem", f"Seconds at {10 * size:,}", "Growth", "MB", "Growth"], rows)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
