@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import sys
 from dataclasses import replace
 
 import pandas as pd
@@ -39,6 +40,12 @@ def test_the_tables_hold_what_a_sweep_finds(first):
         )
     assert list(pd.read_csv(home / "out" / "runs.csv").method) == ["auto", *["piecewise"] * 2] * 2
     assert "<svg" in (home / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_path_object_on_sys_path_does_not_stop_the_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path / "helpers"])
+    found = study([tiny()], segments=[2], workers=1, out=tmp_path / "out")
+    assert found.to_frame()["proven"].tolist() == [True]
 
 
 def test_each_run_is_stored_with_its_settings_versions_and_hash(first):

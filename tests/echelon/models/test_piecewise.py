@@ -120,3 +120,9 @@ def test_unproven_figures_are_ranges_that_hold_the_truth():
     assert row.z1_prime_range[0] <= 1_259_353.63 <= row.z1_prime_range[1] + 0.005
     assert row.error_range[0] <= 0.00407 <= row.error_range[1]
     assert row.regret_range[0] <= row.z2 / BASE_CASE_OPTIMUM - 1 + 1e-8 <= row.regret_range[1]
+
+
+def test_adaptive_breakpoints_that_a_solvers_limit_stops_do_not_claim_the_gap(reference):
+    options = {"solver": "scip", "solver_options": {"limits/solutions": 1}, "presolve": False}
+    found = solve(reference, method="piecewise", breakpoints="adaptive", **options)
+    assert (found.status, found.stopped_by) == ("feasible", "solver_limit")
