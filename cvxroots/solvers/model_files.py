@@ -154,7 +154,7 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
         times_used = Counter(column for row in cone for column, _ in entries(row))
         step = matrices.rhs[cone[0]] - matrices.rhs[cone[1]] if len(cone) > 2 else 0.0
         if step > 0 and entries(cone[0]) == entries(cone[1]):
-            # The first two squares differ by a linear function. Left as squares, they mislead SCIP.
+            # The first two squares differ by a linear function. SCIP errs less often on that form.
             side = quicksum(weight * columns[column] for column, weight in entries(cone[0]))
             limit = step * (2 * (matrices.rhs[cone[0]] - side) - step)
             others = [square(row, times_used, is_radius=False) for row in cone[2:]]

@@ -15,6 +15,7 @@ from conic import reformulate
 from cvxroots.solvers.file_names import legal_columns
 from cvxroots.solvers.matrix import to_matrices
 from cvxroots.solvers.model_files import write_model
+from piecewise import approximate
 
 INFEASIBLE = "infeasible"
 
@@ -188,3 +189,22 @@ def test_bounds_that_hold_no_integer(optimum_in_file):
 @pytest.mark.parametrize("row", [lambda x: [0 * x[0] >= 1], lambda x: [0 * x[0] == 1]])
 def test_an_impossible_row_without_entries(optimum_in_file, row, offset):
     assert optimum_in_file(small([1, 1], [0, 0], [5, 3], row, offset)) == INFEASIBLE
+
+
+@pytest.mark.parametrize("ending", ["lp", "mps", "cip"])
+def test_a_root_that_is_pushed_up_is_a_convex_row(ending, tmp_path):
+    z, load = cp.Variable(3, boolean=True, name="x"), cp.Variable(2, name="d")
+    cost = ([1.63, -17, -1] @ z) * cp.sqrt([6, 6.19, 7] @ z) + [0.83, 1.55, -3] @ z
+    roots = -9 * cp.sqrt(load[0]) + 6 * cp.sqrt(z[0] * load[0] + [2.72, 18, 2.91] @ z)
+    rows = [
+        load == np.array([[1, 7.74, 8.67], [4.98, 1.03, 19]]) @ z,
+        17 * cp.abs(cp.sqrt([-4, 5, 2.84] @ z + 4) - 8) <= 85,
+        cp.sum(z) >= 0.9,
+        roots + [2.28, -17, 0.57] @ z <= -16.582925815122692,
+    ]
+    approximate(cp.Problem(cp.Minimize(cost), rows), 3).export(path := tmp_path / f"m.{ending}")
+    model = loaded(path)
+    assert not any(variable.name.startswith("entry") for variable in model.getVars())
+    model.setParam("misc/allowstrongdualreds", False)  # with them, SCIP 10 may give -40.75
+    model.optimize()
+    assert model.getObjVal() == pytest.approx(-66.82247)
