@@ -186,10 +186,9 @@ class Regions:
         """What to do about a region that the solver has finished with, and that keeps a gap."""
         plan, least_gap = self.plan, self.search.budget.gap / 2
         if is_finer:
-            true_gap = (plan.cost - region.bound) / abs(plan.cost) if plan.cost else math.inf
-            return [
-                replace(region, gap=min(region.gap, GAP_SHARE * np.nan_to_num(true_gap, nan=1)))
-            ]
+            has_share = 0 < abs(plan.cost) < math.inf
+            true_gap = (plan.cost - region.bound) / abs(plan.cost) if has_share else math.inf
+            return [replace(region, gap=min(region.gap, GAP_SHARE * true_gap))]
         if region.gap > least_gap:
             return [replace(region, gap=0.0)]
         is_short = run.objective - run.bound > 2 * least_gap * abs(run.objective)

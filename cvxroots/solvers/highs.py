@@ -42,7 +42,6 @@ FOR_A_ROUND = dict.fromkeys(
     ),
     False,
 )
-FOR_A_TREE = {"small_matrix_value": 1e-9}  # its default, which a tree also takes as its epsilon
 FOR_AN_LP = {"dual_feasibility_tolerance": 1e-9}
 CAREFUL = {"presolve": "off", "mip_allow_restart": False, "mip_detect_symmetry": False}
 
@@ -64,7 +63,8 @@ def load(matrices: MatrixModel, names: Sequence[str] | None = None) -> highspy.H
         lp.col_names_ = list(names)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)  # it drops smaller weights
+    if not matrices.integer.any():  # a tree would also take this as its epsilon
+        highs.setOptionValue("small_matrix_value", 1e-12)  # HiGHS drops smaller weights
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise SolveError("HiGHS refused the model")
     return highs
@@ -94,7 +94,7 @@ def solve(matrices: MatrixModel, request: Request) -> Run:
         "threads": budget.threads if matrices.integer.sum() > MOST_BINARIES_ALONE else 1,
         "output_flag": request.verbose,
         **(FOR_A_ROUND if request.is_round else {}),
-        **(FOR_A_TREE | {"objective_bound": request.cutoff} if is_mip else FOR_AN_LP),
+        **({"objective_bound": request.cutoff} if is_mip else FOR_AN_LP),
         **(CAREFUL if request.is_careful or not request.presolves else {}),
         **in_model_units("highs", request),
     }

@@ -291,6 +291,8 @@ def _completed(outer: Outer, request: Request) -> tuple[Indices, Floats] | None:
 def solve_by_cuts(outer: Outer, request: Request) -> Run:
     if request.start:
         request = replace(request, start=_completed(outer, request))
+    if request.start and request.on_solution:  # SCIP announces no solution that it is handed
+        request.on_solution(request.start[1])
     return solve(outer.linear, request, outer)
 
 
