@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,7 +72,12 @@ class _Refining(Plan):
             inner = points[(points > low + sliver) & (points < high - sliver)]
             inner = inner[np.diff(inner, prepend=low) > max(sliver, ROUNDING * high)]
             self._lines[root] = Chords.through(np.unique([low, *inner, high]))
-        return with_polylines(self.base, self._lines, self._encoding)
+        model, lifted = with_polylines(self.base, self._lines, self._encoding), self.search.lifted
+        if lifted.is_discrete and 2 * len(lifted.own_columns) < model.integer.sum():
+            # The problem's own integers decide the chords', and are the fewer to branch on.
+            is_own = np.isin(np.arange(len(model.cost)), lifted.own_columns)
+            return replace(model, priority=model.priority + is_own)
+        return model
 
     def refine(self, x: Floats) -> bool:
         is_cut_off = False

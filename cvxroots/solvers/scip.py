@@ -46,6 +46,7 @@ SETTINGS: dict[str, object] = {
     # They must keep their signs: with a radius that may be under 0, SCIP sees no cone.
     "constraints/nonlinear/varboundrelax": "r",
     "constraints/nonlinear/varboundrelaxamount": 1e-6,
+    "propagating/pseudoobj/propuseimplics": False,  # it can cut the optimum off, on plain numbers
     "numerics/feastol": FEASIBILITY_TOLERANCE,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "timing/clocktype": 2,

@@ -317,6 +317,20 @@ def test_a_standard_deviation_agrees_with_a_conic_solver():
     assert (found.status, found.value) == ("optimal", pytest.approx(least))
 
 
+def test_scips_propagation_of_the_objective_keeps_the_optimum():
+    z, n = cp.Variable(2, integer=True), cp.Variable(2, integer=True, nonneg=True)
+    stock = cp.sum(cp.sum(cp.sqrt(cp.outer(n, vector(16, 6.33)) + (n[0] + 4 * n[1])), axis=0))
+    switched = (vector(2, -1) @ z) * cp.sqrt(z[0] * (vector(8, 3) @ z) + (vector(9, -7) @ n + 14))
+    spread = cp.sqrt(cp.square(vector(2, -6.09) @ n) + vector(1, 5.19) @ z)
+    length = cp.sqrt(cp.square(vector(-9, -1) @ z) + vector(1, 5) @ z)
+    rows = [z >= 0, z <= 1, n <= 2, 5 * spread + vector(2.25, -8) @ z <= 12.46219199863943]
+    rows += [cp.sqrt(vector(0.31, 12) @ z) == length - 6.787069182417234, cp.sum(z) >= 2]
+    problem = cp.Problem(cp.Minimize(14 * stock + switched + vector(1.96, -4) @ z), rows)
+    found = approximate(problem, 2).solve(solver="scip")
+    assert found.value == pytest.approx(2.96)
+    assert not any("careful" in note for note in found.notes)
+
+
 def test_a_range_holds_its_least_value():
     cost, rows, _ = weights_far_apart([[0.006, 1, 6e6, 4], [3, 0.004, 0.008, 9e6]], 1, None)
     assert (reformulate(cp.Problem(cp.Minimize(cost), rows)).roots["low"] <= [0.006, 0.004]).all()
