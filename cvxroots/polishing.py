@@ -23,7 +23,7 @@ from cvxroots.solvers.run import Request
 from cvxroots.solvers.scaling import column_units, sized_at
 
 JUST_UNDER, JUST_OVER = 1e-9, 1e-13  # of its terms: an argument this near 0 is 0
-MOST_NUDGES = 10
+FINE_NUDGES, MOST_NUDGES = 3, 12  # the first aim at 0 itself, and the rest at any value above it
 NOISES = (1e-12, 1e-9, 1e-6)  # of a column's unit
 STEP = 1e-5  # of a column's size: the unit of a correction, so that tolerances shrink as much
 
@@ -58,8 +58,9 @@ def cleaned(lifted: Lifted, solution: Floats) -> Floats:
         arguments = {key: each.ravel("F") for key, each in zip(sources, found, strict=True)}
         for root in near:
             at = arguments[id(root.source)][root.entry]
-            if at < 0 or (at > 0 and not attempt):
-                _nudge(model, x, root.argument, -at * 2 ** max(attempt - 1, 0))
+            is_current = (x == before)[root.argument.columns].all()  # else `at` is out of date
+            if is_current and (at < 0 or (at > 0 and attempt < FINE_NUDGES)):
+                _nudge(model, x, root.argument, -at * 2 ** max(attempt - FINE_NUDGES, 0))
         if (x == before).all():
             break
     return x

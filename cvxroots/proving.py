@@ -9,47 +9,58 @@ from cvxroots.diagnosis import why_unproven
 from cvxroots.errors import SolveError
 from cvxroots.neighbours import best_neighbour
 from cvxroots.plans import Plan
-from cvxroots.regions import Regions
+from cvxroots.regions import Care, Regions
 from cvxroots.search import ZERO, Point
 from cvxroots.solvers import SOLVERS, solver_named
 
 CROSSING = 2e-6  # a bound may pass a value by this fraction, which the tolerances explain
 SOLVED = 1e-8  # a wider gap is one that was asked for
 LEAST_SECONDS_TO_CONFIRM, TIMES_TO_CONFIRM = 1.0, 2.0
-SECOND_SOLVE = "The answer comes from a second, more careful solve."
+CAREFUL_SOLVE = "The answer comes from a more careful solve."
 
 
 def prove(plan: Plan) -> None:
-    """Fill in the plan's search. Raises `SolveError` if a careful solve is contradicted too."""
+    """Fill in the plan's search. Raises `SolveError` if even the last attempt is contradicted."""
     search = plan.search
-    try:
-        regions = _attempt(plan, is_careful=False)
-        doubt = _contradiction(plan, must_be_exact=False) or _refuted_infeasibility(plan, regions)
-    except SolveError as failure:
-        if search.options.solver not in (None, *SOLVERS):
-            raise
-        doubt = str(failure)
-    if doubt:
-        search.note(f"{doubt[0].upper()}{doubt[1:]}. {SECOND_SOLVE}")
-        regions = _attempt(plan, is_careful=True)
-        if doubt := _contradiction(plan, must_be_exact=True):
+    for care in Care:
+        try:
+            regions = _attempt(plan, care)
+            doubt = _contradiction(plan, must_be_exact=care is not Care.NONE)
+        except SolveError as failure:
+            if search.options.solver not in (None, *SOLVERS):
+                raise
+            search.note(f"{failure}.")
+            continue
+        if care is Care.NONE:
+            doubt = doubt or _refuted_infeasibility(plan, regions)
+        if not doubt:
+            break
+        if care is Care.SAME_SOLVER:
             raise SolveError(f"{doubt}. Try another solver, or tighter bounds")
+        search.note(f"{doubt[0].upper()}{doubt[1:]}.")
+    else:
+        plan.conclude(-math.inf)
+        search.objective, search.is_unbounded, search.stopped_by = plan.cost, False, "solver_limit"
+        search.note(f"More careful solves failed too. {why_unproven(search.lifted)}")
+        return
+    if care is not Care.NONE:
+        search.note(CAREFUL_SOLVE)
     if not search.is_unbounded:
         search.objective, search.objective_bound = plan.cost, regions.bound
     _explain(plan, regions)
 
 
-def _attempt(plan: Plan, *, is_careful: bool) -> Regions:
+def _attempt(plan: Plan, care: Care) -> Regions:
     search = plan.search
     search.bound, search.is_unbounded = -math.inf, False
-    regions = Regions(plan, is_careful=is_careful).run()
+    regions = Regions(plan, care).run()
     if regions.ended_by == "unbounded":
         search.is_unbounded, is_known = regions.has_ray, plan.best is not None
         if not is_known:  # then there may be no solution at all
-            aimless = Regions(plan, is_careful=is_careful, is_aimless=True).run()
+            aimless = Regions(plan, care, is_aimless=True).run()
             regions = regions if plan.best else aimless
         if plan.best and not (is_known or search.is_unbounded):  # its cost may give bounds
-            regions = Regions(plan, is_careful=is_careful).run()
+            regions = Regions(plan, care).run()
     plan.conclude(regions.bound)
     search.budget.report(search.cost, search.bound, final=True)
     return regions
@@ -88,7 +99,7 @@ def _refuted_infeasibility(plan: Plan, regions: Regions) -> str | None:
         return None
     with budget.limited_to(max(LEAST_SECONDS_TO_CONFIRM, TIMES_TO_CONFIRM * budget.elapsed)):
         try:
-            is_confirmed = Regions(plan, is_careful=True, is_aimless=True).run().bound == math.inf
+            is_confirmed = Regions(plan, Care.OTHER_SOLVER, is_aimless=True).run().bound == math.inf
         except SolveError:
             is_confirmed = False
     if plan.best:

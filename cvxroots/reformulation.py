@@ -131,7 +131,8 @@ class Reformulation(Displayed):
         InputError
             For a bad option, or a solver that cannot take the model.
         SolveError
-            If the solver fails, or its bound contradicts a checked solution.
+            If even a careful solve's bound contradicts a checked solution, or if a solver other
+            than SCIP and HiGHS fails.
         """
         chosen, lifted = ProblemOptions(**options), self._lifted
         self._check_solver(chosen.solver)

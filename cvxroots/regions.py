@@ -11,6 +11,7 @@ import heapq
 import itertools
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +32,14 @@ GAP_SHARE = 0.3  # of the true gap, for the next model that is still rough
 LATEST_SOLUTIONS = 8  # of each rough model, to refine at
 
 
+class Care(Enum):
+    """A careful solve has no presolve and none of the user's options. In the order of trial."""
+
+    NONE = auto()
+    OTHER_SOLVER = auto()  # the other open one, if that can take the model
+    SAME_SOLVER = auto()
+
+
 @dataclass(frozen=True)
 class Region:
     """`cuts` are at most 0 in it. The solver's units suit `near`, and it may stop at `gap`."""
@@ -43,18 +52,15 @@ class Region:
 
 
 class Regions:
-    """One attempt at a proof.
-
-    A careful one uses the other open solver where that fits, with no presolve and none of the
-    user's options. An aimless one ignores the cost, and ends at its first solution.
+    """One attempt at a proof. An aimless one ignores the cost, and ends at its first solution.
 
     `ended_by` is "time_limit", "interrupt" or "solver_limit" as in a run; "solver_gap" if a solver
     stopped short by itself; "unbounded" if one says so; or "numbers" if splitting did not help.
     """
 
-    def __init__(self, plan: Plan, *, is_careful: bool, is_aimless: bool = False) -> None:
+    def __init__(self, plan: Plan, care: Care, *, is_aimless: bool = False) -> None:
         self.plan, self.search = plan, plan.search
-        self._is_careful, self._is_aimless, self.has_ray = is_careful, is_aimless, False
+        self._care, self._is_aimless, self.has_ray = care, is_aimless, False
         self.ended_by: str | None = None
         self.is_certified = True  # no region was closed on a solver's word alone
         self.last_run = Run("model_solved")
@@ -154,8 +160,9 @@ class Regions:
         if self._open or self._closed_bound < math.inf or self._is_aimless:
             request["cost_unit"] = None  # its bound is not the whole problem's, so is not shown
         solver = search.solver_for(model)
-        if self._is_careful:
-            solver = "scip" if solver == "highs" or model.sos2 else "highs"
+        if self._care is not Care.NONE:
+            is_scips = (solver == "highs") == (self._care is Care.OTHER_SOLVER)
+            solver = "scip" if is_scips or model.sos2 else "highs"
             request |= {"is_careful": True, "solver_options": {}}
         whole = _extended(box, model)
         self.last_run = search.solve(model, whole, near, solver, **plan.request | request)

@@ -152,12 +152,14 @@ class Search:
         lifted = self.lifted
         if not box.is_fixed[lifted.own_columns].all():
             return None
-        x = np.clip(0.0, *box)
-        x[box.is_fixed] = (box.lower[box.is_fixed] + box.upper[box.is_fixed]) / 2
-        verdict = self.offer(x).verdict
-        if verdict.is_feasible:
-            return lifted.sense * verdict.value
-        return math.inf if lifted.is_discrete or verdict.error > 10 * EXACT else None
+        ends = box if box.width[lifted.own_columns].any() else [box.lower]
+        verdicts = [self.offer(np.where(box.is_fixed, x, np.clip(0.0, *box))).verdict for x in ends]
+        if all(verdict.is_feasible for verdict in verdicts):
+            # Near 0 a root magnifies a width of mere rounding, so the two ends must agree.
+            low, high = np.sort([lifted.sense * verdict.value for verdict in verdicts])[[0, -1]]
+            return low if high - low <= self.tolerance(low, verdicts[0].size, 0.0) else None
+        is_broken = min(verdict.error for verdict in verdicts) > 10 * EXACT
+        return math.inf if lifted.is_discrete or is_broken else None
 
     def box_of(self, x: Floats, cutoff: float = math.inf) -> Box | None:
         """What the true problem allows with the integers of `x`, or None if nothing."""

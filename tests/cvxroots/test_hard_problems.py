@@ -105,6 +105,16 @@ def big_m_on_a_depots_load():
     return cost, [cp.sum(flow, axis=0) >= vector(3, 1, 4), load <= 1e8 * used], 36 + 3 * 8**0.5
 
 
+@case(has_cones=False)
+def steep_roots_at_a_shifted_zero():
+    """One rounding error in the argument costs 0.06."""
+    shift, n = cp.Variable(1), cp.Variable(2, integer=True, bounds=[0, 4])
+    amount = shift + 0.002
+    stock = 5e6 * cp.sum(cp.sqrt(cp.outer(amount, vector(3.26, 5)) + vector(13) @ amount))
+    gain = 0.3 * cp.min(cp.sqrt(np.array([[9], [2e6]]) @ amount))
+    return stock - gain + vector(3.67, -7) @ n, [shift >= -0.002, shift <= 0.002], -28
+
+
 @case((1e10, 1.0), (1e8, 0.01))
 def order_quantity(ordering, holding):
     amount = cp.Variable(nonneg=True)

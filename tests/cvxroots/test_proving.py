@@ -12,7 +12,6 @@ from cvxroots.errors import SolveError
 from cvxroots.solvers.run import Run
 from piecewise import approximate
 
-SECOND_SOLVE = "The answer comes from a second, more careful solve."
 VARIANCES = np.array([4.0, 9, 16, 25, 36, 49])
 
 
@@ -57,8 +56,8 @@ def claiming(z, *chosen):
 
 def assert_put_right(found, doubt):
     assert (found.status, found.value) == ("optimal", pytest.approx(13**0.5))
-    (note,) = found.notes
-    assert doubt in note and note.endswith(SECOND_SOLVE)
+    assert doubt in found.notes[0]
+    assert found.notes[1:] == ("The answer comes from a more careful solve.",)
 
 
 def test_a_bound_beyond_the_solvers_own_solution(exact, falsify):
@@ -91,14 +90,26 @@ def test_a_false_unbounded_is_not_passed_on(exact, falsify):
     assert found.status == "no_solution" and found.notes
 
 
-def test_a_bound_that_is_contradicted_twice_is_an_error(exact, falsify, z):
-    falsify(lambda *_: Run("model_solved", infeasible=True), even_if_careful=True)
-    assert exact.solve().status == "infeasible"  # nothing is known that could refute it
-    lies = iter([claiming(z, 3, 4, 5), claiming(z, 3, 4)])
-    falsify(lambda *run: next(lies)(*run), even_if_careful=True)
+def test_a_bound_beyond_a_checked_solution_is_an_error_in_the_end(exact, falsify, z):
+    lies = iter([claiming(z, 3, 4, 5), claiming(z, 3, 4), claiming(z, 0, 3)])
+    solvers = falsify(lambda *run: next(lies)(*run), even_if_careful=True)
     with pytest.raises(SolveError, match="rules out a checked solution of value"):
         exact.solve()
-    assert z.value is None
+    assert z.value is None and solvers == ["scip", "highs", "scip"]
+
+
+def test_a_solution_outlives_solvers_that_fail(exact, falsify, z):
+    lies = [claiming(z, 3, 4, 5)]
+
+    def lie_then_fail(*run):
+        if not lies:
+            raise SolveError("SCIP failed: error in LP solver")
+        return lies.pop()(*run)
+
+    falsify(lie_then_fail, even_if_careful=True)
+    found = exact.solve()
+    assert (found.status, found.bound, found.stopped_by) == ("feasible", None, "solver_limit")
+    assert found.notes[-1].startswith("More careful solves failed too.")
 
 
 def test_a_true_infeasible_is_confirmed_by_the_other_solver(falsify):
