@@ -22,6 +22,7 @@ from cvxroots.errors import SolveError
 from cvxroots.lifting import REWRITING_SHARE, Lifted
 from cvxroots.options import ProblemOptions
 from cvxroots.reformulation import Reformulation
+from cvxroots.search import ZERO
 from cvxroots.solution import Solution
 from echelon.solving.optimum import PROOF_GAP
 from instances.evaluator import FORMAT
@@ -162,7 +163,10 @@ def compared(
     floor = max(_signed(each.bound, sense, -math.inf) for each in solutions)
     is_refuted = best.value is not None and any(each.status == "infeasible" for each in solutions)
     scale = max(abs(each.objective or 0.0) for each in solutions)
-    if is_refuted or floor > cost + CROSSING * max(abs(cost), scale):
+    # At an optimum of 0, only the size of the objective's terms tells what is rounding.
+    if is_refuted or floor > cost + max(
+        CROSSING * max(abs(cost), scale), ZERO * _size(lifted, best)
+    ):
         raise SolveError(
             f"methods disagree: one rules out another's solution of value {best.value:.10g}"
         )
@@ -196,6 +200,13 @@ def _solved(
     """The time limit also covers the seconds that were `spent` on writing the model."""
     left = max(options.time_limit - spent, LEAST_SECONDS)
     return model.solve(progress=progress, **vars(options) | {"time_limit": left})
+
+
+def _size(lifted: Lifted, solution: Solution) -> float:
+    if solution.value is None:
+        return 0.0
+    values = dict(zip((v.id for v in lifted.variables), solution.variables.values(), strict=True))
+    return lifted.checker.check(values, dict.fromkeys(values, 1.0)).size
 
 
 def _signed(value: float | None, sense: int, missing: float) -> float:

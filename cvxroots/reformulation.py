@@ -30,7 +30,7 @@ from cvxroots.solvers.file_names import legal_columns
 from cvxroots.solvers.matrix import MatrixModel
 from cvxroots.solvers.model_files import write_model
 from cvxroots.solvers.rounds import with_root_cuts
-from cvxroots.solvers.scaling import scaled
+from cvxroots.solvers.scaling import scaled, with_small_cones
 from cvxroots.solvers.through_cvxpy import to_problem
 from cvxroots.stack import deep_stack
 
@@ -205,6 +205,7 @@ class Reformulation(Displayed):
         model, unit, cost_unit = scaled(self._plain_model())
         if model.separator:
             model = with_root_cuts(model, Budget())
+        model = with_small_cones(model)
         cost, offset = model.cost * cost_unit, model.offset * cost_unit
         return replace(model, cost=cost, offset=offset, maximise=self._lifted.sense < 0), unit
 

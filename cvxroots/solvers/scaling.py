@@ -23,6 +23,7 @@ AIMED_OBJECTIVE = 2.0**8
 MOST_PASSES = 30
 PROHIBITIVE = 1e7  # a cost this many times the next smaller one may stand for "forbidden"
 WIDEST = 2.0**20  # the ratio of a row's weights that a solver's tolerance of 1e-7 can still resolve
+SQUARED_RADIUS = 2.0**4
 MOST_LIFT = 2.0**10
 NOISE = 1e-6  # of a column's unit: a solver's value this small may stand for 0
 SHARE_OF_ROW = 2.0**-5  # a column counts as at least this large beside its rows' other terms
@@ -58,6 +59,21 @@ def scaled(model: MatrixModel, objective: float = math.inf) -> tuple[MatrixModel
         u, v = np.split(4.0 ** np.nan_to_num(np.round(logs / 2), neginf=0.0), 2)
         result = cones.divided(u, v).written_into(result)
     return result, unit, cost_unit
+
+
+def with_small_cones(model: MatrixModel) -> MatrixModel:
+    """A scaled model for a solver that squares its cones, and holds the squares to a tolerance."""
+    if not model.cone_sizes:
+        return model
+    cones, typical = (
+        Cones.of(model),
+        np.where(model.integer, 1.0, np.minimum(model.box.reach, SPAN)),
+    )
+    u, v, w = cones.split(np.maximum(largest_terms(cones.forms, typical), np.abs(cones.constants)))
+    radius = np.sqrt(u * v)
+    np.maximum.at(radius, cones.owner, w)
+    factor = 2.0 ** np.log2(np.maximum(radius / SQUARED_RADIUS**0.5, 1.0)).round()
+    return cones.divided(factor, factor).written_into(model)
 
 
 def _large_enough(cones: Cones, sizes: Floats) -> Floats:

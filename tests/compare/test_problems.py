@@ -165,3 +165,12 @@ def test_the_page_says_why_the_exact_side_kept_a_gap(tmp_path):
     gain = cp.sqrt(cp.Variable(nonneg=True)) - cp.sqrt(4 * cp.Variable(boolean=True) + 1)
     write_report(compare(cp.Problem(cp.Maximize(gain)), segments=[1]), tmp_path / "page.html")
     assert "With cones: No bound was found." in (tmp_path / "page.html").read_text()
+
+
+def test_rounding_at_an_optimum_of_zero_is_no_disagreement():
+    z, y = cp.Variable(3, boolean=True), cp.Variable(2)
+    cost = 3.82 * cp.pos(cp.sqrt(np.array([-0.15, -9]) @ y + 18.3) - 1) - [7.18, 15] @ y + 44.36
+    pooled = cp.sum(cp.sqrt(cp.outer(z, np.array([9, 4.02])) + (11 * y[0] + y[1])), axis=0)
+    rows = [y >= 1, y <= 2, [0.72, 2, 15] @ z - cp.min(pooled) <= -9.094886662534565]
+    found = compare(cp.Problem(cp.Minimize(cost), rows), segments=[2])
+    assert (found.z1, found.z1_proven) == (pytest.approx(0, abs=1e-9), True)
