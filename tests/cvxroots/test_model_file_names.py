@@ -205,6 +205,6 @@ def test_a_root_that_is_pushed_up_is_a_convex_row(ending, tmp_path):
     approximate(cp.Problem(cp.Minimize(cost), rows), 3).export(path := tmp_path / f"m.{ending}")
     model = loaded(path)
     assert not any(variable.name.startswith("entry") for variable in model.getVars())
-    model.setParam("misc/allowstrongdualreds", False)  # with them, SCIP 10 may give -40.75
+    model.setParam("constraints/nonlinear/propfreq", -1)  # else SCIP 10 may give -40.75
     model.optimize()
     assert model.getObjVal() == pytest.approx(-66.82247)
