@@ -2,13 +2,15 @@
 
 Usage: python benchmarks/rewriting.py [SIZE]
 
-Each kind of problem is rewritten at SIZE and at ten times that, each in a new process. The time is
-the least of three, and the memory is what rewriting adds to the peak.
+Each kind of problem is rewritten at SIZE and at ten times that. Ten small rewritings alternate with
+one large one, so that both meet the same drift in the machine's speed. The memory is the peak of
+what Python and NumPy allocate.
 """
 
 import sys
 import time
 import tracemalloc
+import warnings
 
 from measure import in_new_process, print_machine, print_table
 
@@ -19,7 +21,7 @@ import numpy as np
 import conic
 import piecewise
 
-REPEATS = 3
+REPEATS = 2
 
 
 def weights(*shape):
@@ -83,29 +85,40 @@ KINDS = (
 )
 
 
-def measured(kind, size):
-    """Seconds, and MB. The first, tiny rewriting pays for what is loaded once."""
-    seconds = []
-    for each in (8, *[size] * REPEATS):
-        rewrite, problem = kind(each)
-        started = time.perf_counter()
-        rewrite(problem)
-        seconds.append(time.perf_counter() - started)
+def seconds(kind, size):
+    rewrite, problem = kind(size)
+    started = time.perf_counter()
+    rewrite(problem)
+    return time.perf_counter() - started
+
+
+def megabytes(kind, size):
     rewrite, problem = kind(size)
     tracemalloc.start()
     rewrite(problem)
-    return min(seconds[1:]), tracemalloc.get_traced_memory()[1] / 1e6
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def measured(kind, size):
+    """The seconds and the MB, each for the small and the large problem."""
+    warnings.filterwarnings("ignore", ".*too many subexpressions")
+    seconds(kind, 8)  # pays for what is loaded once
+    small = large = 0.0
+    for _ in range(REPEATS):
+        small += sum(seconds(kind, size) for _ in range(10)) / 10 / REPEATS
+        large += seconds(kind, 10 * size) / REPEATS
+    return (small, large), (megabytes(kind, size), megabytes(kind, 10 * size))
 
 
 def main(size=500):
     print_machine()
     rows = []
     for kind in KINDS:
-        small, large = (in_new_process(measured, kind, each)[0] for each in (size, 10 * size))
+        pairs, _ = in_new_process(measured, kind, size)
         cells = [
-            cell
-            for before, after in zip(small, large, strict=True)
-            for cell in (f"{after:.2f}", f"{after / before:.1f}")
+            cell for small, large in pairs for cell in (f"{large:.2f}", f"{large / small:.1f}")
         ]
         rows.append([kind.__name__.replace("_", " "), *cells])
     print_table(["Problem", f"Seconds at {10 * size:,}", "Growth", "MB", "Growth"], rows)

@@ -54,8 +54,11 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
     parts = [block.argument for block in blocks]
     parts += [side for block in rewriter.products for side in block.factors]
     # Every variable gets its columns, even if nothing else is left of it.
-    everything = variables + [block.variable for block in blocks]
-    everything += [block.variable for block in rewriter.products]
+    present = {
+        v.id for part in (rewriter.objective, *rewriter.constraints) for v in part.variables()
+    }
+    new = [block.variable for block in blocks] + [block.variable for block in rewriter.products]
+    everything = variables + [variable for variable in new if variable.id not in present]
     parts.append(_joined([flat(v) if v.size == 1 else flat(v)[:1] for v in everything]))
     marker = cp.Variable(sum(part.size for part in parts))
     constraints = [*rewriter.constraints, marker == _joined(parts)]
