@@ -57,8 +57,8 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
     present = {
         v.id for part in (rewriter.objective, *rewriter.constraints) for v in part.variables()
     }
-    new = [block.variable for block in blocks] + [block.variable for block in rewriter.products]
-    everything = variables + [variable for variable in new if variable.id not in present]
+    new = [block.variable for block in rewriter.roots] + [b.variable for b in rewriter.products]
+    everything = variables + [v for v in new if v is not None and v.id not in present]
     parts.append(_joined([flat(v) if v.size == 1 else flat(v)[:1] for v in everything]))
     marker = cp.Variable(sum(part.size for part in parts))
     constraints = [*rewriter.constraints, marker == _joined(parts)]
