@@ -3,6 +3,7 @@
 from conic.binary_sums import binary_root
 from conic.exact import reformulate
 from conic.solving import solve
+from cvxlift.formats.nl.reading import read
 from cvxlift.solving.reformulation import Reformulation
 from cvxlift.solving.solution import Solution
 from echelon_support.errors import InputError, SolveError
@@ -13,6 +14,7 @@ __all__ = [
     "Solution",
     "SolveError",
     "binary_root",
+    "read",
     "reformulate",
     "solve",
 ]

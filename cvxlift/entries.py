@@ -1,0 +1,55 @@
+"""The names and places that the entries of a vector had in the file that it was read from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import cvxpy as cp
+
+# On the object itself, so that it is pickled and copied with it. A subclass would not do, since
+# CVXPY picks its rule for a constraint by the exact type.
+_ATTRIBUTE = "entries_in_file"
+
+
+class _FileEntries(NamedTuple):
+    names: tuple[str, ...]
+    positions: tuple[int, ...]
+
+
+def name_entries(
+    vector: cp.Variable | cp.Constraint, names: Sequence[str], positions: Sequence[int]
+) -> None:
+    """Record that the entries of `vector` are those at `positions` among the file's `names`."""
+    setattr(vector, _ATTRIBUTE, _FileEntries(tuple(names[p] for p in positions), tuple(positions)))
+
+
+def entry_names(vector: cp.Variable | cp.Constraint) -> tuple[str, ...] | None:
+    """The name of each entry of a variable or constraint, or None if no file gave it."""
+    entries = getattr(vector, _ATTRIBUTE, None)
+    return None if entries is None else entries.names
+
+
+def entry_positions(vector: cp.Variable | cp.Constraint) -> tuple[int, ...] | None:
+    """The file's column or row, from 0, of each entry, or None if no file gave it."""
+    entries = getattr(vector, _ATTRIBUTE, None)
+    return None if entries is None else entries.positions
+
+
+def values_by_name(problem: cp.Problem) -> dict[str, float | None]:
+    """The present value of each variable of a file, in the order of the file's columns.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        From `conic.read`, or built on the variables of one such problem.
+
+    Returns
+    -------
+    dict of str to float
+        The values are None until a solve has found a solution.
+    """
+    found = []
+    for variable in problem.variables():
+        if entries := getattr(variable, _ATTRIBUTE, None):
+            values = [None] * variable.size if variable.value is None else variable.value.tolist()
+            found += zip(entries.positions, entries.names, values, strict=True)
+    return {name: value for _, name, value in sorted(found, key=lambda entry: entry[0])}
