@@ -10,7 +10,8 @@ from scipy import sparse
 
 from cvxlift.affine import CANCELLED, Affine
 from cvxlift.lifting.checking import ROUNDING, sizes_at_zero
-from cvxlift.lifting.expressions import describe, entry_suffix, flat
+from cvxlift.lifting.expressions import entry_suffix, flat
+from cvxlift.lifting.notation import describe
 from cvxlift.lifting.products import Product
 from cvxlift.lifting.rewriting import Rewriter
 from cvxlift.solvers.matrix import MatrixModel, with_row_owners

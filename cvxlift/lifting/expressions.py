@@ -1,7 +1,5 @@
-"""Recognise and describe the CVXPY expressions that matter here."""
+"""Recognise the CVXPY expressions that matter here."""
 
-import re
-import textwrap
 from typing import Any
 
 import cvxpy as cp
@@ -9,10 +7,6 @@ import numpy as np
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from cvxlift.terms import KINDS
-from echelon_support.stack import deep_stack
-
-LONGEST_TEXT = 160
 NOTHING = cp.Minimize(0)
 
 
@@ -34,16 +28,6 @@ def inner_problem(expression: cp.Expression) -> cp.Problem | None:
     if isinstance(expression, cp.transforms.indicator):
         return cp.Problem(NOTHING, list(expression.args))
     return expression.args[0] if isinstance(expression, PartialProblem) else None
-
-
-@deep_stack()
-def describe(thing: cp.Expression | cp.Constraint) -> str:
-    """As CVXPY prints it, but on one short line, and with terms as users write them."""
-    text = " ".join(str(thing).split())
-    text = re.sub(r"\[\[.*?\]\]|\[[-\d.e+ ]{24,}\]", "[...]", text)
-    for kind in KINDS:
-        text = kind.relabel(text)
-    return textwrap.shorten(text, LONGEST_TEXT, placeholder=" ...")
 
 
 def entry_suffix(expression: cp.Expression, entry: int) -> str:

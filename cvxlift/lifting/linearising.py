@@ -11,9 +11,9 @@ import numpy as np
 
 from cvxlift.affine import Affine, is_used_in
 from cvxlift.lifting.convex_forms import with_convex_forms
-from cvxlift.lifting.expressions import describe
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.norms import NO_NORM
+from cvxlift.lifting.notation import describe
 from cvxlift.lifting.products import Linearisation, Product
 from cvxlift.lifting.rewriting import way_out
 from cvxlift.solvers.builder import Builder

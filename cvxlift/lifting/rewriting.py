@@ -12,7 +12,8 @@ from cvxpy.atoms.quad_form import QuadForm
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError
 
-from cvxlift.lifting.expressions import constant_value, describe, flat, inner_problem, is_power
+from cvxlift.lifting.expressions import constant_value, flat, inner_problem, is_power
+from cvxlift.lifting.notation import describe
 from cvxlift.lifting.quadratic import factor, nearest_factor
 from cvxlift.terms import KINDS, term_of
 from cvxlift.terms.term import Curvature, Term

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from cvxlift.affine import stacked
-from cvxlift.lifting.expressions import describe
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.notation import describe
 from echelon_support.arrays import Floats
 
 NOTABLE = 1e5  # a ratio of sizes that is worth naming

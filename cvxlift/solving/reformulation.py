@@ -15,8 +15,9 @@ import numpy as np
 from cvxlift.formats.file_names import legal_columns
 from cvxlift.formats.model_files import write_model
 from cvxlift.lifting.canonical import TermColumn
-from cvxlift.lifting.expressions import describe, entry_suffix
+from cvxlift.lifting.expressions import entry_suffix
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.notation import describe
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solvers.rounds import with_root_cuts
