@@ -47,7 +47,7 @@ def values_by_name(problem: cp.Problem) -> dict[str, float | None]:
     dict of str to float
         The values are None until a solve has found a solution.
     """
-    found = []
+    found: list[tuple[int, str, float | None]] = []
     for variable in problem.variables():
         if entries := getattr(variable, _ATTRIBUTE, None):
             values = [None] * variable.size if variable.value is None else variable.value.tolist()

@@ -30,8 +30,8 @@ def assemble(model: NlModel, columns: Sequence[str], rows: Sequence[str]) -> cp.
     """The problem, whose entries take their names from `columns` and `rows`."""
     lower, upper = np.array(model.bounds).reshape(-1, 2).T
     is_integer = np.zeros(len(columns), bool)
-    for group in model.header.integer:
-        is_integer[group] = True
+    for integers in model.header.integer:
+        is_integer[integers] = True
     binary = model.header.binary
     lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
     is_binary = is_integer & (lower >= 0) & (upper <= 1)

@@ -1,6 +1,5 @@
 """The CVXPY expression for a vector of nodes of one kind."""
 
-import math
 from fractions import Fraction
 
 import cvxpy as cp
@@ -9,6 +8,7 @@ import numpy as np
 from cvxlift.formats.nl.graph import Operation
 
 LARGEST_DENOMINATOR = 1024  # of the fractions to which cp.power rounds by default
+POWERS_OF_TWO = {2**n for n in range(LARGEST_DENOMINATOR.bit_length())}
 
 
 def reciprocal(denominator: cp.Expression) -> cp.Expression:
@@ -29,8 +29,7 @@ ATOMS = {
 
 def loses_negative_bases(exponent: float) -> bool:
     """Whether the file's power takes a negative base, and CVXPY's does not."""
-    is_power_of_two = math.frexp(exponent)[0] == 0.5
-    return exponent.is_integer() and not is_power_of_two
+    return exponent.is_integer() and exponent not in POWERS_OF_TWO
 
 
 def power(base: cp.Expression, exponent: float) -> cp.Expression:
@@ -40,10 +39,10 @@ def power(base: cp.Expression, exponent: float) -> cp.Expression:
     fraction = Fraction(exponent).limit_denominator(LARGEST_DENOMINATOR)
     # CVXPY rounds 1 / p above 1, p / (p - 1) below 0, and p itself between.
     size = max(abs(fraction.numerator), fraction.denominator, (1 - fraction).numerator)
-    is_kept = float(fraction) == exponent and size <= LARGEST_DENOMINATOR
-    return cp.power(
-        base, int(exponent) if is_kept and fraction.denominator == 1 else exponent, approx=is_kept
-    )
+    if float(fraction) != exponent or size > LARGEST_DENOMINATOR:
+        return cp.power(base, exponent, approx=False)
+    # CVXPY knows a power of two only as an int.
+    return cp.power(base, int(exponent) if exponent.is_integer() else exponent)
 
 
 def signed_power(base: cp.Expression, exponent: float) -> cp.Expression:

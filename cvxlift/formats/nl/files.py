@@ -1,6 +1,7 @@
 """The bytes of a model, and the names in the files beside it."""
 
 import codecs
+import os
 import re
 import stat
 from pathlib import Path
@@ -29,6 +30,8 @@ def model_bytes(path: Path) -> bytes:
     if not re.match(rb"[gb][\d\s]", data):
         start = quoted(data[:80].partition(b"\n")[0])
         raise refusal(path, f"an .nl file starts with g or b and a number, not {start}", "line 1")
+    if b"\r" in data.rstrip() and b"\n" not in data:
+        raise refusal(path, "the lines end with carriage returns: save it with line feeds")
     return data
 
 
@@ -50,7 +53,7 @@ def row_names(model: Path, header: NlHeader) -> list[str]:
 
 
 def _names(path: Path, kind: str, count: int, spare: int) -> list[str] | None:
-    if not path.exists():
+    if not os.path.lexists(path):  # a broken link is then reported
         return None
     lines = [line.strip() for line in _content(path).rstrip().splitlines()]
     if not count <= len(lines) <= count + spare:

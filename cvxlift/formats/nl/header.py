@@ -6,6 +6,10 @@ from cvxlift.formats.nl.limits import UnreadableError
 from cvxlift.formats.nl.records import TextRecords, parsed, quoted
 
 BYTE_ORDERS = {0: "<", 1: "<", 2: ">"}
+UNCLEAR_ORDER = (
+    "the header miscounts the nonlinear variables, as older versions of JuMP do, so it does not "
+    "say which are integer: write the file again with a newer version"
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class NlHeader:
     objective_entries: int
     binary: range
     integer: tuple[range, ...]
+    may_be_nonlinear: range
 
 
 def read_header(lines: TextRecords, size: int) -> NlHeader:
@@ -56,6 +61,9 @@ def read_header(lines: TextRecords, size: int) -> NlHeader:
     # The columns come in groups, each with its integers last: nonlinear in both constraints and
     # objectives, in constraints only, in objectives only, and linear.
     binary, integer, *nonlinear_integers = counts(5, 5)
+    is_order_needed = any(nonlinear_integers[1:])
+    if is_order_needed and in_both < in_objectives <= in_constraints:
+        raise UnreadableError(UNCLEAR_ORDER)
     ends = (in_both, in_constraints, nonlinear, variables)
     sizes = (*nonlinear_integers, binary + integer)
     groups = tuple(range(end - size, end) for end, size in zip(ends, sizes, strict=True))
@@ -73,4 +81,5 @@ def read_header(lines: TextRecords, size: int) -> NlHeader:
         objective_entries=objective_entries,
         binary=groups[-1][:binary],
         integer=groups,
+        may_be_nonlinear=range(nonlinear if is_order_needed else variables),
     )

@@ -1,8 +1,8 @@
 """The largest files that are read. docs/nl_files.md states these numbers."""
 
-MOST_BYTES = 200_000_000
-# CVXPY walks an expression by recursion, with several calls for each level.
-MOST_LEVELS = 50
+MOST_BYTES = 100_000_000
+# CVXPY and pickle walk an expression by recursion, with several calls for each level.
+MOST_LEVELS = 30
 # A defined variable is written out wherever it is used, so a short file can hold a huge matrix.
 SPARE_COEFFICIENTS = 5_000_000
 # CVXPY visits a shared expression once for each way to it, and the ways can double at each level.

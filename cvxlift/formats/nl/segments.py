@@ -7,7 +7,7 @@ from itertools import accumulate
 
 from cvxlift.formats.nl.expressions import finite, read_expression, variable_row
 from cvxlift.formats.nl.graph import AffineRow, ExpressionGraph, Operand
-from cvxlift.formats.nl.header import NlHeader
+from cvxlift.formats.nl.header import UNCLEAR_ORDER, NlHeader
 from cvxlift.formats.nl.limits import UnreadableError
 from cvxlift.formats.nl.records import Records, quoted
 
@@ -49,6 +49,7 @@ class SegmentReader:
         while not self._records.at_end():
             self._segment(self._records.key())
         self._check_complete()
+        self._check_order()
         return NlModel(
             header,
             self._graph,
@@ -192,6 +193,13 @@ class SegmentReader:
                 )
         if self._column_ends not in (None, list(accumulate(self._column_lengths[:-1]))):
             raise UnreadableError("the entries of the J segments are not those that k counts")
+
+    def _check_order(self) -> None:
+        """Only its place makes a variable integer, so a wrong count would change the problem."""
+        linear = range(self._header.may_be_nonlinear.stop, self._header.variables)
+        rows = (row for node in self._graph.nodes for row in node.arguments)
+        if linear and any(column in linear for row in rows for column in row.columns):
+            raise UnreadableError(UNCLEAR_ORDER)
 
     def _whole(self, keys: str, index: int) -> AffineRow:
         return self._graph.row([(1.0, self._parts[key].get(index, 0.0)) for key in keys])
