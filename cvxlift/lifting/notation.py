@@ -144,6 +144,10 @@ def _constraint(constraint: cp.Constraint) -> Form:
         if _is_data(left) and not _is_data(right):  # CVXPY stores a >= b as b <= a
             left, sign, right = right, sign.replace("<", ">"), left
         return Form(Precedence.ANY, [Operand(left), sign, Operand(right)])
+    if isinstance(constraint, cp.PSD):  # CVXPY stores a >> b as a - b
+        match constraint.args[0]:
+            case cp.AddExpression(args=[left, right]) if isinstance(_bare(right), NegExpression):
+                return Form(Precedence.ANY, [Operand(left), " >> ", Operand(_bare(right).args[0])])
     if relation := RELATIONS.get(type(constraint)):
         return Form(Precedence.ANY, [Operand(constraint.args[0]), relation])
     return _general(constraint)
@@ -187,6 +191,8 @@ def _product(node: cp.Expression) -> Form:
             return _call("multiply", [left, right])
     else:
         left, right = map(_bare, node.args)
+        if _is_reshaped_vector(left, 1) and _is_reshaped_vector(right, 0):
+            return _call("outer", [left.args[0], right.args[0]])
         sign = " @ " if left.ndim and right.ndim else " * "
     pieces: list[Piece] = [Operand(left, Precedence.PRODUCT), sign, Operand(right, Precedence.SIGN)]
     return Form(Precedence.PRODUCT, pieces)
@@ -208,6 +214,10 @@ def _shorthand(node: cp.Expression) -> Form | None:
             factor = _bare(factor)
             if type(factor) is cp.log and _is_data(factor.args[0]):
                 return _power(factor.args[0], exponent)
+    if isinstance(node, cp.Sum) and isinstance(product := node.args[0], cp.multiply):
+        left, right = product.args
+        if isinstance(left, cp.conj) and node.axis is None:
+            return _call("vdot", [left.args[0], right])
     if isinstance(node, cp.Pnorm):
         order = [] if node.original_p == 2 else [_number(node.original_p)]
         is_norm = node.original_p >= 1 and (node.args[0].ndim < 2 or node.axis is not None)
@@ -245,7 +255,7 @@ def _settings(node: Any, name: str) -> list[str]:
     if name == "transpose":
         return [f"axes={tuple(map(int, node.axes))}"]
     if name in ("diag", "sum_largest", "lambda_sum_largest"):
-        return [_number(node.k)] if node.k else []
+        return [_array(node.k)] if np.any(node.k) else []
     if name in ("PowCone3D", "PowConeND"):
         return [describe(node.alpha)]
     return []
@@ -285,6 +295,12 @@ def _unspread(node: cp.Expression) -> cp.Expression:
                 if isinstance(ones, cp.Constant) and _is_ones(ones.value):
                     return _bare(spread)
     return node
+
+
+def _is_reshaped_vector(node: cp.Expression, axis: int) -> bool:
+    """Whether it is a vector made into a matrix that has length 1 along this axis."""
+    is_reshaped = isinstance(node, cp.reshape) and node.args[0].ndim == 1
+    return is_reshaped and node.ndim == 2 and node.shape[axis] == 1
 
 
 def _is_ones(values: Any) -> bool:
