@@ -10,6 +10,8 @@ from instances import Instance, load_instance
 from instances.columns import Lanes, Retailers, Sites, Suppliers
 from tests.instances.builders import as_folder, refusal, small
 
+pytest.register_assert_rewrite("tests.typed")
+
 
 @pytest.fixture
 def echelon(monkeypatch, capsys, tmp_path):

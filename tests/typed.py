@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
+import pytest
 from scipy import sparse
 
 KINDS = ("binary", "integer", "mixed", "wide", "wide mixed", "loose")
@@ -29,6 +30,20 @@ NUMPY = SimpleNamespace(
 
 def _names(module, **values):
     return {"m": module, "a": lambda v: np.array(v, float), "csr": sparse.csr_array} | values
+
+
+def judge(case, found):
+    assert found.status != "unbounded"
+    assert found.status != "infeasible" or case.best is None
+    if found.value is not None:
+        cost = case.cost_at(found.variables, 1e-5)
+        assert cost == pytest.approx(case.sense * found.value, rel=1e-6, abs=1e-9 * case.size)
+    if case.best is not None:
+        slack = 1e-5 * abs(case.best) + 1e-6 * min(case.size, 1) + 1e-14 * case.size
+        assert found.bound is None or case.sense * found.bound <= case.best + slack
+        assert found.status != "optimal" or case.sense * found.value <= case.best + slack
+    if found.status in ("feasible", "no_solution") and found.stopped_by != "time_limit":
+        assert found.notes
 
 
 class Typed:
@@ -54,8 +69,7 @@ class Typed:
             dict(zip(self._values, (np.array(each, float) for each in point), strict=True))
             for point in itertools.product(*grids)
         ]
-        terms = [self._term() for _ in range(pick.randint(1, 3))]
-        self.cost = " + ".join([*terms, f"-{self._sum('z')}", self._signed()])
+        self.cost = self._objective()
         self._add_rows(pick.choice(self._points))
         self.sense = pick.choice([1, 1, -1])
         self._enumerate()
@@ -70,27 +84,38 @@ class Typed:
 
     def build(self):
         variables = {name: eval(text, _names(cp)) for name, text in self.declared.items()}
-        names = _names(cp, **variables)
+        names = self._cvxpy_names(variables)
         rows = [eval(f"{left} {sign} {right}", names) for left, sign, right in self.rows]
         goal = cp.Minimize if self.sense > 0 else cp.Maximize
         return cp.Problem(goal(self.sense * eval(self.cost, names)), rows)
 
     def cost_at(self, point, tolerance):
-        """None where a row is broken by more than this share of its sides."""
-        names = _names(NUMPY, **point)
+        """None where a term is undefined, or a row is broken by over this share of its sides."""
+        names = self._numpy_names(point, tolerance)
         for left, sign, right in self._rows:
             left, right = eval(left, names), eval(right, names)
             excess = {"<=": left - right, ">=": right - left, "==": abs(left - right)}[sign]
             if not np.all(excess <= tolerance * (1 + abs(left) + abs(right))):
                 return None
-        return float(eval(self._cost, names))
+        cost = float(eval(self._cost, names))
+        return cost if math.isfinite(cost) else None
 
-    def _enumerate(self):
-        def compiled(text):
-            return compile(text, "typed", "eval")
+    def _cvxpy_names(self, variables):
+        return _names(cp, **variables)
 
+    def _numpy_names(self, point, tolerance):
+        return _names(NUMPY, **point)
+
+    def _compiled(self, text):
+        return compile(text, "typed", "eval")
+
+    def _compile(self):
+        compiled = self._compiled
         self._cost = compiled(self.cost)
         self._rows = [(compiled(left), sign, compiled(right)) for left, sign, right in self.rows]
+
+    def _enumerate(self):
+        self._compile()
         costs = [cost for at in self._points if (cost := self.cost_at(at, 1e-15)) is not None]
         self.best, self.size = min(costs, default=None), max([self.size, *map(abs, costs)])
 
@@ -106,6 +131,10 @@ class Typed:
         limits = f"bounds=[0, {top}]" if way == 0 else "nonneg=True"
         self.declared[name] = f"m.Variable({size}, name='{name}', {kind}{limits})"
         self.rows += [[], [(name, "<=", str(top))], [(name, "<=", f"{top} * z[:{size}]")]][way]
+
+    def _objective(self):
+        terms = [self._term() for _ in range(self._random.randint(1, 3))]
+        return " + ".join([*terms, f"-{self._sum('z')}", self._signed()])
 
     def _add_rows(self, point):
         """Each is near its limit at the point, on one side or the other."""

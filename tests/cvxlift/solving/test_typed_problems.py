@@ -8,7 +8,7 @@ import pytest
 from conic import reformulate
 from echelon import InputError
 from piecewise import approximate
-from tests.typed import KINDS, Typed
+from tests.typed import KINDS, Typed, judge
 
 SEEDS = 60
 ENCODINGS = ("multiple-choice", "incremental", "logarithmic")
@@ -26,20 +26,6 @@ def routes(seed):
         (approximate, adaptive, pick.choice([None, "scip", "highs"]), True),
         (approximate, fixed, pick.choice(["scip", "highs"]), False),
     ]
-
-
-def judge(case, found):
-    assert found.status != "unbounded"
-    assert found.status != "infeasible" or case.best is None
-    if found.value is not None:
-        cost = case.cost_at(found.variables, 1e-5)
-        assert cost == pytest.approx(case.sense * found.value, rel=1e-6, abs=1e-9 * case.size)
-    if case.best is not None:
-        slack = 1e-5 * abs(case.best) + 1e-6 * min(case.size, 1) + 1e-14 * case.size
-        assert found.bound is None or case.sense * found.bound <= case.best + slack
-        assert found.status != "optimal" or case.sense * found.value <= case.best + slack
-    if found.status in ("feasible", "no_solution") and found.stopped_by != "time_limit":
-        assert found.notes
 
 
 @pytest.mark.slow
