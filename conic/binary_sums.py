@@ -1,15 +1,20 @@
-"""The square root of a weighted sum of binaries, as a second-order cone.
+"""A power of a weighted sum of binaries, as a cone.
 
 A binary z equals z². So for weights a >= 0 and a constant c >= 0,
 
     y >= sqrt(c + sum a[i] z[i])    <=>    y >= |(sqrt(c), sqrt(a[1]) z[1], ..., sqrt(a[n]) z[n])|
 
-(Atamtürk, Berenguer and Shen, 2012). A binary with a negative weight gives way to 1 - z first.
+(Atamtürk, Berenguer and Shen, 2012). For any power 0 < p < 1, the sum's power is likewise the
+1/p-norm of the entries e[i] = a[i]^p z[i]. With a new column s[i] for each, y is at least that if
+
+    sum s[i] <= y,    e[i] <= s[i]^p y^(1 - p).
+
+A binary with a negative weight gives way to 1 - z first.
 """
 
-import math
 import warnings
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import cvxpy as cp
 import numpy as np
@@ -17,16 +22,33 @@ from numpy.typing import ArrayLike
 
 from cvxlift.affine import Affine
 from cvxlift.lifting.definitions import least_of_binaries, literal
+from cvxlift.solvers.builder import Builder, is_fraction
+from cvxlift.terms.power import SQUARE_ROOT, Power
+from cvxlift.terms.term import AppliedTerm, PowerCone, Term
 from echelon_support.errors import InputError
 
 
-def cone_of(y: int, argument: Affine, factor: float) -> list[Affine]:
-    """Column y, then the entries whose norm is `factor` times the root of a sum of binaries."""
+def has_cone(term: Term) -> TypeGuard[Power]:
+    return isinstance(term, Power) and 0 < term.p < 1 and is_fraction(term.p)
+
+
+def add_cone(builder: Builder, column: int, applied: AppliedTerm) -> bool:
+    """Hold the column at or above a term of binaries. Returns False if that has no cone."""
+    (term, argument, factor), y = applied, Affine.of(column)
+    if not has_cone(term):
+        return False
     pairs = zip(argument.columns.tolist(), argument.weights.tolist(), strict=True)
-    entries = [math.sqrt(abs(weight)) * literal(column, weight) for column, weight in pairs]
-    least = least_of_binaries(argument)
-    constant = [Affine.of([], [], math.sqrt(least))] if least else []
-    return [Affine.of(y), *(factor * entry for entry in (*entries, *constant))]
+    entries = [factor * float(term.value(abs(w))) * literal(c, w) for c, w in pairs]
+    if least := least_of_binaries(argument):
+        entries.append(Affine.of([], [], factor * term.value(least)))
+    if term == SQUARE_ROOT:
+        builder.cones.append([y, *entries])
+        return True
+    shares = builder.columns(len(entries), unit=builder.unit[column])
+    builder.nonpositive.append(Affine.of(shares) - y)
+    for entry, share in zip(entries, shares.tolist(), strict=True):
+        builder.add_power_cone(PowerCone(entry, Affine.of(share), y, term.p))
+    return True
 
 
 def binary_root(

@@ -5,24 +5,33 @@ from dataclasses import replace
 from functools import partial
 
 import cvxpy as cp
+import numpy as np
 
+from conic.binary_sums import has_cone
+from conic.extension import Extension
 from conic.nested_cones import ConeWriter
-from conic.polymatroid import PolymatroidCuts
+from conic.polymatroid import PolymatroidCuts, extremes
 from conic.strengthening import with_paying_chords
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.chain import lift
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.linearising import refusal_of
 from cvxlift.solvers import solver_named
-from cvxlift.solvers.builder import with_cones
+from cvxlift.solvers.builder import SPAN, with_cones
+from cvxlift.solvers.separators import together
 from cvxlift.solving.plans import ExactPlan
-from cvxlift.solving.reformulation import Reformulation, Treatment, Written
+from cvxlift.solving.reformulation import Reformulation, Written
 from cvxlift.solving.search import Search
+from cvxlift.solving.treatments import Treatment
+from cvxlift.terms.power import SQUARE_ROOT
+from cvxlift.terms.table import Table
+from cvxlift.terms.term import AppliedTerm
 from echelon_support.errors import InputError
+from piecewise.polylines import SEGMENTS, with_tables
 from piecewise.refinement import Refinement
 
 CONE_METHODS = ("auto", "norm", "cuts")
-METHODS = (*CONE_METHODS, "adaptive")
-NESTED = Treatment("nested cones")
+NESTED, NORM, CUTS = Treatment("nested cones"), Treatment("norm"), Treatment("cuts")
 
 
 class Conic(Reformulation):
@@ -40,35 +49,39 @@ class Conic(Reformulation):
 
 
 def reformulate(problem: cp.Problem, method: str = "auto") -> Reformulation:
-    """Write each square root that is not DCP exactly, as a second-order cone.
+    """Write each nonlinear term exactly, as cones, cuts or rows.
 
-    A root has such a cone if its argument is a sum of binaries, or of their products, with weights
-    and a constant of at least 0, or if it is a positive semidefinite quadratic form.
+    That is possible for a term on its convex side, for a concave cost of a sum of binaries, for the
+    root of a positive semidefinite quadratic form, for a piecewise-linear term, and for the
+    products and divisions that the manual lists.
 
     Parameters
     ----------
     problem : cvxpy.Problem
-        DCP but for its square roots and its products with binaries.
+        As for `conic.solve`.
     method : str, default "auto"
-        "norm" is the plain cone. "cuts" puts polymatroid cuts in its place, which HiGHS can take
-        too. "auto" is cuts, with chords as valid inequalities where they lift the bound.
+        "norm" is the plain cone, where a term has one. "cuts" puts cuts in its place, which HiGHS
+        can take too. "auto" is cuts, with chords as valid inequalities where they lift the bound.
 
     Returns
     -------
     Reformulation
-        With `problem`, `roots` and `solve`.
+        With `problem`, `terms` and `solve`.
 
     Raises
     ------
     InputError
-        For a root that has no exact cone, or another nonconvex term.
+        For a term or a product that has no such form.
     """
-    return exact_model(lift(problem, binary_forms=True), method, may_refine=False)
+    require_method(method, CONE_METHODS)
+    lifted = lift(problem, binary_forms=True, checks_domains=True)
+    if lifted.bilinear and not lifted.is_infeasible:
+        raise refusal_of(lifted, lifted.bilinear[0])
+    return exact_model(lifted, method, may_refine=False)
 
 
 def exact_model(lifted: Lifted, method: str, *, may_refine: bool) -> Reformulation:
-    """Cones where they apply. The other terms get refined chords, or else are refused."""
-    require_method(method, METHODS if may_refine else CONE_METHODS)
+    """Cones and cuts where they apply. The other terms get refined chords, or else are refused."""
     base, trial = with_exact_terms(lifted, method), None
     left = [each for each in lifted.terms if each not in base.treatments]
     if left and not (may_refine or lifted.ranges.is_infeasible):
@@ -82,30 +95,60 @@ def exact_model(lifted: Lifted, method: str, *, may_refine: bool) -> Reformulati
 
 
 def with_exact_terms(lifted: Lifted, method: str) -> Written:
-    """Write each term that has a cone: as that with the method "norm", and otherwise as cuts."""
-    writer, plain = ConeWriter(lifted), Treatment("norm" if method == "norm" else "cuts")
-    fitting = [each for each in lifted.terms if method != "adaptive" and writer.fits(each)]
-    for each in fitting:
-        writer.write(each)
+    """Write each term that needs no refining. Cuts give way to cones with the method "norm"."""
+    writer, treatments = ConeWriter(lifted), {}
+    for each in lifted.terms if method != "adaptive" else ():
+        if writer.fits(each):
+            writer.write(each)
+        elif applied := _of_binaries(lifted, each):
+            writer.sums[each.column] = applied
+            writer.builder.unit[each.column] = _size(applied) / SPAN
+        else:
+            continue
+        is_norm = method == "norm" and each.side > 0 and has_cone(each.term)
+        is_norm &= not isinstance(writer.sums.get(each.column, each).term, Extension)
+        treatments[each] = NESTED if writer.is_nested(each) else NORM if is_norm else CUTS
+        if method == "norm" and isinstance(each.term, Table):
+            treatments[each] = SEGMENTS
     model = writer.builder.build()
-    separator = PolymatroidCuts(writer.sums, model.cost) if writer.sums else None
-    model = replace(model, separator=separator)
-    treatments = {each: NESTED if writer.is_nested(each) else plain for each in fitting}
-    return Written(with_cones(model) if method == "norm" else model, treatments)
+    cuts = PolymatroidCuts(writer.sums, model.cost) if writer.sums else None
+    model = replace(model, separator=together([model.separator, cuts]))
+    tables = [t for t in lifted.terms if isinstance(t.term, Table) and t not in treatments]
+    written = Written(with_cones(model) if method == "norm" else model, treatments)
+    return with_tables(lifted, written, tables)
 
 
-def require_method(method: str, known: Sequence[str] = METHODS) -> None:
+def _of_binaries(lifted: Lifted, each: TermColumn) -> AppliedTerm | None:
+    """The term over its binaries, if polymatroid cuts can hold it."""
+    term, argument = each.term, lifted.definitions.expand(each.argument)
+    is_binary = len(argument.columns) and lifted.is_binary[argument.columns].all()
+    if not is_binary or each.side * term.curvature >= 0 or term == SQUARE_ROOT:
+        return None
+    ends = extremes(argument)
+    if term.start <= ends[0] and ends[1] <= term.end and np.isfinite(term.value(ends)).all():
+        return AppliedTerm(term, argument)
+    extension = None if lifted.fault_of(each) else Extension.of(term, *lifted.range_of(each))
+    return extension and AppliedTerm(extension, argument)
+
+
+def _size(applied: AppliedTerm) -> float:
+    return float(np.abs(applied.term.image(*extremes(applied.argument))).max()) or 1.0
+
+
+def require_method(method: str, known: Sequence[str]) -> None:
     if method not in known:
         raise InputError(f"method must be one of {', '.join(known)}, not {method!r}")
 
 
 def _refusal(lifted: Lifted, each: TermColumn) -> InputError:
     argument = lifted.definitions.expand(each.argument)
-    cause = "depends on variables that are not binary"
-    if lifted.is_binary[argument.columns].all():
-        lifted.range_of(each)  # which names an argument that may be negative
-        cause = "has negative terms that outweigh its constant"
+    cause = "its argument depends on variables that are not binary"
+    if not each.term.curvature:
+        cause = lifted.fault_of(each) or "it is neither convex nor concave"
+    elif lifted.is_binary[argument.columns].all():
+        lifted.range_of(each)  # which names an argument that may leave its domain
+        cause = "its argument has negative terms that outweigh its constant"
     return InputError(
-        f"{each} has no exact cone: its argument {cause}. conic.solve(problem) proves such a "
+        f"{each} has no exact cone: {cause}. conic.solve(problem) proves such a "
         "problem's optimum, as does piecewise.approximate(problem, breakpoints='adaptive')"
     )

@@ -19,7 +19,7 @@ from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Disjunction
 from cvxlift.lifting.ranges import Range
 from cvxlift.solvers.builder import SPAN, Builder
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from cvxlift.terms.term import AppliedTerm
 from echelon_support.arrays import Indices
 
@@ -46,7 +46,7 @@ class ConeWriter:
         self._passed: dict[int, Indices] = {}
 
     def fits(self, each: TermColumn) -> bool:
-        return each.term == SQUARE_ROOT and self._is_nonneg_sum(each.argument)
+        return each.term == SQUARE_ROOT and each.side > 0 and self._is_nonneg_sum(each.argument)
 
     def _is_nonneg_sum(self, argument: Affine, outer: frozenset[int] = frozenset()) -> bool:
         """`outer` are the copies on the way here. Equalities can lead back to one of them."""

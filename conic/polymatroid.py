@@ -7,22 +7,29 @@ running sums A[0] = c and A[i] = A[i - 1] + a[i]. Then
 
 In falling order of an LP's values this is the most violated such cut, and it is exact at a binary
 point. Together the cuts are the term's convex hull (Edmonds, 1970; Atamtürk and Narayanan, 2008).
+For a convex f and y <= f(x), every sign is reversed.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from conic.binary_sums import cone_of
+from conic.binary_sums import add_cone
+from conic.extension import Extension
 from cvxlift.affine import Affine
 from cvxlift.lifting.definitions import least_of_binaries
+from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.matrix import Box
 from cvxlift.solvers.run import VIOLATION
+from cvxlift.terms.table import Table
 from cvxlift.terms.term import AppliedTerm, Term
-from echelon_support.arrays import Floats
+from echelon_support.arrays import Flags, Floats
+from piecewise.chords import Chords
+from piecewise.encodings import hold
 
 Sums = Mapping[int, AppliedTerm]  # by the column y. No binary point leaves a term's domain
 
@@ -30,7 +37,10 @@ Sums = Mapping[int, AppliedTerm]  # by the column y. No binary point leaves a te
 class PolymatroidCuts:
     """A `Separator`. `cost` is the model's, and only breaks ties."""
 
+    is_tangent = False
+
     def __init__(self, sums: Sums, cost: Floats) -> None:
+        self.signs = np.array([-each.term.curvature for each in sums.values()], float)
         self._sums, self._cost, self.radii = sums, cost, np.array(list(sums))
         self.members = np.unique(Affine.total(each.argument for each in sums.values()).columns)
         alike: dict[tuple[Term, int], dict[int, AppliedTerm]] = defaultdict(dict)
@@ -38,8 +48,11 @@ class PolymatroidCuts:
             alike[each.term, len(each.argument.columns).bit_length()][radius] = each
         self._batches = [_Padded(term, group, cost) for (term, _), group in alike.items()]
 
-    def cuts(self, x: Floats) -> list[Affine]:
+    def cuts(self, x: Floats, least_depth: float = 0.0) -> list[Affine]:
         return [cut for batch in self._batches for cut in batch.cuts(x)]
+
+    def first_cuts(self, box: Box) -> list[Affine]:
+        return []
 
     def repaired(self, x: Floats) -> Floats:
         x = x.copy()
@@ -60,12 +73,31 @@ class PolymatroidCuts:
         }
         return PolymatroidCuts(sums, self._cost) if sums else None
 
-    def cones(self) -> list[list[Affine]]:
-        return [cone_of(y, each.argument, each.factor) for y, each in self._sums.items()]
+    def moved(self, origin: Floats, is_fixed: Flags) -> PolymatroidCuts:
+        return self
+
+    def write_cones(self, builder: Builder) -> PolymatroidCuts | None:
+        """A piecewise-linear term has no cone, but its own segments do as well."""
+        left = {}
+        for y, (term, argument, factor) in self._sums.items():
+            inner = term.term if isinstance(term, Extension) else term
+            if isinstance(inner, Table):
+                low, high = np.clip(extremes(argument), inner.start, inner.end)
+                line = Chords.exact(inner, low, high, -inner.curvature)
+                line = replace(line, values=factor * line.values)
+                hold(builder, Affine.of(y, -inner.curvature), argument, line, "incremental")
+            elif not add_cone(builder, y, self._sums[y]):
+                left[y] = self._sums[y]
+        return PolymatroidCuts(left, self._cost) if left else None
 
     def in_units(self, unit: Floats) -> PolymatroidCuts:
         sums = {y: each._replace(factor=each.factor / unit[y]) for y, each in self._sums.items()}
         return PolymatroidCuts(sums, self._cost)
+
+
+def extremes(argument: Affine) -> Floats:
+    """The least and the greatest value of a sum of binaries."""
+    return least_of_binaries(argument) + np.array([0.0, np.abs(argument.weights).sum()])
 
 
 def _without_fixed(argument: Affine, box: Box) -> Affine:
@@ -109,10 +141,11 @@ class _Padded:
 
     def cuts(self, x: Floats) -> list[Affine]:
         slopes, needed = self.best_cuts(x)
-        cuts = []
-        for row in np.flatnonzero(needed - x[self.radii] > VIOLATION).tolist():
+        cuts, side = [], -float(self.term.curvature)
+        for row in np.flatnonzero(side * (needed - x[self.radii]) > VIOLATION).tolist():
             signs = self.signs[row]
             constant = float(self.constants[row] + slopes[row] @ (signs < 0))
             columns = np.append(self.columns[row, signs != 0], self.radii[row])
-            cuts.append(Affine(columns, np.append((slopes[row] * signs)[signs != 0], -1), constant))
+            weights = np.append((slopes[row] * signs)[signs != 0], -1)
+            cuts.append(Affine(columns, side * weights, side * constant))
         return cuts

@@ -9,8 +9,9 @@ from typing import Any, Unpack
 import cvxpy as cp
 from cvxpy.problems.problem import SolverStats
 
-from conic.exact import exact_model, require_method
-from cvxlift.lifting.chain import REWRITING_SHARE, lift
+from conic.choosing import METHODS, model_for
+from conic.exact import require_method
+from cvxlift.lifting.chain import REWRITING_SHARE
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solving.reformulation import solve_after
 from cvxlift.solving.solution import Solution
@@ -56,12 +57,10 @@ def solve(
         If even a careful solve's bound contradicts a checked solution, or if a solver other than
         SCIP and HiGHS fails.
     """
-    require_method(method)
+    require_method(method, METHODS)
     chosen = ProblemOptions(**options)
     clock = Budget(options=chosen)
-    rewriting = clock.for_stage(REWRITING_SHARE)
-    lifted = lift(problem, binary_forms=method != "adaptive", budget=rewriting)
-    exact = exact_model(lifted, method, may_refine=True)
+    exact = model_for(problem, method, clock.for_stage(REWRITING_SHARE))
     return solve_after(exact, clock.elapsed, chosen, progress)
 
 

@@ -17,10 +17,11 @@ from cvxlift.affine import Affine, stacked
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.solvers.rounds import lifts_bound
-from cvxlift.solving.reformulation import Treatment, Written
+from cvxlift.solving.reformulation import Written
+from cvxlift.solving.treatments import Treatment
 from echelon_support.budget import Budget
 from piecewise.chords import Chords
-from piecewise.polylines import with_polylines
+from piecewise.polylines import SEGMENTS, with_polylines
 
 CHORD_SEGMENTS = 4
 LEAST_GAIN = 1e-4  # chords must lift the LP's bound by this fraction
@@ -31,7 +32,8 @@ def with_paying_chords(
 ) -> Written:
     """Chords for nested cones and for terms whose range a row limits, if they lift the bound."""
     (model, treatments), known = base, set(nested)
-    terms = [*nested, *_held_back(lifted, [each for each in treatments if each not in known])]
+    plain = [each for each, how in treatments.items() if each not in known and how != SEGMENTS]
+    terms = [*nested, *_held_back(lifted, plain)]
     with lifted.within(budget):
         spans = {each: lifted.range_of(each) for each in terms}
     chords = list(map(_chord, terms, spans.values()))
@@ -43,10 +45,11 @@ def with_paying_chords(
 
 
 def _chord(each: TermColumn, span: tuple[float, float]) -> Affine:
-    """A function that is at most 0 where the term's column lies over its one chord."""
+    """A function that is at most 0 where the term's column lies on its side of its one chord."""
     (low, high), term = span, each.term
     slope = float(term.rise(low, high - low)) / (high - low or 1.0)
-    return slope * (each.argument - low) + float(term.value(low)) - Affine.of(each.column)
+    chord = slope * (each.argument - low) + float(term.value(low))
+    return (chord - Affine.of(each.column)) * each.side
 
 
 def _held_back(lifted: Lifted, terms: Sequence[TermColumn]) -> list[TermColumn]:

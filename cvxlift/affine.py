@@ -80,6 +80,18 @@ class Affine:
         kept = np.abs(weights) > CANCELLED * sizes
         return Affine(columns[kept], weights[kept].astype(float), self.constant)
 
+    def in_terms_of(self, other: Affine) -> tuple[float, float] | None:
+        """a and b such that this is `a * other + b`, or None if there are none. Both are merged."""
+        if not len(self.columns):
+            return 0.0, self.constant
+        if not np.array_equal(self.columns, other.columns):
+            return None
+        ratio = float(self.weights[0] / other.weights[0])
+        if (np.abs(self.weights - ratio * other.weights) > CANCELLED * np.abs(self.weights)).any():
+            return None
+        rest = self.constant - ratio * other.constant
+        return ratio, rest if abs(rest) > CANCELLED * abs(self.constant) else 0.0
+
     def direction(self) -> tuple[tuple[bytes, bytes], float]:
         """A key that positive multiples of a merged function share, and this one's size."""
         numbers = np.append(self.weights, self.constant)
@@ -87,6 +99,9 @@ class Affine:
         mantissa, exponent = np.frexp(numbers / size)
         rounded = np.ldexp(mantissa.round(12), exponent) + 0.0
         return (self.columns.tobytes(), rounded.tobytes()), size
+
+
+ONE = Affine.of([], [], 1.0)
 
 
 def stacked(functions: list[Affine], width: int) -> tuple[sparse.csr_array, Floats]:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cvxlift.solving.solution import Solution
     from piecewise.approximation import approximate
     from piecewise.blocks import PiecewiseRoot, piecewise_root
+    from piecewise.curves import function, table
 else:  # so that breakpoints alone do not import CVXPY
     __getattr__, __dir__ = on_first_use(
         __name__,
@@ -19,7 +20,9 @@ else:  # so that breakpoints alone do not import CVXPY
             "Reformulation": "cvxlift.solving.reformulation",
             "Solution": "cvxlift.solving.solution",
             "approximate": "piecewise.approximation",
+            "function": "piecewise.curves",
             "piecewise_root": "piecewise.blocks",
+            "table": "piecewise.curves",
         },
     )
 
@@ -30,6 +33,8 @@ __all__ = [
     "Solution",
     "SolveError",
     "approximate",
+    "function",
     "make_breakpoints",
     "piecewise_root",
+    "table",
 ]

@@ -5,7 +5,8 @@ Let p be a polyline in place of a concave term f, with an error of at most e. Th
     chords:    f(x) - e <= p(x) <= f(x),    so y >= p(x) relaxes y >= f(x);
     tangents:  f(x) <= p(x) <= f(x) + e,    so y >= p(x) restricts it.
 
-The paper's MILP is made of such chords (Guerrero Campanur et al., 2018).
+The paper's MILP is made of such chords (Guerrero Campanur et al., 2018). For a convex term, chords
+and tangents change places. So they do for a term that the problem holds from above, as y <= f(x).
 """
 
 import math
@@ -17,15 +18,20 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvxlift.lifting.blocks import NONMONOTONE
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.chain import lift
+from cvxlift.lifting.convex_sides import with_convex_halves
 from cvxlift.lifting.lifted import Lifted
-from cvxlift.lifting.rewriting import INCREASING
 from cvxlift.solvers.options import ProblemOptions
+from cvxlift.solving.bounding import with_limits_from_objective
 from cvxlift.solving.reformulation import Reformulation, Written, searched
+from cvxlift.terms.power import Power
+from cvxlift.terms.table import Table
+from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 from echelon_support.errors import InputError
-from piecewise.breakpoints import RULES, SEGMENTS, fewest_segments
+from piecewise.breakpoints import RULES, SEGMENTS, fewest_segments, placed
 from piecewise.chords import ENCODINGS, SOS2, Chords
 from piecewise.polylines import Polylines, weights_in_objective
 from piecewise.refinement import Refinement
@@ -33,6 +39,7 @@ from piecewise.refinement import Refinement
 DEFAULT_SEGMENTS = 4
 MOST_PIECES = 5_000_000  # of all terms together: more would fill the memory
 SIDES = ("under", "over")
+BAD_POINTS = "breakpoints must be a rule, or points that are finite, rising, and in their domain"
 FLOOR_GAP, FLOOR_SECONDS = 0.05, 10.0  # of the rough solve that a tolerance is measured against
 
 
@@ -45,41 +52,46 @@ def approximate(
     breakpoints: str | ArrayLike | Sequence[ArrayLike] = "balanced",
     side: str = "under",
 ) -> Reformulation:
-    """Replace each square root that is not DCP by a polyline.
+    """Replace each nonlinear term by a polyline.
+
+    A term that CVXPY itself writes as rows or second-order cones where it stands, such as a
+    minimised square, stays exact.
 
     Parameters
     ----------
     problem : cvxpy.Problem
-        DCP but for its square roots and its products with binaries. Each root's argument must be
-        bounded by the constraints, and at least 0.
+        As for `conic.solve`. Each term's argument must stay within its domain, and be bounded by
+        the constraints or by the objective.
     segments : int, default None
-        Pieces for each root, or to start from if they are adaptive. None means 4, or as many as
+        Pieces for each term, or to start from if they are adaptive. None means 4, or as many as
         `tolerance` needs.
     tolerance : float, default None
         Use the fewest segments whose error is certainly within this fraction of the optimum. If a
-        root stands in a constraint, the fraction is of each root's greatest value.
+        term stands in a constraint, the fraction is of each term's greatest size.
     encoding : str, default None
         "multiple-choice", "incremental", "logarithmic", or "sos2" for SCIP. None means the first.
     breakpoints : str, vector or list of vectors, default "balanced"
         A rule of `make_breakpoints`; "adaptive", which refines the chords until the optimum is
-        proven; the points themselves; or points for each root, in the order of `roots`. The ends of
+        proven; the points themselves; or points for each term, in the order of `terms`. The ends of
         an argument's range join points that do not reach them.
     side : str, default "under"
-        "under" is chords, which relax the problem. "over" is tangents, whose solutions are always
-        feasible. They touch at the given points, or else lie parallel to the rule's chords.
+        "under" relaxes the problem, as chords do for a concave cost. "over" restricts it, as
+        tangents do for that cost, so its solutions are always feasible. Tangents touch at the given
+        points, or else lie parallel to the rule's chords.
 
     Returns
     -------
     Reformulation
-        With `problem`, `roots` and `solve`.
+        With `problem`, `terms` and `solve`.
 
     Raises
     ------
     InputError
-        For bad options, an unbounded or possibly negative argument, or another nonconvex term.
+        For bad options, an argument that is unbounded or leaves its domain, or an unknown term.
     """
     check_options(segments, tolerance, encoding, breakpoints, side)
-    return approximation_of(lift(problem), segments, tolerance, encoding, breakpoints, side)
+    lifted = with_limits_from_objective(lift(problem, approximating=True, checks_domains=True))
+    return approximation_of(lifted, segments, tolerance, encoding, breakpoints, side)
 
 
 def check_options(
@@ -119,7 +131,8 @@ def approximation_of(
 ) -> Polylines:
     """As `approximate`, with options that are checked already."""
     rule = breakpoints if isinstance(breakpoints, str) else "given"
-    held = [each for each in lifted.terms if each.monotonicity != INCREASING]
+    held = [each for each in lifted.terms if each.monotonicity == NONMONOTONE]
+    held = [each for each in held if not isinstance(each.term, Table)]
     if side == "over" and held:
         raise InputError(
             f"{held[0]} is held from both sides, so no tangent is feasible. Use side='under', or "
@@ -127,11 +140,11 @@ def approximation_of(
         )
     if (segments or 0) * len(lifted.terms) > MOST_PIECES:
         raise InputError(
-            f"{segments:,} segments for each of {len(lifted.terms):,} roots make more than "
+            f"{segments:,} segments for each of {len(lifted.terms):,} terms make more than "
             f"{MOST_PIECES:,} pieces. Use fewer, or breakpoints='adaptive'"
         )
     if rule == "adaptive":
-        return Refinement(lifted, Written(lifted.model, {}), "piecewise", segments, encoding)
+        return _refined(lifted, segments, encoding)
     if rule == "given":
         lines = _through_points(lifted, breakpoints, side)
     else:
@@ -149,14 +162,35 @@ def approximation_of(
     return Polylines(lifted, Written(lifted.model, {}), lines, settings)
 
 
+def _refined(lifted: Lifted, segments: int | None, encoding: str | None) -> Refinement:
+    exact = with_convex_halves(lifted)
+    return Refinement(exact, Written(exact.model, {}), "piecewise", segments, encoding)
+
+
 def _by_rule(lifted: Lifted, rule: str, side: str, segments: int) -> dict[TermColumn, Chords]:
     lines = {}
     for each in lifted.terms:
-        low, high = lifted.range_of(each)
+        (low, high), term = lifted.range_of(each), each.term
         least = _least_positive(lifted, each) if rule == "geometric" and low == 0 < high else low
-        chords = Chords.by_rule(each.term, low, high, segments, rule if high else "paper", least)
-        lines[each] = chords.parallel_tangents() if side == "over" else chords
+        points = placed(term, low, high, segments, rule if low < high else "paper", least)
+        line = _fitted(each, points, side)
+        lines[each] = line or Chords.through(term, points).parallel_tangents()
     return lines
+
+
+def _fitted(each: TermColumn, points: Floats, side: str) -> Chords | None:
+    """The polyline with these breakpoints, or None if it must be made of tangents alone.
+
+    A table keeps its own segments, unless it is convex or concave and has more of them.
+    """
+    term, way = each.term, each.side * (-1 if side == "over" else 1)
+    if isinstance(term, Table):
+        exact = Chords.exact(term, points[0], points[-1], each.side)
+        if not term.curvature or exact.segments < len(points):
+            return exact
+    if term.curvature:
+        return Chords.through(term, points) if way * term.curvature < 0 else None
+    return Chords.enclosing(term, points, way)
 
 
 def _least_positive(lifted: Lifted, each: TermColumn) -> float:
@@ -170,25 +204,31 @@ def _least_positive(lifted: Lifted, each: TermColumn) -> float:
 
 
 def _through_points(lifted: Lifted, given: Any, side: str) -> dict[TermColumn, Chords]:
+    columns = dict.fromkeys(each.column for each in lifted.terms)
     try:
-        is_shared = np.ndim(given[0]) == 0
-        vectors = [given] * len(lifted.terms) if is_shared else list(given)
-        pairs = zip(lifted.terms, vectors, strict=False)
-        checked = [Chords.through(each.term, vector).points for each, vector in pairs]
+        vectors = [given] * len(columns) if np.ndim(given[0]) == 0 else list(given)
+        vectors = [np.array(vector, float) for vector in vectors]
     except (TypeError, LookupError, ValueError) as error:
-        raise InputError(
-            "breakpoints must be a rule, or points that are finite, at least 0 and rising"
-        ) from error
-    if len(vectors) != len(lifted.terms):
-        raise InputError(f"breakpoints lists {len(vectors)} sets for {len(lifted.terms)} roots")
-    lines = {}
-    for each, points in zip(lifted.terms, checked, strict=True):
-        low, high = lifted.range_of(each)
+        raise InputError(BAD_POINTS) from error
+    if len(vectors) != len(columns):
+        raise InputError(f"breakpoints lists {len(vectors)} sets for {len(columns)} terms")
+    lines, by_column = {}, dict(zip(columns, vectors, strict=True))
+    for each in lifted.terms:
+        points, (low, high), term = by_column[each.column], lifted.range_of(each), each.term
+        is_vector = points.ndim == 1 and len(points) and np.isfinite(points).all()
+        is_foreign = isinstance(term, Power) and is_vector and points[0] < term.start
+        if not is_vector or is_foreign or (np.diff(points) <= 0).any():
+            raise InputError(BAD_POINTS)
         points = np.unique([min(low, points[0]), *points, max(high, points[-1])])
-        if side == "over":
-            lines[each] = Chords.tangents(each.term, points[points > each.term.start], low, high)
+        is_usable = (points >= term.start) & (points <= term.end) & np.isfinite(term.value(points))
+        points = np.unique([*points[is_usable], *([] if is_usable.all() else [low, high])])
+        if (line := _fitted(each, points, side)) is None:
+            line = Chords.tangents(term, points[np.isfinite(term.slope(points))], low, high)
+        elif line.is_exact:
+            line = Chords.enclosing(term, np.array([low, high]), each.side)
         else:
-            lines[each] = Chords.through(each.term, points).restricted(low, high)
+            line = line.restricted(low, high)
+        lines[each] = line
     return lines
 
 
@@ -200,7 +240,7 @@ def _fewest_segments(lifted: Lifted, rule: str, side: str, tolerance: float) -> 
         lines = _by_rule(lifted, rule, side, segments).items()
         if weights is not None:
             return math.fsum(weights[each] * line.max_error() for each, line in lines)
-        tops = (abs(each.term.value(lifted.range_of(each)[1])) or 1.0 for each, _ in lines)
+        tops = (np.abs(t.term.image(*lifted.range_of(t))).max() or 1.0 for t, _ in lines)
         return max(line.max_error() / top for (_, line), top in zip(lines, tops, strict=True))
 
     return fewest_segments([error], tolerance, whole, rule)[0]
@@ -208,7 +248,7 @@ def _fewest_segments(lifted: Lifted, rule: str, side: str, tolerance: float) -> 
 
 def _least_optimum(lifted: Lifted) -> float:
     """The least size that the optimum can have."""
-    rough = Refinement(lifted, Written(lifted.model, {}), "piecewise", None, None)
+    rough = _refined(lifted, None, None)
     seconds = min(FLOOR_SECONDS, lifted.budget.time_limit)
     options = ProblemOptions(gap=FLOOR_GAP, time_limit=seconds)
     search = searched(rough, options, Budget(options=options))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cvxlift.lifting.expressions import flat
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from echelon_support.display import Displayed
 from echelon_support.errors import InputError
 from echelon_support.plots import Curves

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError

@@ -1,4 +1,4 @@
-"""A polyline under or over a concave term, and its error."""
+"""A polyline under or over a term, and its error."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvxlift.terms.table import AT_JUMP, Table
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError
@@ -15,15 +16,17 @@ from piecewise.breakpoints import placed
 
 ENCODINGS = ("multiple-choice", "incremental", "logarithmic")
 SOS2 = "sos2"  # no binaries, so only for a solver that has such sets
+PAST_JUMP = 1e-6  # of a table's largest point: more than a solver's tolerance can move an argument
 
 
 @dataclass(frozen=True)
 class Chords:
-    """A concave polyline on or under `term`, or above it if made of tangents."""
+    """A polyline of chords or of tangents of `term`. One that `is_exact` is a table's own."""
 
     term: Term
     points: Floats
     values: Floats
+    is_exact: bool = False
 
     @classmethod
     def through(cls, term: Term, breakpoints: ArrayLike) -> Chords:
@@ -50,22 +53,69 @@ class Chords:
 
     @classmethod
     def tangents(cls, term: Term, touching: Floats, low: float, high: float) -> Chords:
-        """The least of the tangents at these rising points, from `low` to `high`."""
+        """From `low` to `high`, the tangents at these rising points of a convex or concave term."""
         if low == high or not len(touching):
             return cls.through(term, [high])
-        slopes = term.slope(touching)
-        intercepts = term.value(touching) - slopes * touching
-        # Two tangents cross between their points, whatever rounding makes of close ones.
-        crossings = np.diff(intercepts) / np.maximum(-np.diff(slopes), 1e-300)
-        crossings = np.clip(crossings, touching[:-1], touching[1:])
+        slopes, heights = term.tangent(touching)
+        crossings = _crossings(touching, slopes, heights)
         points = np.unique([low, *crossings[(crossings > low) & (crossings < high)], high])
-        nearest = np.searchsorted(crossings, points)
-        return cls(term, points, intercepts[nearest] + slopes[nearest] * points)
+        at = np.searchsorted(crossings, points)
+        return cls(term, points, heights[at] + slopes[at] * (points - touching[at]))
+
+    @classmethod
+    def enclosing(cls, term: Term, nodes: Floats, side: int) -> Chords:
+        """Through these rising points of any term, and under it, or over it for a `side` of -1.
+
+        Where the term bulges away from that side it has chords, and elsewhere tangents.
+        """
+        if isinstance(term, Table):
+            return cls.exact(term, nodes[0], nodes[-1], side)
+        if side * term.curvature < 0 or len(nodes) == 1:
+            return cls.through(term, nodes)
+        nodes = np.union1d(nodes, np.clip(term.bends, nodes[0], nodes[-1]))
+        (slopes, heights), values = term.tangent(nodes), term.value(nodes)
+        is_convex = side * np.diff(slopes) > 0
+        corners = _crossings(nodes, slopes, heights)
+        is_inside = is_convex & (corners > nodes[:-1]) & (corners < nodes[1:])
+        tops = heights[:-1] + slopes[:-1] * (corners - nodes[:-1])
+        points = np.r_[nodes, corners[is_inside]]
+        values = np.r_[side * np.minimum(side * values, side * heights), tops[is_inside]]
+        return cls(term, np.sort(points), values[np.argsort(points)])
+
+    @classmethod
+    def exact(cls, table: Table, low: float, high: float, side: int) -> Chords:
+        """A table's own segments, to hold a column above them, or under them for a `side` of -1.
+
+        A jump has its lesser value. So a column under the table gets the greater only just past it.
+        """
+        points, values, size = (
+            np.array(table.points),
+            np.array(table.values),
+            np.abs(table.points).max(),
+        )
+        at = np.flatnonzero(np.diff(points) == 0)
+        if side < 0:
+            step = min(PAST_JUMP * size, np.diff(np.unique(points)).min(initial=math.inf) / 4)
+            nodes = np.r_[
+                low, points, points[at] + step * np.sign(values[at + 1] - values[at]), high
+            ]
+            nodes = np.unique(np.clip(nodes, low, high))
+            return cls(table, nodes, table.value(nodes), True)
+        is_inside = (points >= low - AT_JUMP * size) & (points <= high + AT_JUMP * size)
+        inner = points[is_inside]
+        before = [low] if not len(inner) or low < inner[0] - AT_JUMP * size else []
+        after = [high] if high > (inner[-1] + AT_JUMP * size if len(inner) else low) else []
+        values = np.r_[
+            table.value(np.array(before)), values[is_inside], table.value(np.array(after))
+        ]
+        return cls(table, np.r_[before, inner, after], values, True)
 
     def parallel_tangents(self) -> Chords:
         """For chords: the tangent with the slope of each."""
         left, widths = self.points[:-1], np.diff(self.points)
-        touching = self.term.with_slope(self.term.rise(left, widths) / widths)
+        touching = self.term.with_slope(
+            self.term.rise(left, widths) / widths, left, self.points[1:]
+        )
         return Chords.tangents(self.term, touching, *self.points[[0, -1]])
 
     @property
@@ -83,14 +133,14 @@ class Chords:
 
     def restricted(self, low: float, high: float) -> Chords:
         """The same polyline on [low, high], without slivers that would trouble a solver."""
-        sliver = 1e-8 * high
+        sliver = 1e-8 * max(abs(low), abs(high))
         inner = self.points[(self.points > low + sliver) & (self.points < high - sliver)]
         points = np.array([low, *inner, high] if high > low else [low])
         return replace(self, points=points, values=np.interp(points, self.points, self.values))
 
     def extended(self, low: float, high: float) -> Chords:
         """The same polyline, with its first and its last segment carried on to these ends."""
-        if not self.segments:
+        if not (self.segments and np.diff(self.points).all()):
             return self
         points, values = self.points.copy(), self.values.copy()
         slopes = np.diff(values) / np.diff(points)
@@ -100,10 +150,18 @@ class Chords:
 
     def max_error(self) -> float:
         """The most by which the polyline differs from the term."""
+        if self.is_exact:
+            return 0.0
         left, right = self.points[:-1], self.points[1:]
-        slope = np.diff(self.values) / (right - left)
         # The distance peaks where the term is as steep as the segment.
-        peak = right.copy()
-        peak[slope > 0] = self.term.with_slope(slope[slope > 0])
-        x = np.concatenate([self.points, np.clip(peak, left, right)])
+        peaks = self.term.with_slope(np.diff(self.values) / (right - left), left, right)
+        x = np.concatenate([self.points, peaks])
         return float(np.abs(self.term.value(x) - np.interp(x, self.points, self.values)).max())
+
+
+def _crossings(points: Floats, slopes: Floats, heights: Floats) -> Floats:
+    """Where each tangent meets the next: between their points, whatever rounding makes of it."""
+    widths, turns = np.diff(points), np.diff(slopes)
+    with np.errstate(all="ignore"):
+        steps = np.nan_to_num((slopes[1:] * widths - np.diff(heights)) / turns)
+    return np.clip(points[:-1] + steps, points[:-1], points[1:])

@@ -10,6 +10,7 @@ The encodings differ in how binaries say which segment holds x (Vielma and Nemha
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,6 +24,8 @@ from cvxlift.solvers.propagation import ROUNDING
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError
 from piecewise.chords import ENCODINGS, SOS2, Chords
+
+STRAIGHT = 1e-12  # of a slope: a smaller change is rounding error
 
 
 class NewVariables(NamedTuple):
@@ -64,16 +67,18 @@ def _times(matrix: np.ndarray, rows: sparse.csr_array) -> sparse.csr_array:
 
 def _multiple_choice(chords: Chords) -> Polyline:
     """The paper's equations 31-35: a binary e picks the segment, and f runs along it."""
-    width, ones = np.diff(chords.points), np.ones(chords.segments)
+    width, ones, rise = np.diff(chords.points), np.ones(chords.segments), np.diff(chords.values)
+    is_jump = width == 0  # it counts as one point, with the lesser of its values
+    levels, slopes = chords.values[:-1] + np.minimum(rise, 0) * is_jump, rise / (width + is_jump)
     parts = (
         NewVariables("pick", len(width), True),
-        NewVariables("along", len(width), False, math.inf, width),
+        NewVariables("along", len(width), False, math.inf, width + is_jump),
     )
     pick, along, active = _variables(*(part.length for part in parts))
     return Polyline(
         parts,
         x=chords.points[:-1] @ pick + ones @ along,
-        value=chords.values[:-1] @ pick + (np.diff(chords.values) / width) @ along,
+        value=levels @ pick + slopes @ along,
         nonpositive=[along - sparse.diags_array(width) @ pick],
         zero=[_times(ones, pick) - active],
     )
@@ -122,22 +127,27 @@ def polyline(chords: Chords, encoding: str) -> Polyline:
     return _incremental(chords) if encoding == "incremental" else _multiple_choice(chords)
 
 
-def hold_above(
-    builder: Builder, column: int, argument: Affine, chords: Chords, encoding: str
-) -> None:
-    """Keep `argument` within the polyline's ends, and the column at or above the polyline there."""
-    value, ends = Affine.of(column), chords.points[[0, -1]]
-    builder.unit[column] = chords.values[-1] / SPAN or 1.0
+def hold(builder: Builder, value: Affine, argument: Affine, chords: Chords, encoding: str) -> None:
+    """Keep `argument` within the polyline's ends, and a column at or above the polyline there.
+
+    `value` is that column. If it is the column's negative, the column is held at or under it.
+    """
+    (column,), (side,), ends = value.columns, value.weights, chords.points[[0, -1]]
+    builder.unit[column] = np.abs(chords.values).max() / SPAN or 1.0
+    chords = replace(chords, values=side * chords.values)
     # A constant cancels against the ends, so those must allow for the rounding, if there is any.
     if argument.constant and (np.append(ends, argument.constant) % 1).any():
-        ends = ends + 2 * ROUNDING * np.maximum(abs(argument.constant), ends) * [-1, 1]
+        ends = ends + 2 * ROUNDING * np.maximum(abs(argument.constant), abs(ends)) * [-1, 1]
         chords = chords.extended(*ends)
-    low, high = ends
-    if chords.segments <= 1:
-        slope = np.ptp(chords.values) / (high - low) if chords.segments else 0.0
-        line = chords.values[0] + slope * (argument - low)
-        builder.nonpositive += [line - value, argument - high, low - argument]
-        return
+    if np.diff(chords.points).all():
+        slopes = np.diff(chords.values) / np.diff(chords.points) if chords.segments else np.zeros(1)
+        if (
+            np.diff(slopes) >= -STRAIGHT * np.abs(slopes[1:])
+        ).all():  # convex: it needs no binaries
+            lines = zip(chords.points, chords.values, slopes, strict=False)
+            builder.nonpositive += [y + slope * (argument - x) - value for x, y, slope in lines]
+            builder.nonpositive += [argument - ends[1], ends[0] - argument]
+            return
     line = polyline(chords, encoding)
     new = [
         builder.columns(part.length, 0.0, part.size, integer=part.is_binary, unit=part.size)

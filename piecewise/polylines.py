@@ -1,24 +1,27 @@
 """A problem whose terms are fixed polylines."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cvxlift.affine import Affine
+from cvxlift.affine import Affine, stacked
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solving.plans import ApproximatePlan, ExactPlan
-from cvxlift.solving.reformulation import Reformulation, Treatment, Trial, Written
+from cvxlift.solving.reformulation import Reformulation, Trial, Written
 from cvxlift.solving.search import Search
-from piecewise.chords import SOS2, Chords
-from piecewise.encodings import hold_above
+from cvxlift.solving.treatments import Treatment
+from cvxlift.terms.table import Table
+from piecewise.chords import ENCODINGS, SOS2, Chords
+from piecewise.encodings import hold
 
 ADVICE = "Use more segments, or breakpoints='adaptive' for a proof."
+SEGMENTS = Treatment("its own segments")
 
 
 def with_polylines(
@@ -26,17 +29,35 @@ def with_polylines(
 ) -> MatrixModel:
     builder = Builder(base)
     for each, line in lines.items():
-        hold_above(builder, each.column, each.argument, line, encoding)
+        hold(builder, Affine.of(each.column, each.side), each.argument, line, encoding)
     return builder.build()
 
 
+def with_tables(lifted: Lifted, base: Written, terms: Sequence[TermColumn]) -> Written:
+    """Each of these piecewise-linear terms as its own segments, which is exact."""
+    lines = {}
+    for each in terms:
+        assert isinstance(each.term, Table)
+        for half in [each] if each.side else [each.but(side=1), each.but(side=-1)]:
+            lines[half] = Chords.exact(each.term, *lifted.range_of(each), half.side)
+    model = with_polylines(base.model, lines, ENCODINGS[0]) if lines else base.model
+    return Written(model, {**base.treatments, **dict.fromkeys(terms, SEGMENTS)})
+
+
 def weights_in_objective(lifted: Lifted) -> dict[TermColumn, float] | None:
-    """What each term costs, or None unless they are all plain terms of the objective."""
-    model = lifted.model
-    inner = Affine.total(each.argument for each in lifted.terms).columns
-    if np.isin([each.column for each in lifted.terms], np.r_[model.rows.indices, inner]).any():
+    """What a change in each term costs, or None unless they change nothing but the objective."""
+    model, width = lifted.model, len(lifted.model.cost)
+    columns, links = list(lifted.links), stacked(list(lifted.links.values()), width)[0]
+    in_links = np.bincount(links.indices, minlength=width)
+    in_rows = np.bincount(model.rows.indices, minlength=width) - np.isin(range(width), columns)
+    is_bound = (in_rows > in_links) | (lifted.graph.uses > in_links)
+    weights = passed = model.cost
+    for _ in lifted.graph.levels:  # a link passes its cost and its constraints on to its terms
+        passed = passed[columns] @ links
+        weights, is_bound = weights + passed, is_bound | (is_bound[columns] @ abs(links) > 0)
+    if is_bound[lifted.term_columns].any():
         return None
-    return {each: float(model.cost[each.column]) for each in lifted.terms}
+    return {each: abs(float(weights[each.column])) for each in lifted.terms}
 
 
 class Polylines(Reformulation):
@@ -58,12 +79,16 @@ class Polylines(Reformulation):
         return with_polylines(self._tried().model, self._lines, self._settings["encoding"])
 
     def _treated(self) -> Mapping[TermColumn, Treatment]:
-        name, others = "tangents" if self._is_over else "chords", self._tried().treatments
-        name = f"refined {name}" if self._settings["breakpoints"] == "adaptive" else name
-        return {
-            each: others.get(each) or Treatment(name, self._lines[each].max_error())
-            for each in self._lifted.terms
-        }
+        others = self._tried().treatments
+        return {each: others.get(each) or self._treatment(each) for each in self._lifted.terms}
+
+    def _treatment(self, each: TermColumn) -> Treatment:
+        if (line := self._lines[each]).is_exact:
+            return SEGMENTS
+        bulge = each.side * each.term.curvature * (-1 if self._is_over else 1)
+        name = "chords" if bulge < 0 else "tangents" if bulge else "chords and tangents"
+        is_refined = self._settings["breakpoints"] == "adaptive"
+        return Treatment(f"refined {name}" if is_refined else name, line.max_error())
 
     @property
     def error_bound(self) -> float | None:
@@ -79,7 +104,7 @@ class Polylines(Reformulation):
         return self._model
 
     def _plan(self, search: Search) -> ExactPlan:
-        if not self._lines:
+        if all(line.is_exact for line in self._lines.values()):
             return ExactPlan(search, self._model, cost_unit=1.0)
         error = self.error_bound if self._is_over else 0.0
         return ApproximatePlan(search, self._model, math.inf if error is None else error, ADVICE)

@@ -1,8 +1,9 @@
 """A rewritten problem as matrices, with each argument and factor over the same columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -28,7 +29,9 @@ class TermColumn:
     """One entry of a term in the problem: `column` stands for `term(argument)`.
 
     `source` is the user's expression, and `entry` counts within it, with the first index running
-    fastest. `monotonicity` is that of the problem in the column.
+    fastest. `monotonicity` is that of the problem in the column. `side` is 1 for the half of the
+    equation that holds the column from below, and -1 for the other. `role` names a term that is
+    only a part of its source.
     """
 
     term: Term
@@ -37,13 +40,35 @@ class TermColumn:
     column: int
     argument: Affine
     monotonicity: int
+    is_dcp: bool = False
+    side: int = 0
+    role: str = ""
+
+    def but(self, **changes: Any) -> "TermColumn":
+        return replace(self, **changes)
 
     @property
     def applied(self) -> AppliedTerm:
         return AppliedTerm(self.term, self.argument)
 
     def __str__(self) -> str:
-        return describe(self.source) + entry_suffix(self.source, self.entry)
+        return self.label(describe(self.source))
+
+    def label(self, source: str) -> str:
+        """`source` is the text of that expression."""
+        text = source + entry_suffix(self.source, self.entry)
+        return f"{self.role} in {text}" if self.role else text
+
+
+class Extremum(NamedTuple):
+    """`column` stands for the greatest of the `pieces`, or for the least if `way` is -1."""
+
+    source: cp.Expression
+    entry: int
+    column: int
+    pieces: Sequence[Affine]
+    way: int
+    monotonicity: int
 
 
 class Canonical(NamedTuple):
@@ -52,6 +77,7 @@ class Canonical(NamedTuple):
     model: MatrixModel
     terms: list[TermColumn]
     products: list[Product]
+    extrema: list[Extremum]
     owners: Indices
 
 
@@ -64,10 +90,11 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
     blocks = [block for block in rewriter.terms if block.variable is not None]
     parts = [block.argument for block in blocks]
     parts += [side for block in rewriter.products for side in block.factors]
+    parts += [piece for block in rewriter.extrema for piece in block.pieces]
     # Every variable gets its columns, even if nothing else is left of it.
     kept = (rewriter.objective, *rewriter.constraints)
     present = {v.id for part in kept for v in part.variables()}
-    new = [block.variable for block in rewriter.terms] + [b.variable for b in rewriter.products]
+    new = [block.variable for block in rewriter.blocks]
     everything = variables + [v for v in new if v is not None and v.id not in present]
     parts.append(_joined([flat(v) if v.size <= SHORT else flat(v)[:1] for v in everything]))
     marker = cp.Variable(sum(part.size for part in parts))
@@ -103,17 +130,22 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
     def take(expression: cp.Expression) -> list[Affine]:
         return list(islice(remaining, expression.size))
 
-    terms, products = [], []
-    for term, source, argument, variable, monotonicity in blocks:
+    terms, products, extrema = [], [], []
+    for term, source, argument, variable, *facts in blocks:
         entries = enumerate(zip(model.columns_of(variable).tolist(), take(argument), strict=True))
-        terms += [TermColumn(term, source, entry, *pair, monotonicity) for entry, pair in entries]
+        terms += [TermColumn(term, source, entry, *pair, *facts) for entry, pair in entries]
     for block in rewriter.products:
         sides = [take(side) for side in block.factors]
         left, right = sides[0], sides[-1]
-        for column, (i, j) in zip(model.columns_of(block.variable), block.pairs.T, strict=True):
-            products.append(Product(block.source, int(column), left[i], right[j]))
+        places = zip(model.columns_of(block.variable).tolist(), block.pairs.T, strict=True)
+        for entry, (column, (i, j)) in enumerate(places):
+            products.append(Product(block.source, column, left[i], right[j], entry))
+    for source, pieces, way, variable, sign in rewriter.extrema:
+        by_entry = zip(model.columns_of(variable).tolist(), *map(take, pieces), strict=True)
+        for entry, (column, *own) in enumerate(by_entry):
+            extrema.append(Extremum(source, entry, column, own, way, sign))
     model, owners = _with_safe_limits(model, owners[rows], rewriter.constraints, variables)
-    return Canonical(model, terms, products, owners)
+    return Canonical(model, terms, products, extrema, owners)
 
 
 def _joined(vectors: list[cp.Expression]) -> cp.Expression:

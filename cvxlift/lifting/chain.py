@@ -5,12 +5,13 @@ import math
 import cvxpy as cp
 
 from cvxlift.lifting.canonical import canonicalise
-from cvxlift.lifting.convex_sides import with_cones_of_terms, with_monotonicity
+from cvxlift.lifting.convex_sides import with_convex_halves, with_halves, with_monotonicity
+from cvxlift.lifting.domains import with_domains
+from cvxlift.lifting.extrema import with_extrema
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.linearising import with_linear_products
 from cvxlift.lifting.norms import with_norms
 from cvxlift.lifting.rewriting import Rewriter
-from cvxlift.solvers.builder import Builder
 from echelon_support.budget import Budget
 from echelon_support.errors import InputError
 from echelon_support.stack import deep_stack
@@ -20,21 +21,44 @@ REWRITING_SHARE = 0.25  # of a time limit that covers both rewriting and solving
 
 @deep_stack()
 def lift(
-    problem: cp.Problem, *, binary_forms: bool = False, budget: Budget | None = None
+    problem: cp.Problem,
+    *,
+    binary_forms: bool = False,
+    approximating: bool = False,
+    checks_domains: bool = False,
+    budget: Budget | None = None,
 ) -> Lifted:
-    """With `binary_forms`, a quadratic form of binaries under a root becomes a norm too.
+    """Every term that is not held exactly is left in `terms`, once for each half that it needs.
 
-    Once `budget` stops, ranges come from the columns' bounds alone.
+    With `binary_forms`, a quadratic form of binaries under a root becomes a norm too. With
+    `approximating`, convex halves that need tangents are left as well. With `checks_domains`, a
+    nonconvex term is refused if its argument can leave its domain. Once `budget` stops, ranges
+    come from the columns' bounds alone.
     """
+    lifted = _with_columns(problem, budget or Budget(math.inf), lifts_all=False)
+    lifted = with_domains(lifted, is_checked=checks_domains)
+    lifted = with_norms(with_monotonicity(lifted), binary_forms=binary_forms)
+    lifted = with_halves(with_linear_products(lifted))
+    return with_convex_halves(lifted, approximating=approximating)
+
+
+@deep_stack()
+def lift_as_typed(problem: cp.Problem, budget: Budget) -> Lifted:
+    """With every term and product left open, for a solver that takes them as they stand."""
+    lifted = with_domains(_with_columns(problem, budget, lifts_all=True), is_checked=False)
+    lifted = with_monotonicity(with_linear_products(lifted, as_typed=True))
+    return lifted.but(
+        model=lifted.model.with_box(lifted.graph.bounded(lifted.model.box)),
+        terms=[each.but(side=each.monotonicity) for each in lifted.terms],
+        open_products=list(lifted.products.values()),
+    )
+
+
+def _with_columns(problem: cp.Problem, budget: Budget, *, lifts_all: bool) -> Lifted:
     if not isinstance(problem, cp.Problem):
         raise InputError(f"a cvxpy.Problem is needed, not a {type(problem).__name__}")
     if not problem.variables():
         raise InputError("the problem has no variables")
-    rewriter = Rewriter(problem)
+    rewriter = Rewriter(problem, lifts_all=lifts_all)
     canonical = canonicalise(rewriter, problem.variables())
-    model, budget = Builder(canonical.model).build(), budget or Budget(math.inf)
-    lifted = Lifted(problem, rewriter, canonical, budget, model, canonical.terms)
-    lifted = with_monotonicity(lifted)
-    lifted = with_norms(lifted, binary_forms=binary_forms)
-    lifted = with_linear_products(lifted)
-    return with_cones_of_terms(lifted)
+    return with_monotonicity(with_extrema(Lifted.of(problem, rewriter, canonical, budget)))

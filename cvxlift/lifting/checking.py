@@ -17,6 +17,9 @@ from scipy import sparse
 
 from cvxlift.lifting.expressions import constant_value, inner_problem
 from cvxlift.terms import term_of
+from cvxlift.terms.power import RECIPROCAL, Power
+from cvxlift.terms.table import Table
+from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats
 
 # What a constraint may be broken by, as a fraction of its size. Integers are rounded, so their
@@ -71,6 +74,7 @@ class Checker:
         self._constants: dict[int, _Sized] = {}
         self._steps: list[cp.Expression] = []  # each after its arguments
         self._seen: set[int] = set()
+        self._terms: dict[int, Term] = {}
         self._add([self._objective])
         self._objective_steps = len(self._steps)
         for constraint in self._constraints:  # which grow by the domains of their atoms
@@ -97,6 +101,10 @@ class Checker:
                 pending += [(each, False) for each in self._arguments(expression)]
                 if inner := inner_problem(expression):
                     self._constraints += inner.constraints
+                elif term := term_of(expression):
+                    self._terms[id(expression)], (x,) = term, expression.args
+                    self._constraints += [x >= term.start] if term.start > -np.inf else []
+                    self._constraints += [x <= term.end] if term.end < np.inf else []
                 elif isinstance(expression, Atom):
                     self._constraints += expression._domain()
 
@@ -105,6 +113,10 @@ class Checker:
             return [self._stand_ins[id(expression)]]
         inner = inner_problem(expression)
         return [inner.objective.expr] if inner else expression.args
+
+    def has_term(self, expression: cp.Expression) -> bool:
+        """Whether this is a term as the user typed it."""
+        return id(expression) in self._terms
 
     def price(self, values: Values) -> float:
         """The objective alone."""
@@ -155,8 +167,9 @@ class Checker:
                 if not isinstance(step, Atom) or id(step) in self._stand_ins:
                     found[id(step)] = arguments[0]
                     continue
-                value = _value(step, [each.value for each in arguments])
-                size = None if sizes is None else _size(step, value, arguments)
+                term = self._terms.get(id(step))
+                value = _value(step, [each.value for each in arguments], term)
+                size = None if sizes is None else _size(step, value, arguments, term)
                 found[id(step)] = _Sized(value, size)
         return found
 
@@ -178,15 +191,25 @@ def sizes_at_zero(constraints: list[cp.Constraint]) -> list[Floats]:
     return [np.nan_to_num(size, posinf=0.0).ravel("F") for size in sizes]
 
 
-def _value(atom: Atom, values: list[Any]) -> Any:
+def _value(atom: Atom, values: list[Any], term: Term | None = None) -> Any:
+    """NaN where the atom has none. Only a division by 0 is infinite, since 0 times that is 0."""
     if isinstance(atom, cp.perspective):
         return _perspective(atom, values)
+    if term:  # a point just outside the domain is judged like any other broken constraint
+        values = [np.clip(_dense(values[0]), term.start, term.end)]
     value = atom.numeric(values)
-    if not isinstance(atom, AffAtom) and np.isnan(_dense(value)).any():
+    if isinstance(atom, DivExpression | cp.multiply) and np.isnan(_dense(value)).any():
+        left, right = map(_dense, values)
+        return np.where(((left == 0) | (right == 0)) & ~np.isnan(left + right), 0.0, _dense(value))
+    if isinstance(atom, AffAtom):
+        return value
+    if np.isnan(_dense(value)).any():
         if isinstance(atom, cp.quad_over_lin):  # 0 / 0, as at a closed site, is 0 in its cone
             return np.where(np.isnan(value), 0.0, value)
-        # Just outside a domain such as x >= 0, which is judged like any other constraint.
-        return atom.numeric([np.maximum(_dense(values[0]), 0.0), *values[1:]])
+        value = atom.numeric([np.maximum(_dense(values[0]), 0.0), *values[1:]])
+    inner = [_dense(v) for a, v in zip(atom.args, values, strict=True) if not a.is_constant()]
+    if any(np.isinf(each).any() for each in inner + [_dense(value)] * (term != RECIPROCAL)):
+        return np.full(atom.shape, np.nan)
     return value
 
 
@@ -197,18 +220,25 @@ def _perspective(atom: cp.perspective, values: list[Any]) -> Any:
     return np.full(atom.shape, scale * Checker(cp.Problem(cp.Minimize(atom.f)), {}).price(inner))
 
 
-def _size(atom: Atom, value: Any, arguments: list[_Sized]) -> Any:
+def _size(atom: Atom, value: Any, arguments: list[_Sized], term: Term | None) -> Any:
     values, sizes = (list(each) for each in zip(*arguments, strict=True))
     if isinstance(atom, DivExpression):
-        return sizes[0] / abs(values[1])
+        if atom.args[1].is_constant():
+            return sizes[0] / abs(values[1])
+        moved = _dense(sizes[0]) + np.minimum(abs(value * sizes[1]), MOST_GAIN * abs(values[0]))
+        return np.nan_to_num(moved / abs(_dense(values[1])), posinf=0.0)
     if isinstance(atom, cp.MulExpression) or type(atom).__name__ in BILINEAR:
         by_left = atom.numeric([sizes[0], abs(values[1])])
         by_right = atom.numeric([abs(values[0]), sizes[1]])
         fixed = [each.is_constant() for each in atom.args]
-        return by_right if fixed[0] else by_left if fixed[1] else by_left + by_right
+        if any(fixed):
+            return by_right if fixed[0] else by_left
+        return np.nan_to_num(_dense(by_left + by_right), posinf=0.0)
     if isinstance(atom, AffAtom):
         return abs(atom.numeric(sizes))
-    if term := term_of(atom):
+    if isinstance(term, Table):
+        return abs(value) + abs(term.slope(_dense(values[0]))) * _dense(sizes[0])
+    if isinstance(term, Power) and 0 < term.p < 1:
         # The slope may be infinite where the domain starts, so the chord from there stands in for
         # it, up to MOST_GAIN. If the argument is all rounding error, the whole value is uncertain.
         room = _dense(values[0]) - term.start
@@ -220,7 +250,7 @@ def _size(atom: Atom, value: Any, arguments: list[_Sized]) -> Any:
             v if a.is_constant() else _dense(v) + STEP * _dense(s) * (signs or np.sign(_dense(v)))
             for a, v, s in zip(atom.args, values, sizes, strict=True)
         ]
-        change = np.nan_to_num(abs(_dense(_value(atom, moved)) - _dense(value)), posinf=0.0)
+        change = np.nan_to_num(abs(_dense(_value(atom, moved, term)) - _dense(value)), posinf=0.0)
         size = np.maximum(size, change / STEP)
     return size
 
@@ -230,6 +260,9 @@ def _row(constraint: cp.Constraint, found: Mapping[int, _Sized]) -> _Row:
     if isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality):
         left, right = (_dense(side.value) for side in sides)
         excess = np.where(left == right, 0.0, left - right)  # both may be infinite
+        for side, value in zip(constraint.args, (left, right), strict=True):
+            if np.isinf(value).any() and not side.is_affine():  # a division by 0, and no limit
+                excess = np.where(np.isinf(value), np.nan, excess)
         excess = abs(excess) if isinstance(constraint, cp.constraints.Equality) else excess
         size = _dense(sides[0].size) + _dense(sides[1].size)
         return _Row(_dense(excess), size, abs(left) + abs(right))

@@ -1,11 +1,12 @@
-"""Products without a binary factor that add up to a convex quadratic, as a second-order cone.
+"""Products without a binary factor that add up to something convex, as a second-order cone.
 
 In a cost or on the small side of an inequality, let the products sum to |F x|² + q'x + r. With a
 new column s, that sum is held at or above s + q'x + r, and
 
-    s >= |F x|²    <=>    s + 1 >= |(s - 1, 2 F x)|
+    s >= |F x|²    <=>    s + 1 >= |(s - 1, 2 F x)|.
 
-(Lobo, Vandenberghe, Boyd and Lebret, 1998).
+An inequality |F x|² <= u v, in which u and v keep one sign, is itself a rotated cone (Lobo,
+Vandenberghe, Boyd and Lebret, 1998).
 """
 
 from collections.abc import Sequence
@@ -13,29 +14,64 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from cvxlift.affine import Affine
+from cvxlift.affine import ONE, Affine, is_used_in
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Product
-from cvxlift.lifting.quadratic import convex_parts
+from cvxlift.lifting.quadratic import convex_parts, norm_entries
 from cvxlift.solvers.builder import Builder
 
+MOST_TRIED = 4  # products of a row, as its u v
 
-def with_convex_forms(lifted: Lifted, left: Sequence[Product]) -> Lifted | None:
-    """None unless these products stand only in convex inequalities and a convex cost."""
+
+def with_convex_forms(lifted: Lifted, left: Sequence[Product]) -> tuple[Lifted, list[Product]]:
+    """Also returns those of these products that stand anywhere else, and so need more."""
     model, builder = lifted.model, Builder(lifted.model)
     products = {product.column: product for product in left}
     is_left = np.isin(np.arange(len(model.cost)), list(products))
     rows = sparse.vstack([model.rows, sparse.csr_array(model.cost[None])], format="csr")
-    rows = sparse.csr_array(rows @ sparse.diags_array(1.0 * is_left))
-    holding = np.flatnonzero(np.diff(rows.indptr))
-    is_inequality = (holding >= model.equalities) & (holding < model.linear_rows)
-    is_inner = lifted.is_inner([*lifted.terms, *lifted.convex_terms])
-    if (is_left & is_inner).any() or not (is_inequality | (holding == len(model.rhs))).all():
-        return None
-    for form in Affine.rows_of(rows[holding], np.zeros(len(holding))):
-        if (parts := convex_parts(form, products)) is None:
-            return None
-        (entries, rest), squares = parts, Affine.of(builder.columns(1))
-        builder.cones.append([squares + 1, squares - 1, *(2 * entry for entry in entries)])
-        builder.nonpositive.append(squares + rest - form)
-    return lifted.extended(builder)
+    holding, is_written = np.flatnonzero(abs(rows) @ is_left), np.zeros(rows.shape[0], bool)
+    functions = Affine.rows_of(rows[holding], -np.append(model.rhs, 0.0)[holding])
+    for row, function in zip(holding.tolist(), functions, strict=True):
+        is_own, is_limit = is_left[function.columns], model.equalities <= row < model.linear_rows
+        form = Affine(function.columns[is_own], function.weights[is_own])
+        if (is_limit or row == len(model.rhs)) and not _is_separable(form, products):
+            is_written[row] = _add_form(builder, form, products) or (
+                is_limit and _add_cone(builder, lifted, function, form)
+            )
+    is_open = is_used_in(rows[np.flatnonzero(~is_written)])
+    rest = [product for product in left if is_open[product.column]]
+    return lifted.extended(builder) if is_written.any() else lifted, rest
+
+
+def _is_separable(form: Affine, products: dict[int, Product]) -> bool:
+    """Convex squares do better one by one, since each may then get its perspective."""
+    lines = (products[c].left.in_terms_of(products[c].right) for c in form.columns.tolist())
+    return all(line and line[0] * w > 0 for line, w in zip(lines, form.weights, strict=True))
+
+
+def _add_form(builder: Builder, form: Affine, products: dict[int, Product]) -> bool:
+    if (parts := convex_parts(form, products)) is None:
+        return False
+    (entries, rest), squares = parts, Affine.of(builder.columns(1))
+    builder.add_rotated_cone(entries, squares, ONE)
+    builder.nonpositive.append(squares + rest - form)
+    return True
+
+
+def _add_cone(builder: Builder, lifted: Lifted, function: Affine, form: Affine) -> bool:
+    products = lifted.squares_and_products
+    for at in np.argsort(form.weights)[:MOST_TRIED].tolist():
+        column, weight = int(form.columns[at]), float(form.weights[at])
+        rest, (u, v) = (function - Affine.of(column, weight)).merged(), products[column].factors
+        if len(rest.columns) or rest.constant < 0:
+            entries = norm_entries(rest, products, lifted.is_binary)
+        else:
+            entries = [Affine.of([], [], rest.constant**0.5)]
+        if entries is not None:
+            spans = [lifted.ranges.by_bounds(side, lifted.node_box) for side in (u, v)]
+            first, second = (1 if low >= 0 else -1 if high <= 0 else 0 for low, high in spans)
+            if first * second * weight < 0:
+                size = abs(weight) ** 0.5
+                builder.add_rotated_cone(entries, u * (first * size), v * (second * size))
+                return True
+    return False

@@ -7,6 +7,8 @@ import numpy as np
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.transforms.partial_optimize import PartialProblem
 
+from echelon_support.arrays import Indices
+
 NOTHING = cp.Minimize(0)
 
 
@@ -34,7 +36,13 @@ def entry_suffix(expression: cp.Expression, entry: int) -> str:
     """Such as "[2, 0]". `entry` counts with the first index running fastest."""
     if expression.size == 1:
         return ""
+    entry %= expression.size  # a matrix product has several products for each of its entries
     return f"[{', '.join(map(str, np.unravel_index(entry, expression.shape, order='F')))}]"
+
+
+def entries_of(expression: cp.Expression) -> Indices:
+    """The place of each entry in the flattened expression, in the expression's shape."""
+    return np.arange(expression.size).reshape(expression.shape, order="F")
 
 
 def flat(expression: cp.Expression) -> cp.Expression:

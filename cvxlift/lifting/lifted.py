@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,53 +11,95 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
-from cvxlift.affine import Affine, stacked
+from cvxlift.affine import Affine, is_used_in
 from cvxlift.lifting.canonical import Canonical, TermColumn
 from cvxlift.lifting.checking import Checker
 from cvxlift.lifting.definitions import Definitions
+from cvxlift.lifting.graph import Effects, Graph
 from cvxlift.lifting.products import Disjunction, Product
 from cvxlift.lifting.quadratic import norm_entries
 from cvxlift.lifting.ranges import NOISE, Range, Ranges
-from cvxlift.lifting.rewriting import DECREASING, Rewriter
+from cvxlift.lifting.rewriting import Rewriter
+from cvxlift.lifting.switches import Switches
+from cvxlift.lifting.term_sets import TermSet
 from cvxlift.solvers.builder import Builder
-from cvxlift.solvers.matrix import MatrixModel
-from cvxlift.solvers.propagation import Propagator
+from cvxlift.solvers.matrix import Box, MatrixModel
+from cvxlift.solvers.propagation import HUGE, Propagator
 from cvxlift.solvers.scaling import column_units
-from cvxlift.terms.term import AppliedTerm, TermVector
+from cvxlift.solvers.tangents import Epigraph
+from cvxlift.terms.division import DIVISION
+from cvxlift.terms.power import SQUARE
+from cvxlift.terms.term import AppliedTerm
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 from echelon_support.errors import InputError
 from echelon_support.stack import deep_stack
 
+BY_CVXPY = "left to CVXPY"
 ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
-    """`model` relaxes the problem until the column of each of `terms` is at least its true value.
-
-    The model minimises, and it holds two kinds of term exactly already: `convex_terms` are used on
-    their convex side, and `norms` equal the norm of the given functions. Each of `disjunctions`
-    comes with the columns of its copies.
-    """
+    """`model` relaxes the problem until each of `terms` is held on its side. The model minimises."""
 
     problem: cp.Problem
     rewriter: Rewriter
     canonical: Canonical
     budget: Budget
+    switches: Switches
     model: MatrixModel
     terms: list[TermColumn]
-    convex_terms: Sequence[TermColumn] = ()
-    norms: Mapping[TermColumn, list[Affine]] = field(default_factory=dict)
-    disjunctions: Sequence[tuple[Disjunction, Indices]] = ()
+    products: Mapping[int, Product]  # by their columns
+    known: Mapping[int, int]  # the monotonicity in a column, where DCP analysis shows it
+    notes: Sequence[str]
+    links: Mapping[int, Affine] = field(default_factory=dict)  # columns that a row sets to these
+    held: Mapping[TermColumn, str] = field(default_factory=dict)  # how the model holds these terms
+    norms: Mapping[TermColumn, list[Affine]] = field(default_factory=dict)  # and their entries
+    loose: Collection[int] = ()  # held terms' columns that no row ties to their arguments
+    tied: Collection[int] = ()  # products that a rewrite of a division has dealt with
+    domains: Collection[int] = ()  # terms' columns whose domains are rows
+    disjunctions: Sequence[tuple[Disjunction, Indices]] = ()  # each with its copies' columns
+    epigraphs: Sequence[Epigraph] = ()  # that wait for the model's separator
+    bilinear: Sequence[Product] = ()  # written as differences of squares, for want of better
+    open_products: Sequence[Product] = ()  # that nothing ties to their factors
+    limits: Mapping[int, Range] = field(default_factory=dict)  # on arguments, from the objective
+
+    @classmethod
+    def of(
+        cls, problem: cp.Problem, rewriter: Rewriter, canonical: Canonical, budget: Budget
+    ) -> Lifted:
+        model, products = Builder(canonical.model).build(), canonical.products
+        blocks = (block for block in rewriter.blocks if block.variable is not None)
+        known = {c: b.monotonicity for b in blocks for c in model.columns_of(b.variable).tolist()}
+        parts = model, canonical.terms, {product.column: product for product in products}, known
+        return cls(problem, rewriter, canonical, budget, Switches(model), *parts, rewriter.notes)
+
+    def but(self, **changes: Any) -> Lifted:
+        """With these fields changed. What depends on the model alone is kept if that is."""
+        other = replace(self, **changes)
+        kept = ("ranges", "is_binary") if other.model is self.model else ()
+        vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return other
 
     def extended(self, builder: Builder, **changes: Any) -> Lifted:
         """With the builder's model, and these fields changed."""
         if "ranges" in self.__dict__ and self.ranges.is_infeasible:
             builder.nonpositive.append(Affine.of([], [], 1.0))  # so that no LP need show it again
         return replace(self, model=builder.build(), **changes)
+
+    def linked(
+        self,
+        builder: Builder,
+        links: Mapping[int, Affine],
+        terms: Sequence[TermColumn] = (),
+        **changes: Any,
+    ) -> Lifted:
+        """As `extended`, with these further links and terms."""
+        builder.zero += [function - Affine.of(column) for column, function in links.items()]
+        more = {"links": {**self.links, **links}, "terms": [*self.terms, *terms]}
+        return self.extended(builder, **more, **changes)
 
     @cached_property
     def sense(self) -> int:
@@ -83,16 +125,52 @@ class Lifted:
         return {variable.id: np.asarray(x[columns]) for variable, columns in self.columns}
 
     @cached_property
-    def products(self) -> dict[int, Product]:
-        """By their columns."""
-        return {product.column: product for product in self.canonical.products}
+    def all_terms(self) -> dict[int, TermColumn]:
+        """By column, whether held or not."""
+        return {each.column: each for each in (*self.held, *self.terms)}
 
-    def is_inner(self, terms: Sequence[TermColumn]) -> Flags:
-        """Whether each column stands in a product's factor, or in one of these terms' arguments."""
-        inner = [side for product in self.products.values() for side in product.factors]
-        is_inner = np.zeros(len(self.model.cost), bool)
-        is_inner[Affine.total([*inner, *(each.argument for each in terms)]).columns] = True
-        return is_inner
+    @cached_property
+    def squares_and_products(self) -> dict[int, Product]:
+        squares = (each for each in self.all_terms.values() if each.term == SQUARE)
+        as_products = {
+            t.column: Product(t.source, t.column, t.argument, t.argument) for t in squares
+        }
+        return {**self.products, **as_products}
+
+    @cached_property
+    def graph(self) -> Graph:
+        terms = {column: each.applied for column, each in self.all_terms.items()}
+        products = {column: each.factors for column, each in self.products.items()}
+        return Graph(terms, products, self.links, len(self.model.cost))
+
+    @cached_property
+    def node_box(self) -> Box:
+        """The bounds that the rows imply, and those that follow for terms and products."""
+        return self.graph.bounded(self.ranges.box)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """Of each column on the problem as it was typed."""
+        model, width = self.canonical.model, len(self.model.cost)
+        linear = model.rows[model.equalities : model.linear_rows]
+        both = is_used_in(model.rows[: model.equalities])
+        both |= is_used_in(model.rows[model.linear_rows :])
+        signs = [both | (s * model.cost > 0) | is_used_in(s * linear > 0) for s in (1, -1)]
+        effects, known = np.pad(signs, ((0, 0), (0, width - len(both)))), np.zeros(width)
+        known[list(self.known)] = list(self.known.values())
+        if not self.graph.uses[self.graph.is_node].any():
+            return Effects(effects[0] & (known >= 0), effects[1] & (known <= 0))
+        found = self.graph.passed_down(Effects(*effects), self.node_box, known)
+        # DCP analysis takes no account of domains.
+        is_limited = np.zeros((2, width), bool)
+        for each in filter(None, map(self.all_terms.get, self.domains)):
+            (columns, weights), is_capped = (
+                (each.argument.columns, each.argument.weights),
+                each.term.end < math.inf,
+            )
+            is_limited[:, columns] |= np.array([weights < 0, weights > 0]) | is_capped
+        more = self.graph.passed_down(Effects(*is_limited), self.node_box, 0 * known)
+        return Effects(found.hurts | more.hurts, found.helps | more.helps)
 
     @cached_property
     def ranges(self) -> Ranges:
@@ -119,32 +197,25 @@ class Lifted:
         return column_units(self.model)
 
     @cached_property
-    def term_columns(self) -> Indices:
-        return np.array([each.column for each in self.terms], np.int64)
-
-    @cached_property
-    def arguments(self) -> tuple[sparse.csr_array, Floats]:
-        """Of `terms`, as the rows of a matrix and their constants."""
-        return stacked([each.argument for each in self.terms], len(self.model.cost))
-
-    @cached_property
-    def functions(self) -> TermVector:
+    def open_terms(self) -> TermSet:
         """Of `terms`."""
-        return TermVector([each.applied for each in self.terms])
+        return TermSet(self.terms, len(self.model.cost))
 
-    def arguments_at(self, x: Floats) -> Floats:
-        """Of `terms`, at a point of this model or of one that extends it."""
-        rows, constants = self.arguments
-        return rows @ x[: rows.shape[1]] + constants
+    @property
+    def term_columns(self) -> Indices:
+        return self.open_terms.columns
 
-    def true_values(self, x: Floats) -> Floats:
-        """What the columns of `terms` stand for at `x`."""
-        return self.functions.value(self.arguments_at(x))
+    @cached_property
+    def curved_terms(self) -> TermSet:
+        """`terms`, and those that only the model's separator holds."""
+        cut = self.model.separator.terms() if self.model.separator else {}
+        held = [each for each in self.held if each.column in cut]
+        return TermSet([*self.terms, *held], len(self.model.cost))
 
     @cached_property
     def true_terms(self) -> dict[int, AppliedTerm]:
-        """By column. Norms are left out, since no row ties the products under them."""
-        return {each.column: each.applied for each in (*self.terms, *self.convex_terms)}
+        """By column, those that equal their columns in some optimal solution of the model."""
+        return {c: each.applied for c, each in self.all_terms.items() if c not in self.loose}
 
     @cached_property
     def copies(self) -> dict[int, Affine]:
@@ -164,15 +235,18 @@ class Lifted:
     @cached_property
     def settled(self) -> dict[TermColumn, str]:
         """Every term that needs no further rewrite, with how it is held. Some have no column."""
-        convex, norm = "left to CVXPY", "norm of a quadratic form"
-        how = dict.fromkeys(self.convex_terms, convex) | dict.fromkeys(self.norms, norm)
+        is_open = {each.column for each in self.terms}
         place = {each.column: number for number, each in enumerate(self.canonical.terms)}
+        held = (each for each in self.held if each.column not in is_open)
+        order = sorted(held, key=lambda t: (not t.is_dcp, place.get(t.column, math.inf)))
         return {
-            TermColumn(block.term, block.source, entry, -1, Affine.of([]), DECREASING): convex
+            TermColumn(
+                block.term, block.source, entry, -1, Affine.of([]), block.monotonicity
+            ): BY_CVXPY
             for block in self.rewriter.terms
             if block.variable is None
             for entry in range(block.source.size)
-        } | {each: how[each] for each in sorted(how, key=lambda each: place[each.column])}
+        } | {each: self.held[each] for each in order}
 
     @contextmanager
     def within(self, budget: Budget) -> Iterator[None]:
@@ -185,37 +259,98 @@ class Lifted:
 
     def range_of(self, each: TermColumn) -> Range:
         """Of its argument. Raises `InputError` unless that is bounded, and within its domain."""
-        (low, high), start = self._ranges_of_terms[each], each.term.start
-        if math.isinf(high):
-            raise InputError(
-                f"the argument of {each} has no upper limit in the constraints. Chords need "
-                "one: add the tightest bound that you know"
-            )
+        if fault := self.fault_of(each):
+            raise InputError(fault)
+        (low, high), term = self._ranges_of_terms[each.column], each.term
         # A safe range may reach under the domain where the argument itself cannot.
-        floor = start - NOISE * (high - start)
+        floor = term.start - NOISE * (high - term.start)
         is_open = low < floor and norm_entries(each.argument, self.products, self.is_binary) is None
         if is_open and (lowest := self.ranges.lowest_found(each.argument)) < floor:
             raise InputError(
                 f"the argument of {each} can fall to {lowest:g} within the linear constraints. "
-                f"Add the constraint that it is at least {start:g}"
+                f"Add the constraint that it is at least {term.start:g}"
             )
-        high = max(high, start)
-        low = low if low - start > ROUNDING * (high - start) else start
-        self._ranges_of_terms[each] = low, high  # so that the LP above runs once
+        low, high = np.clip([low, high], term.start, term.end).tolist()
+        is_at_start = low - term.start <= ROUNDING * (high - term.start) < math.inf
+        low = term.start if is_at_start and np.isfinite(term.value(term.start)) else low
+        self._ranges_of_terms[each.column] = low, high  # so that the LP above runs once
         return low, high
 
+    def too_wide(self) -> list[TermColumn]:
+        """Those of `terms` that have a fault. Where bounds show that none has, no LP is solved."""
+        spans = ((t, self.ranges.by_bounds(t.argument, self.node_box)) for t in self.terms)
+        return [t for t, span in spans if not _is_finite(t, span) and self.fault_of(t)]
+
+    def fault_of(self, each: TermColumn) -> str | None:
+        """Why one of `terms` can have no polyline, if it cannot."""
+        span = self._ranges_of_terms[each.column]
+        if each.term == DIVISION:
+            return (
+                f"the denominator of {each} can have either sign within the linear constraints. "
+                "Add the constraint that keeps it on one side of 0"
+            )
+        for end, name in zip(
+            np.clip(span, each.term.start, each.term.end)[::-1], ("upper", "lower"), strict=True
+        ):
+            if math.isinf(end):
+                return (
+                    f"the argument of {each} has no {name} limit in the constraints. Chords need "
+                    "one: add the tightest bound that you know"
+                )
+            if not abs(each.term.value(end)) < HUGE:
+                return (
+                    f"{each} grows beyond all measure as its argument nears {end:g}. Chords need "
+                    "a bound that keeps it from there"
+                )
+        return None
+
     @cached_property
-    def _ranges_of_terms(self) -> dict[TermColumn, Range]:
-        return self.safe_ranges(self.terms)
+    def _ranges_of_terms(self) -> dict[int, Range]:
+        wanted = {each.column: each for each in self.terms if each.column not in self.limits}
+        found = self.safe_ranges(list(wanted.values()))
+        return {**self.limits, **{each.column: span for each, span in found.items()}}
 
     def safe_ranges(self, terms: Sequence[TermColumn]) -> dict[TermColumn, Range]:
         """Of their arguments. These may be infinite, and may reach beyond a term's domain."""
         if not terms:
             return {}
         found = dict(zip(terms, self.ranges.of_each([t.argument for t in terms]), strict=True))
-        # A constraint on the term itself may bound its argument.
-        if unbounded := [each for each in terms if math.isinf(found[each][1])]:
-            own = self.ranges.of_each([Affine.of(each.column) for each in unbounded])
-            for each, (_, top) in zip(unbounded, own, strict=True):
-                found[each] = found[each][0], float(each.term.inverse(top))
+        if wide := [each for each in terms if not _is_finite(each, found[each])]:
+            found |= self.true_ranges(wide, self._true_box)
         return found
+
+    def true_ranges(
+        self, terms: Sequence[TermColumn], box: Box | None, rows: Sequence[Affine] = ()
+    ) -> dict[TermColumn, Range]:
+        """As `safe_ranges`, within a box and further rows. A term's own limits count here too."""
+        builder = Builder(self.model.with_box(box or self.model.box))
+        builder.nonpositive += rows
+        ranges = Ranges(builder.build(), self.budget)
+        arguments = ranges.of_each([each.argument for each in terms]) if box else []
+        values = ranges.of_each([Affine.of(each.column) for each in terms]) if box else []
+        if box is None or ranges.is_infeasible:  # then any point will do at which a term is finite
+            return {t: (float(np.clip(1.0, t.term.start, t.term.end)),) * 2 for t in terms}
+        found = {}
+        for each, (low, high), (bottom, top) in zip(terms, arguments, values, strict=True):
+            if each.column not in self.loose:
+                first, last = each.term.preimage(bottom, top)
+                low, high = max(low, first) if first > each.term.start else low, min(high, last)
+            found[each] = float(min(low, high)), float(high)
+        return found
+
+    @cached_property
+    def _true_box(self) -> Box | None:
+        return self.propagator.tightened(self.model.box)
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether the search for ranges has shown that there is no solution."""
+        return self.ranges.is_infeasible or vars(self).get("_true_box", True) is None
+
+
+def _is_finite(each: TermColumn, span: Range) -> bool:
+    """Whether the range is, and the term over it."""
+    low, high = np.clip(span, each.term.start, each.term.end)
+    if math.isinf(high - low) or each.term.needs_range:
+        return math.isfinite(high - low)
+    return bool((np.abs(each.term.image(low, high)) < HUGE).all())

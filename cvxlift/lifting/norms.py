@@ -8,13 +8,13 @@ If Q = F'F, then for any x
 """
 
 from cvxlift.affine import Affine
+from cvxlift.lifting.blocks import INCREASING
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.definitions import Definitions
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.quadratic import norm_entries
-from cvxlift.lifting.rewriting import INCREASING
 from cvxlift.solvers.builder import Builder
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 
 NO_NORM = "it is no positive semidefinite form under a minimised root"
 
@@ -35,7 +35,13 @@ def with_norms(lifted: Lifted, *, binary_forms: bool) -> Lifted:
         return lifted
     builder = Builder(lifted.model)
     builder.cones += [[Affine.of(t.column), *entries] for t, entries in norms.items() if entries]
-    return lifted.extended(builder, terms=[t for t in lifted.terms if t not in norms], norms=norms)
+    return lifted.extended(
+        builder,
+        terms=[each for each in lifted.terms if each not in norms],
+        held={**lifted.held, **dict.fromkeys(norms, "norm of a quadratic form")},
+        loose={*lifted.loose, *(each.column for each in norms)},
+        norms=norms,
+    )
 
 
 def _entries(

@@ -34,6 +34,7 @@ class Product(NamedTuple):
     column: int
     left: Affine
     right: Affine
+    entry: int = 0  # within the block of products that `source` gives
 
     @property
     def factors(self) -> tuple[Affine, Affine]:

@@ -2,90 +2,78 @@
 
 import copy
 from collections.abc import Callable
-from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.binary_operators import MulExpression
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.power import Power, PowerApprox
 from cvxpy.atoms.quad_form import QuadForm
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError
 
-from cvxlift.lifting.expressions import constant_value, flat, inner_problem, is_power
+from cvxlift.lifting.blocks import (
+    DECREASING,
+    INCREASING,
+    NONMONOTONE,
+    ExtremumBlock,
+    ProductBlock,
+    TermBlock,
+)
+from cvxlift.lifting.expansions import NOT_CONIC, expanded, slices
+from cvxlift.lifting.expressions import constant_value, entries_of, flat, inner_problem
 from cvxlift.lifting.notation import describe
 from cvxlift.lifting.quadratic import factor, nearest_factor
-from cvxlift.terms import KINDS, term_of
-from cvxlift.terms.term import Curvature, Term
+from cvxlift.terms import term_of
+from cvxlift.terms.division import DIVISION
+from cvxlift.terms.power import SQUARE
+from cvxlift.terms.table import Table
+from cvxlift.terms.term import Term
 from echelon_support.arrays import Indices
 from echelon_support.errors import InputError
 
-# The monotonicity of the problem in an expression. If it is increasing, a greater value can only
-# raise the cost or break a constraint, and DCP wants the expression convex. If decreasing, concave.
-# Arguments named `sign` hold one of these.
-INCREASING, DECREASING, NONMONOTONE = 1, -1, 0
 BY_SIDE = {"Inequality": (INCREASING, DECREASING), "NonNeg": (DECREASING,), "NonPos": (INCREASING,)}
-
-
-def way_out() -> str:
-    terms = ", ".join(f"{kind.noun}s" for kind in KINDS)
-    return (
-        f"Beyond DCP, a problem may hold {terms}, and products of a binary with a bounded affine "
-        "expression. Give any other term a piecewise-linear form of its own"
-    )
-
-
-class TermBlock(NamedTuple):
-    """`variable` stands for the flattened `source`. It is None for a term left to CVXPY."""
-
-    term: Term
-    source: cp.Expression
-    argument: cp.Expression
-    variable: cp.Variable | None
-    monotonicity: int
-
-
-class ProductBlock(NamedTuple):
-    """Entry i of `variable` stands for `left[pairs[0, i]] * right[pairs[1, i]]`."""
-
-    source: cp.Expression
-    left: cp.Expression
-    right: cp.Expression
-    pairs: Indices
-    variable: cp.Variable
-
-    @property
-    def factors(self) -> tuple[cp.Expression, ...]:
-        """One alone, for a square."""
-        return (self.left,) if self.left is self.right else (self.left, self.right)
+WAYS = {cp.maximum: 1, cp.max: 1, cp.minimum: -1, cp.min: -1}
+WAY_OUT = (
+    "Beyond DCP, a problem may hold functions of one argument, minima, maxima, products and "
+    "divisions. Give any other function of one argument to piecewise.function"
+)
 
 
 class Rewriter:
     """`objective` is minimised. Parameters are taken at their values.
 
     `sources` has the user's constraint for each new one's id. `stand_ins` has, by id, the quadratic
-    forms whose matrices were made definite, and `notes` says so.
+    forms whose matrices were made definite, and `notes` says so. With `lifts_all`, no term is left
+    to CVXPY but those that it makes linear.
     """
 
-    def __init__(self, problem: cp.Problem) -> None:
+    def __init__(self, problem: cp.Problem, *, lifts_all: bool = False) -> None:
         self.terms: list[TermBlock] = []
         self.products: list[ProductBlock] = []
-        self.epigraphs: list[tuple[cp.Variable, cp.Expression]] = []  # of convex arguments
+        self.extrema: list[ExtremumBlock] = []
+        self.epigraphs: list[tuple[cp.Variable, cp.Expression]] = []  # of DCP arguments
         self.constraints: list[cp.Constraint] = []
         self.sources: dict[int, cp.Constraint] = {}
         self.stand_ins: dict[int, cp.Expression] = {}
         self.notes: list[str] = []
         self._done: dict[tuple[int, int, bool], tuple[cp.Expression, cp.Expression]] = {}
+        # Integers may make an argument whole or switch it off, which CVXPY's cone would not use.
+        self._lifts_convex = lifts_all or problem.is_mixed_integer()
         if names := [variable.name() for variable in problem.variables() if variable.is_complex()]:
             raise InputError(f"{names[0]} is complex: give its two parts a variable each")
         sign = DECREASING if isinstance(problem.objective, cp.Maximize) else INCREASING
         self.objective = sign * self._whole(problem.objective.expr, sign)
         for constraint in problem.constraints:
             self._add(constraint)
-        self.constraints += [variable >= convex for variable, convex in self.epigraphs]
+        self.constraints += [v >= e if e.is_convex() else v <= e for v, e in self.epigraphs]
         self._parameters = [
             (each, copy.copy(cp.Constant(each.value).value)) for each in problem.parameters()
         ]
+
+    @property
+    def blocks(self) -> list[TermBlock | ProductBlock | ExtremumBlock]:
+        return [*self.terms, *self.products, *self.extrema]
 
     def require_same_parameters(self) -> None:
         for parameter, value in self._parameters:
@@ -105,9 +93,12 @@ class Rewriter:
     def _whole(self, expression: cp.Expression, sign: int) -> cp.Expression:
         new = self._rewrite(expression, sign, False)
         if not _is_dcp(new, sign):
-            culprit = self._culprit(expression, sign)
-            raise InputError(f"{describe(culprit)} is not convex. {way_out()}")
+            raise self._refusal(expression, sign)
         return new
+
+    def _refusal(self, expression: cp.Expression, sign: int) -> InputError:
+        culprit = describe(self._culprit(expression, sign))
+        return InputError(f"{culprit} has no rewrite where it stands. {WAY_OUT}")
 
     def _culprit(self, expression: cp.Expression, sign: int) -> cp.Expression:
         if not isinstance(expression, Atom):
@@ -142,7 +133,7 @@ class Rewriter:
     ) -> cp.Expression:
         """A problem within the problem joins it, if it has the same direction there."""
         if sign != (DECREASING if isinstance(inner.objective, cp.Maximize) else INCREASING):
-            raise InputError(f"{describe(expression)} is not convex here. {way_out()}")
+            raise InputError(f"{describe(expression)} is not convex here. {WAY_OUT}")
         for constraint in inner.constraints:
             self._add(constraint)
         return self._rewrite(inner.objective.expr, sign, as_affine)
@@ -155,30 +146,47 @@ class Rewriter:
                 f"{describe(atom)} has no value without a solver, so no answer could be checked. "
                 "Write it with other atoms"
             )
-        if (term := term_of(atom)) and term.curvature is Curvature.CONCAVE:
-            return self._concave(term, atom, sign, as_affine)
-        if isinstance(atom, QuadForm) and atom.args[1].is_constant():
-            return self._quadratic_form(atom, sign, as_affine)
         # Fixed first, since the sign of a constant factor decides the monotonicity in the other.
         known = [self._rewrite(a, NONMONOTONE, False) if a.is_constant() else a for a in atom.args]
-        fixed = _with(atom, known)
-        is_product = isinstance(atom, MulExpression) and not any(a.is_constant() for a in known)
-        arguments = [
-            self._rewrite(argument, sign * _sign_in(fixed, position), as_affine or is_product)
-            for position, argument in enumerate(known)
-        ]
-        first, last = arguments[0], arguments[-1]
-        if is_product:
-            if not (first.is_affine() and last.is_affine()):
-                raise InputError(f"{describe(atom)} has a factor that is not affine. {way_out()}")
+        fixed, is_fixed = _with(atom, known), [each.is_constant() for each in known]
+        if isinstance(atom, Power) and (atom.p.parameters() or atom.p.value == 1):
+            power = float(self._rewrite(atom.p, NONMONOTONE, False).value)
+            return self._rewrite(known[0] if power == 1 else known[0] ** power, sign, as_affine)
+        if term := term_of(atom):
+            return self._term(term, atom, sign, as_affine)
+        if isinstance(atom, QuadForm) and is_fixed[1]:
+            return self._quadratic_form(atom, sign, as_affine)
+        if isinstance(atom, DivExpression) and not is_fixed[1]:
+            return self._quotient(atom, fixed, sign)
+        if isinstance(atom, MulExpression) and not any(is_fixed):
+            left, right = (self._affine(known[n], sign * _sign_in(fixed, n)) for n in (0, 1))
             if isinstance(atom, cp.multiply):
-                return self._elementwise(atom, first, last)
-            return self._matrix_product(atom, first, last)
-        new = _with(fixed, arguments)
-        if first.is_affine() and (as_affine or not _is_dcp(new, sign)):
-            products = self._as_products(atom, arguments)
-            return new if products is None else products
-        return new
+                return self._elementwise(atom, left, right, sign)
+            return self._matrix_product(atom, left, right)
+        fits = _fits(fixed, sign) and not isinstance(atom, NOT_CONIC)
+        if type(atom) in WAYS and (as_affine or not fits):
+            return self._extremum(atom, fixed, sign)
+        if isinstance(atom, cp.quad_over_lin) and is_fixed[1]:
+            if as_affine or not fits or (self._lifts_convex and atom.args[0].is_affine()):
+                squares = self._term(SQUARE, cp.square(known[0]), sign, as_affine)
+                return cp.sum(squares, *atom.get_data()) / known[1]
+        elif not fits and (simpler := expanded(fixed)) is not None:
+            return self._rewrite(simpler, sign, as_affine)
+        signs = [sign * _sign_in(fixed, position) for position in range(len(known))]
+        as_affine &= atom.is_atom_affine()
+        return _with(
+            fixed, [self._rewrite(*pair, as_affine) for pair in zip(known, signs, strict=True)]
+        )
+
+    def _affine(self, expression: cp.Expression, sign: int) -> cp.Expression:
+        """As an argument or a factor. What is left to CVXPY gets a variable of its own."""
+        new = self._rewrite(expression, sign, True)
+        if new.is_affine():
+            return new
+        if not _is_dcp(new, sign):
+            raise self._refusal(expression, sign)
+        self.epigraphs.append((cp.Variable(new.size, nonneg=new.is_nonneg()), flat(new)))
+        return cp.reshape(self.epigraphs[-1][0], new.shape, order="F")
 
     def _quadratic_form(self, atom: Atom, sign: int, as_affine: bool) -> cp.Expression:
         """As squares if it is convex. CVXPY's own test and factors fail on rounded matrices."""
@@ -203,7 +211,7 @@ class Rewriter:
         elif rows is not None and not rows.shape[0]:
             total = cp.Constant(0.0)
         elif rows is not None and definite == sign and not as_affine:
-            total = definite * cp.sum_squares(rows @ flat(vector))
+            total = definite * self._rewrite(cp.sum_squares(rows @ flat(vector)), INCREASING, False)
         else:
             total = cp.sum(self._elementwise(atom, flat(vector), matrix @ flat(vector)))
         return cp.reshape(total, atom.shape, order="F")
@@ -214,65 +222,78 @@ class Rewriter:
         is_plain = atom.is_dcp() and not (parameters or atom.variables())
         return atom if is_plain else cp.Constant(constant_value(atom))
 
-    def _concave(self, term: Term, atom: Atom, sign: int, as_affine: bool) -> cp.Expression:
-        """A new variable, unless the term is DCP where it stands."""
-        (original,) = atom.args
-        is_concave = sign == DECREASING and _holds(original.is_concave)
-        argument = self._rewrite(original, sign, not is_concave)
-        is_dcp = sign == DECREASING and argument.is_concave()
-        if is_dcp and not (as_affine and argument.is_affine()):
-            self.terms.append(TermBlock(term, atom, argument, None, sign))
-            return term.expression(argument)
-        argument = flat(argument)
-        if not argument.is_affine():
-            if not (sign == INCREASING and argument.is_convex()):
-                raise InputError(
-                    f"the argument of {describe(atom)} is not affine. Give it a variable of its "
-                    "own, and bound that"
-                )
-            self.epigraphs.append((cp.Variable(atom.size), argument))
-            argument = self.epigraphs[-1][0]
-        variable = cp.Variable(atom.size, nonneg=bool(term.value(term.start) >= 0))
-        self.terms.append(TermBlock(term, atom, argument, variable, sign))
+    def _term(self, term: Term, atom: Atom, sign: int, as_affine: bool) -> cp.Expression:
+        """A new variable, unless CVXPY does as well with the term where it stands."""
+        (original,), inner_sign = atom.args, sign * _sign_in(atom, 0)
+        is_exact = isinstance(atom, cp.abs) or (
+            isinstance(atom, PowerApprox) and atom.approx_error < 1e-15
+        )
+        is_dcp = sign == term.curvature and isinstance(atom, cp.abs | PowerApprox)
+        if is_dcp and is_exact and not as_affine:
+            argument = self._rewrite(original, inner_sign, False)
+            if isinstance(term, Table) or not (self._lifts_convex and argument.is_affine()):
+                self.terms.append(TermBlock(term, atom, argument, None, sign, True))
+                return _with(atom, [argument])
+        else:
+            argument = self._affine(original, inner_sign)
+            if term == SQUARE:  # so that it may join a norm, or be multiplied out for binaries
+                return self._elementwise(atom, argument, argument, sign)
+        variable = cp.Variable(atom.size, nonneg=atom.is_nonneg())
+        self.terms.append(TermBlock(term, atom, flat(argument), variable, sign, is_dcp))
         return cp.reshape(variable, atom.shape, order="F")
 
-    def _as_products(self, atom: Atom, arguments: list[cp.Expression]) -> cp.Expression | None:
-        """A quadratic atom as a sum of products, or None for any other atom."""
-        first, last = arguments[0], arguments[-1]
-        if is_power(atom, 2):
-            return self._elementwise(atom, first, first)
-        if isinstance(atom, cp.quad_over_lin) and last.is_constant():
-            return cp.sum(self._elementwise(atom, first, first), *atom.get_data()) / last
-        return None
+    def _quotient(self, atom: Atom, fixed: Atom, sign: int) -> cp.Expression:
+        """The numerator times a reciprocal. The matrices show the signs that DCP analysis lacks."""
+        numerator, denominator = (self._affine(side, NONMONOTONE) for side in fixed.args)
+        variable = cp.Variable(atom.size, nonneg=fixed.args[1].is_nonneg())
+        way = int(numerator.is_nonneg()) - int(numerator.is_nonpos())
+        own_sign = sign * way * numerator.is_constant()
+        self.terms.append(TermBlock(DIVISION, atom, flat(denominator), variable, own_sign))
+        reciprocal = cp.reshape(variable, atom.shape, order="F")
+        if numerator.is_constant():
+            return cp.multiply(numerator, reciprocal)
+        return self._elementwise(atom, numerator, reciprocal, sign)
 
-    def _elementwise(self, atom: Atom, left: cp.Expression, right: cp.Expression) -> cp.Expression:
-        entries = np.broadcast_arrays(_entries(left), _entries(right))
+    def _extremum(self, atom: Atom, fixed: Atom, sign: int) -> cp.Expression:
+        arguments = [self._affine(argument, sign) for argument in fixed.args]
+        if isinstance(atom, cp.max | cp.min):
+            pieces = slices(atom.copy(arguments))
+        else:
+            places = (np.broadcast_to(entries_of(each), atom.shape) for each in arguments)
+            pieces = [flat(a)[at.ravel("F")] for a, at in zip(arguments, places, strict=True)]
+        variable = cp.Variable(atom.size, nonneg=fixed.is_nonneg())
+        self.extrema.append(ExtremumBlock(atom, pieces, WAYS[type(atom)], variable, sign))
+        return cp.reshape(variable, atom.shape, order="F")
+
+    def _elementwise(
+        self, atom: Atom, left: cp.Expression, right: cp.Expression, sign: int = NONMONOTONE
+    ) -> cp.Expression:
+        entries = np.broadcast_arrays(entries_of(left), entries_of(right))
         pairs = np.array([each.ravel(order="F") for each in entries])
-        return cp.reshape(self._products(atom, left, right, pairs), entries[0].shape, order="F")
+        variable = self._products(atom, left, right, pairs, sign)
+        return cp.reshape(variable, entries[0].shape, order="F")
 
     def _matrix_product(
         self, atom: Atom, left: cp.Expression, right: cp.Expression
     ) -> cp.Expression:
         if max(left.ndim, right.ndim) > 2:
             raise InputError(f"{describe(atom)} multiplies stacks of matrices: take them in turn")
-        rows = np.atleast_2d(_entries(left))
-        columns = _entries(right).reshape(rows.shape[1], -1)
+        rows = np.atleast_2d(entries_of(left))
+        columns = entries_of(right).reshape(rows.shape[1], -1)
         terms = np.broadcast_arrays(rows.T[:, :, None], columns[:, None, :])
         pairs = np.array([each.ravel(order="F") for each in terms])
         summing = sparse.kron(sparse.eye_array(atom.size), np.ones((1, rows.shape[1])), "csr")
-        return cp.reshape(summing @ self._products(atom, left, right, pairs), atom.shape, order="F")
+        variable = self._products(atom, left, right, pairs, NONMONOTONE)
+        return cp.reshape(summing @ variable, atom.shape, order="F")
 
     def _products(
-        self, atom: Atom, left: cp.Expression, right: cp.Expression, pairs: Indices
+        self, atom: Atom, left: cp.Expression, right: cp.Expression, pairs: Indices, sign: int
     ) -> cp.Variable:
-        variable = cp.Variable(pairs.shape[1], nonneg=left.is_nonneg() and right.is_nonneg())
+        is_nonneg = left is right or (left.is_nonneg() and right.is_nonneg())
+        variable = cp.Variable(pairs.shape[1], nonneg=is_nonneg)
         sides = (flat(left),) * 2 if left is right else (flat(left), flat(right))
-        self.products.append(ProductBlock(atom, *sides, pairs, variable))
+        self.products.append(ProductBlock(atom, *sides, pairs, variable, sign))
         return variable
-
-
-def _entries(expression: cp.Expression) -> Indices:
-    return np.arange(expression.size).reshape(expression.shape, order="F")
 
 
 def _with(atom: Atom, arguments: list[cp.Expression]) -> cp.Expression:
@@ -285,6 +306,13 @@ def _sign_in(atom: cp.Expression, position: int) -> int:
     if not isinstance(atom, Atom):
         return 0
     return 1 if _holds(atom.is_incr, position) else -1 if _holds(atom.is_decr, position) else 0
+
+
+def _fits(atom: Atom, sign: int) -> bool:
+    """Whether the atom's own curvature is the one that DCP wants where it stands."""
+    return (sign == DECREASING or _holds(atom.is_atom_convex)) and (
+        sign == INCREASING or _holds(atom.is_atom_concave)
+    )
 
 
 def _holds(test: Callable[..., bool], *arguments: int) -> bool:

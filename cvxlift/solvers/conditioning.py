@@ -13,6 +13,7 @@ import numpy as np
 from cvxlift.solvers import clarabel
 from cvxlift.solvers.builder import SPAN
 from cvxlift.solvers.dispatch import runs_on_clarabel, solve_capped, solve_matrices
+from cvxlift.solvers.first_tangents import with_first_tangents
 from cvxlift.solvers.matrix import Box, MatrixModel
 from cvxlift.solvers.narrowing import narrowed
 from cvxlift.solvers.run import FEASIBILITY_TOLERANCE, Request, SolverRun
@@ -43,6 +44,9 @@ def solve_within(
         is_known = ~np.isnan(near)
         near = np.clip(np.where(is_known, near - origin, 0.0), *model.box)
         model, terms = sized_at(model, near, is_known), float(np.abs(model.cost) @ np.abs(near))
+    if model.separator and model.separator.is_tangent:
+        with request.budget.limited_to(request.budget.remaining / 3):
+            model = with_first_tangents(model, request.budget, may_resize=near is None)
     ones, solve = np.ones(len(origin)), partial(_solve_sized, solver=solver, terms=terms)
     run = solve_capped(model, request.in_units(ones, 1.0, origin), solve)
     return run.from_units(ones, 1.0, origin)

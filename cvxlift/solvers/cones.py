@@ -166,7 +166,7 @@ def without_cones(model: MatrixModel) -> MatrixModel:
 
 def polyhedral(model: MatrixModel) -> MatrixModel:
     """A linear relaxation, in which a cone's radius bounds each entry by itself."""
-    linear = replace(without_cones(model), separator=None)
+    linear = replace(without_cones(model), separator=None, relations=None)
     return linear.with_rows(*Cones.of(model).faces()) if model.cone_sizes else linear
 
 

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from cvxlift.solvers import SOLVERS, clarabel, highs, rounds, solver_named
+from cvxlift.solvers.builder import with_cones
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.outer import Outer, bounded_outer
 from cvxlift.solvers.own_options import own_cutoff
@@ -77,6 +78,8 @@ def runs_on_clarabel(matrices: MatrixModel, solver: str, request: Request) -> bo
 
 def _solve(matrices: MatrixModel, solver: str, request: Request) -> SolverRun:
     chosen = solver_named(solver)
+    if matrices.relations:
+        return importlib.import_module("cvxlift.solvers.minlp").solve(matrices, request)
     if matrices.sos2 and not chosen.takes_sos2:
         raise InputError(f"{chosen.title} gets no SOS2 sets: use SCIP, or another encoding")
     if runs_on_clarabel(matrices, solver, request):
@@ -89,23 +92,30 @@ def _solve(matrices: MatrixModel, solver: str, request: Request) -> SolverRun:
     solve = module.solve if solver.lower() in SOLVERS else partial(module.solve, name=chosen.title)
     if not (matrices.separator or matrices.cone_sizes):
         return solve(matrices, request)
-    if not chosen.takes_cones:
-        return _by_cuts(matrices, request, partial(rounds.solve, solve_milp=solve))
     if chosen.takes_cuts and (matrices.separator or request.cuts_cones):
         return _by_cuts(matrices, request, module.solve_by_cuts)
+    if not chosen.takes_cones or (matrices.separator and with_cones(matrices).separator):
+        return _by_cuts(matrices, request, partial(rounds.solve, solve_milp=solve))
     plain = rounds.with_root_cuts(matrices, request.budget) if matrices.separator else matrices
-    return solve(plain, request)
+    return _on_own_columns(matrices, request, partial(solve, plain))
 
 
 def _by_cuts(
     matrices: MatrixModel, request: Request, solve: Callable[[Outer, Request], SolverRun]
 ) -> SolverRun:
-    outer, keep = bounded_outer(matrices, request.budget), request.on_solution
-    if outer is None:
+    if (outer := bounded_outer(matrices, request.budget)) is None:
         return SolverRun.no_optimum(None, infeasible=True, unbounded=True)
+    return _on_own_columns(matrices, request, partial(solve, outer))
+
+
+def _on_own_columns(
+    matrices: MatrixModel, request: Request, solve: Callable[[Request], SolverRun]
+) -> SolverRun:
+    """For the solve of a model that has further columns."""
+    keep = request.on_solution
 
     def own(solution: Floats) -> Floats:
         return solution[: len(matrices.cost)]
 
-    run = solve(outer, replace(request, on_solution=keep and (lambda x: keep(own(x)))))
+    run = solve(replace(request, on_solution=keep and (lambda x: keep(own(x)))))
     return run if run.solution is None else replace(run, solution=own(run.solution))

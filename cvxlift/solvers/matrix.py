@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cvxlift.affine import Affine
+from cvxlift.solvers.relations import Relations
 from cvxlift.terms.term import AppliedTerm
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.errors import InputError
@@ -63,28 +64,46 @@ class Box(NamedTuple):
 
 
 class Separator(Protocol):
-    """Constraints that reach a solver as cuts: each holds one of `radii` above its `members`."""
+    """Constraints that reach a solver as cuts. Each holds one of `radii` by some of the `members`.
 
-    members: Indices
+    A radius is held from below if its entry of `signs` is 1, and from above if that is -1. The
+    separator `is_tangent` if some of its cuts are tangents, of which there is no end.
+    """
+
     radii: Indices
+    signs: Floats
+    is_tangent: bool
 
-    def cuts(self, x: Floats) -> list[Affine]:
-        """Functions that are at most 0 wherever the constraints hold, and above 0 at `x`."""
+    @property
+    def members(self) -> Indices:
+        """The columns that the radii depend on."""
+
+    def cuts(self, x: Floats, least_depth: float = 0.0) -> list[Affine]:
+        """Functions that are at most 0 wherever the constraints hold, and above 0 at `x`.
+
+        A tangent may be left out if it moves its radius by less than `least_depth` of it.
+        """
+
+    def first_cuts(self, box: Box) -> list[Affine]:
+        """Cuts that are worth having before any solution is known."""
 
     def repaired(self, x: Floats) -> Floats:
-        """`x` with the least radii that its members allow."""
+        """`x` with the radii at the values of their terms."""
 
     def terms(self) -> Mapping[int, AppliedTerm]:
         """What each radius stands for."""
 
-    def cones(self) -> list[list[Affine]]:
-        """The same constraints, each as a radius followed by the entries of a norm."""
+    def write_cones(self, builder: Any) -> Separator | None:
+        """Give a `Builder` the constraints that have cones. Returns the others."""
 
     def in_units(self, unit: Floats) -> Separator:
         """For the model whose columns count in these units."""
 
     def within(self, box: Box) -> Separator | None:
-        """Without the members that a propagated box fixes, or None if it fixes them all."""
+        """Without what a propagated box settles, or None if it settles everything."""
+
+    def moved(self, origin: Floats, is_fixed: Flags) -> Separator:
+        """For the model in x - origin, after `within`. The radii have not moved."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +130,7 @@ class MatrixModel:
     maximise: bool = False
     sos2: tuple[Indices, ...] = ()  # of each set, at most two neighbours differ from 0
     separator: Separator | None = None
+    relations: Relations | None = None
     memo: dict[str, Any] = field(default_factory=dict, repr=False)  # copies share it
 
     @property
@@ -140,7 +160,7 @@ class MatrixModel:
 
     @property
     def is_convex(self) -> bool:
-        return not (self.integer.any() or self.sos2 or self.separator)
+        return not (self.integer.any() or self.sos2 or self.separator or self.relations)
 
     def cones(self) -> Iterator[range]:
         first = self.linear_rows
@@ -238,8 +258,8 @@ def with_row_owners(problem: cp.Problem) -> tuple[MatrixModel, Indices]:
             data, _, inverse = problem.get_problem_data(cp.SCIP, canon_backend=backend)
     except cp.SolverError as error:
         raise InputError(
-            "the problem needs more than linear rows and second-order cones, as exp, log and "
-            "semidefinite matrices do: write those terms as piecewise-linear ones"
+            "the problem needs more than linear rows and second-order cones, as semidefinite "
+            "matrices do"
         ) from error
     stands_for = {twin.id: variable for twin, variable in zip(twins, packed, strict=True)}
     columns, dims, program = len(data["c"]), data["dims"], data["param_prob"]

@@ -47,7 +47,8 @@ def narrowed(model: MatrixModel, box: Box) -> tuple[MatrixModel, Floats]:
         upper=inner.upper,
         integer=model.integer & ~is_fixed,
         unit=np.where(is_tighter, np.minimum(model.unit, inner.reach / SPAN), model.unit),
-        separator=separator,
+        separator=separator and separator.moved(origin, is_fixed),
+        relations=model.relations and model.relations.moved(origin),
     )
     move = partial(_moved, origin=origin, spread=spread, is_fixed=is_fixed)
     result = _with_linear_rows(result, move(linear.rows, -linear.rhs))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cvxlift.affine import Affine
+from cvxlift.affine import Affine, stacked
 from cvxlift.solvers import clarabel
 from cvxlift.solvers.builder import SPAN, Builder
 from cvxlift.solvers.cones import Cones, without_cones
@@ -39,13 +39,24 @@ class Cuts:
         members = model.separator.members if model.separator else empty
         self.members = np.union1d(self.cones.forms.indices, members)
         self.radii = model.separator.radii if model.separator else empty
+        self.signs = model.separator.signs if model.separator else np.zeros(0)
+        self.has_tangents = bool(model.separator and model.separator.is_tangent)
+
+    def first(self) -> list[Affine]:
+        """Cuts that are worth having before any solution is known."""
+        cuts = self._separator.first_cuts(self.model.box) if self._separator else []
+        return Affine.rows_of(*trimmed_cuts(*stacked(cuts, len(self.model.cost)), self.model.box))
 
     def at(self, x: Floats, least_depth: float = 0.0) -> list[Affine]:
         """Functions that are at most 0 at every solution, and above 0 at `x`.
 
         A cone that `x` leaves by less than `least_depth` of its radius gets no cut.
         """
-        cuts = self._separator.cuts(x) if self._separator else []
+        cuts = self._separator.cuts(x, least_depth) if self._separator else []
+        if cuts and self.has_tangents and _has_tiny_weights(cuts):
+            rows, constants = trimmed_cuts(*stacked(cuts, len(x)), self.model.box)
+            biting = np.flatnonzero(rows @ x + constants > VIOLATION / 2)
+            cuts = Affine.rows_of(rows[biting], constants[biting])
         if len(self.cones):
             values = self.cones.at(x)
             u, v, _ = self.cones.split(values)
@@ -63,7 +74,7 @@ class Cuts:
         return _safe(self.model, *self.cones.tangents(values, chosen, LEAST_SLOPE))
 
     def repaired(self, x: Floats) -> Floats:
-        """`x` with the least radii that the separator allows."""
+        """`x` with the separator's radii at the values of their terms."""
         return self._separator.repaired(x) if self._separator else x
 
     def completed(self, x: Floats, budget: Budget) -> Floats | None:
@@ -115,6 +126,11 @@ def bounded_outer(model: MatrixModel, budget: Budget) -> Outer | None:
         floor -= SLACK_UNDER_BOUND * max(abs(floor), 1.0)
         linear = linear.with_rows(sparse.csr_array(-model.cost[None]), np.array([floor]))
     return outer._replace(linear=linear)
+
+
+def _has_tiny_weights(cuts: list[Affine]) -> bool:
+    weights = np.abs(np.concatenate([cut.weights for cut in cuts]))
+    return bool(((weights > 0) & (weights < LEAST_SLOPE)).any())
 
 
 def _safe(

@@ -25,6 +25,7 @@ BROKEN = 1e-7  # of a row's terms: no solution is ruled out for less
 MOST_INTEGER_MARGIN = 1e-3
 VANISHING = 1e-40  # all that is left of a rounding error that each pass has shrunk
 NEGLIGIBLE = 1e-9  # of a column's range
+HUGE = 1e100  # sums of bounds under this cannot overflow
 
 
 class Activity(NamedTuple):
@@ -124,18 +125,21 @@ class Propagator:
         if not len(own := np.concatenate([self._terms, self._copies])):
             return box
         (low, negated), count = np.split(least[self._ends[4] :], 2), len(self._terms)
-        bottom, top = self._functions.value(low[:count]), self._functions.value(-negated[:count])
+        bottom, top = self._functions.image(low[:count], -negated[:count])
+        bottom, top = np.minimum(bottom, HUGE), np.maximum(top, -HUGE)  # at a pole
         low = np.r_[bottom - ROUNDING * np.abs(bottom), np.minimum(low[count:], 0)]
         high = np.r_[top + ROUNDING * np.abs(top), np.maximum(-negated[count:], 0)]
+        low[low < -HUGE], high[high > HUGE] = -math.inf, math.inf
         ends = (np.clip(end, box.lower[own], box.upper[own]) for end in (low, high))
         return box.with_ends(own, *ends)
 
     def _limits(self, least: Floats, box: Box, cutoff: float) -> Floats:
         """The most that each function may be."""
-        ends, own, inverse = self._ends, self._terms, self._functions.inverse
+        ends, own = self._ends, self._terms
         low, high = _cone_limits(self._cones, least[ends[2] : ends[3]], -least[ends[3] : ends[4]])
         free = np.full(len(self._copies), math.inf)
-        arguments = inverse(box.upper[own]), free, -inverse(box.lower[own]), free
+        first, last = self._functions.preimage(box.lower[own], box.upper[own])
+        arguments = last, free, -first, free
         return np.concatenate([np.zeros(ends[1]), [cutoff], high, -low, *arguments])
 
     def _implied(

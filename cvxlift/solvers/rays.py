@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvxlift.solvers.builder import SPAN
+from cvxlift.affine import Affine
+from cvxlift.solvers.builder import SPAN, Builder, with_cones
 from cvxlift.solvers.cones import Cones, without_cones
 from cvxlift.solvers.dispatch import solve_matrices
 from cvxlift.solvers.matrix import Box, MatrixModel
@@ -19,9 +20,17 @@ NOISE = 1e-7  # of a column's unit
 HOLDS, FALLS = 1e-8, 1e-6  # of a row's terms along the ray, and of the objective's
 
 
-def has_ray(model: MatrixModel, box: Box, budget: Budget) -> bool:
-    """Whether some direction lowers the cost and breaks nothing, however far it is followed."""
-    model = scaled(replace(model.with_box(box), separator=None, sos2=()))[0]
+def has_ray(model: MatrixModel, box: Box, fixed: list[Affine], budget: Budget) -> bool:
+    """Whether some direction lowers the cost and breaks nothing, however far it is followed.
+
+    It must not change the `fixed` functions: those of the terms that the model leaves open.
+    """
+    model = with_cones(model.with_box(box))
+    builder = Builder(replace(model, separator=None, relations=None, sos2=()))
+    builder.zero += fixed
+    for column, each in (model.separator.terms() if model.separator else {}).items():
+        builder.zero += [Affine.of(column), each.argument]
+    model = scaled(builder.build())[0]
     cones, linear = Cones.of(model), without_cones(model)
     steps = Box(*(np.where(np.isinf(end), np.sign(end) * SPAN, 0.0) for end in model.box))
     rhs = np.where(np.isinf(linear.rhs), math.inf, 0.0)

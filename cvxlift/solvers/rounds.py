@@ -96,7 +96,7 @@ def lifts_bound(model: MatrixModel, rows: list[Affine], gain: float, budget: Bud
 
 
 def with_root_cuts(model: MatrixModel, budget: Budget) -> MatrixModel:
-    """Cones in place of a scaled model's separator, beside the cuts that its LP needs."""
+    """As `with_cones`, for a scaled model, and with the cuts that its LP needs."""
     relaxation = Relaxation(Outer.of(model), budget)
     with budget.limited_to(budget.remaining / 2):
         relaxation.at_root()

@@ -47,6 +47,7 @@ def scaled(model: MatrixModel, objective: float = math.inf) -> tuple[MatrixModel
         upper=model.upper / unit,
         unit=np.ones(len(unit)),
         separator=model.separator and model.separator.in_units(unit),
+        relations=model.relations and model.relations.in_units(unit),
     )
     if model.cone_sizes:
         cones = Cones.of(model)

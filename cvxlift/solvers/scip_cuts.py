@@ -1,6 +1,7 @@
 """Our cuts, for terms and cones, inside SCIP's tree."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 
 from cvxlift.affine import Affine
 from cvxlift.solvers.outer import Outer
+from cvxlift.solvers.rounds import Relaxation
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget, interrupted
 
@@ -49,7 +51,9 @@ def add_cuts(
     model.addPyCons(model.createCons(handler, "terms", propagate=False))
     timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE | SCIP_HEURTIMING.BEFORENODE
     model.includeHeur(_Repair(handler, budget), "radii", "raises the radii", "R", timingmask=timing)
-    model.setParams(SETTINGS | (FOR_CONES if len(outer.cuts.cones) else {}))
+    model.setParams(
+        SETTINGS | (FOR_CONES if len(outer.cuts.cones) or outer.cuts.has_tangents else {})
+    )
 
 
 class _Handler(pyscipopt.Conshdlr):
@@ -80,8 +84,9 @@ class _Handler(pyscipopt.Conshdlr):
         both = positive + negative
         for column in self.separator.members.tolist():
             self.model.addVarLocksType(self.columns[column], locktype, both, both)
-        for column in self.separator.radii.tolist():
-            self.model.addVarLocksType(self.columns[column], locktype, positive, negative)
+        for column, sign in zip(self.separator.radii.tolist(), self.separator.signs, strict=True):
+            down, up = (positive, negative) if sign > 0 else (negative, positive)
+            self.model.addVarLocksType(self.columns[column], locktype, down, up)
 
     def conssepalp(self, *_: Any) -> dict[str, int]:
         return self.guarded(lambda: self._cut(SCIP_RESULT.DIDNOTFIND), SCIP_RESULT.DIDNOTRUN)
@@ -149,8 +154,10 @@ class _Repair(pyscipopt.Heur):
         for raised in map(handler.separator.repaired, candidates):
             if matrices.cost_at(raised) >= model.getPrimalbound():
                 continue
-            x = self._within_cones(raised) if len(handler.separator.cones) else raised
-            if x is None or (matrices.rows @ x - matrices.rhs > 1e-6).any():
+            x, cuts = raised, handler.separator
+            if len(cuts.cones) or (cuts.has_tangents and not self._fits(x)):
+                x = self._completion(raised)
+            if x is None or not self._fits(x):
                 continue
             solution = model.createOrigSol(self)
             for column in np.flatnonzero(x).tolist():
@@ -159,11 +166,22 @@ class _Repair(pyscipopt.Heur):
                 result = SCIP_RESULT.FOUNDSOL
         return result
 
-    def _within_cones(self, x: Floats) -> Floats | None:
+    def _fits(self, x: Floats) -> bool:
+        matrices = self.handler.outer.linear
+        at = matrices.rows @ x
+        return not ((at > matrices.rhs + 1e-6) | (at < matrices.row_lower - 1e-6)).any()
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        return Relaxation(self.handler.outer, self.budget)
+
+    def _completion(self, x: Floats) -> Floats | None:
         """The best solution with the same integers. That takes LPs, so only so many are tried."""
         key = (x[self.handler.outer.linear.integer].round() + 0.0).tobytes()
         allowed = FIRST_COMPLETIONS + self.model.getNTotalNodes() / NODES_PER_COMPLETION
         if key in self._completed or len(self._completed) >= allowed:
             return None
         self._completed.add(key)
+        if self.handler.separator.has_tangents:
+            return self._relaxation.completed(x)[1]
         return self.handler.separator.completed(x, self.budget)

@@ -24,7 +24,7 @@ class _Spread(NamedTuple):
 
 def why_unproven(lifted: Lifted) -> str:
     """A sentence on the widest row or term, and one on what to do."""
-    model, terms, products, owners = lifted.canonical
+    model, terms, products, _, owners = lifted.canonical
     width, sources = len(model.cost), lifted.rewriter.sources
     reach = lifted.ranges.box.reach[:width]
     own = np.flatnonzero(np.isin(owners, list(sources)))

@@ -25,11 +25,10 @@ def best_neighbour(search: Search, x: Floats, most_error: float) -> Candidate | 
     lifted, best, cost = search.lifted, None, search.cost
     if search.budget.stop_reason or not lifted.model.integer[lifted.own_columns].any():
         return None
-    x = x.copy()
-    x[lifted.term_columns] = lifted.true_values(x)
-    moves = _allowed(lifted, x, _with_terms(lifted, x, _moves(lifted, x, search.budget.seed)))
+    x = lifted.graph.filled(x)
+    moves = allowed_moves(lifted, x, search.budget.seed)
     count = int(np.clip(MOST_STEPS // lifted.checker.steps, LEAST_PRICED, MOST_PRICED))
-    # The lifted cost leaves out what a move does to products and to CVXPY's own columns.
+    # The lifted cost leaves out what a move does to CVXPY's own columns.
     chosen = np.argsort(moves @ lifted.model.cost, kind="stable")[:count]
     is_small = lifted.model.rows.nnz <= MOST_ENTRIES_TO_COMPLETE
     completed = MOST_COMPLETED * (is_small and not lifted.is_discrete)
@@ -44,6 +43,11 @@ def best_neighbour(search: Search, x: Floats, most_error: float) -> Candidate | 
             if point.verdict.error <= most_error and -math.inf < value < cost:
                 best, cost = point, value
     return best
+
+
+def allowed_moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
+    """From a filled `x`, each with what it does to the terms and the products."""
+    return _allowed(lifted, x, lifted.graph.followed(x, _moves(lifted, x, seed)))
 
 
 def _moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
@@ -67,20 +71,12 @@ def _moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.vstack([unit[up], -unit[down], swaps], format="csr"))
 
 
-def _with_terms(lifted: Lifted, x: Floats, moves: sparse.csr_array) -> sparse.csr_array:
-    """The moves, with what each does to the terms' columns."""
-    change, own = (moves @ lifted.arguments[0].T).tocoo(), lifted.term_columns
-    after = lifted.functions.value(lifted.arguments_at(x)[change.col] + change.data, change.col)
-    rise = after - x[own][change.col]
-    return moves + sparse.csr_array((rise, (change.row, own[change.col])), moves.shape)
-
-
 def _allowed(lifted: Lifted, x: Floats, moves: sparse.csr_array) -> sparse.csr_array:
     """The moves that break no row of the problem's own integers and of their terms."""
     model = without_cones(lifted.model)
     is_other = np.ones(len(x), bool)
     is_other[lifted.own_columns] = ~model.integer[lifted.own_columns]
-    is_other[lifted.term_columns] = abs(lifted.arguments[0]) @ is_other > 0
+    is_other[lifted.term_columns] = abs(lifted.open_terms.rows) @ is_other > 0
     plain: Indices = np.flatnonzero(abs(model.rows) @ is_other == 0)
     rows = model.rows[plain]
     change, at = (moves @ rows.T).tocoo(), rows @ x

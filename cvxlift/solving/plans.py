@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cvxlift.affine import Affine
 from cvxlift.solvers.cones import Cones
 from cvxlift.solvers.matrix import Box, MatrixModel
 from cvxlift.solvers.propagation import Propagator
@@ -13,7 +14,7 @@ from cvxlift.solving.diagnosis import why_unproven
 from cvxlift.solving.polishing import rounded, with_integers_of
 from cvxlift.solving.search import Search
 from cvxlift.solving.splitting import broken_rows, with_leaks_switched
-from echelon_support.arrays import Floats
+from echelon_support.arrays import Floats, Indices
 
 HOLDS = 1e-9  # of a row's terms
 
@@ -44,6 +45,19 @@ class ExactPlan:
         """The best solution, and the size of the objective's terms there."""
         best = self.search.best
         return best and (best.x, best.verdict.size)
+
+    @property
+    def sized_columns(self) -> Indices:
+        """Those to which the plan's model gives units that a solution must not change."""
+        return self.search.lifted.term_columns
+
+    @property
+    def open_functions(self) -> list[Affine]:
+        """The columns, arguments and factors of what `base` may hold only in part."""
+        lifted = self.search.lifted
+        inputs = [(each.column, [each.argument]) for each in lifted.terms]
+        inputs += [(each.column, list(each.factors)) for each in lifted.open_products]
+        return [function for column, own in inputs for function in (Affine.of(column), *own)]
 
     def written(self, box: Box) -> MatrixModel:
         """The model for this box on the columns of `base`, which come first."""

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -15,9 +14,7 @@ import numpy as np
 from cvxlift.formats.file_names import legal_columns
 from cvxlift.formats.model_files import write_model
 from cvxlift.lifting.canonical import TermColumn
-from cvxlift.lifting.expressions import entry_suffix
 from cvxlift.lifting.lifted import Lifted
-from cvxlift.lifting.notation import describe
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solvers.rounds import with_root_cuts
@@ -27,8 +24,11 @@ from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.proving import prove
 from cvxlift.solving.search import Search
 from cvxlift.solving.solution import Solution
+from cvxlift.solving.treatments import TermRow, Treatment, frame_of, term_rows
+from cvxlift.terms.power import SQUARE_ROOT
 from echelon_support.budget import Budget, catching_interrupts
 from echelon_support.display import Displayed
+from echelon_support.errors import InputError
 from echelon_support.keywords import keywords
 from echelon_support.plots import Bars
 from echelon_support.progress import live_progress
@@ -40,13 +40,6 @@ if TYPE_CHECKING:
 
 TRIAL_SHARE = 0.1  # of a solve's time
 TRIAL_SECONDS = 2.0  # if the model is wanted before any solve
-
-
-class Treatment(NamedTuple):
-    """How a term is written, and the most by which that differs from it."""
-
-    name: str
-    max_error: float = 0.0
 
 
 class Written(NamedTuple):
@@ -71,9 +64,11 @@ class Reformulation(Displayed):
     ----------
     problem : cvxpy.Problem
         A DCP problem over the same variables, for any solver that CVXPY knows.
+    terms : pandas.DataFrame
+        Each `term`, the range of its argument from `low` to `high`, its `treatment`, and its
+        `max_error` in the unit of the term. A term on its convex side needs no range, and has none.
     roots : pandas.DataFrame
-        Each `root`, the range of its argument from `low` to `high`, its `treatment`, and its
-        `max_error` in the unit of the root.
+        The square roots among `terms`. Its first column is called `root`.
     """
 
     def __init__(
@@ -95,23 +90,34 @@ class Reformulation(Displayed):
     def problem(self) -> cp.Problem:
         """See the class."""
         model, unit = self._portable()
-        return to_problem(model, self._lifted.variables, unit)[0]
+        problem, x = to_problem(model, self._lifted.variables, unit)
+        if not model.separator:
+            return problem
+        rows = []
+        signs = dict(zip(model.separator.radii.tolist(), model.separator.signs, strict=True))
+        for column, (term, argument, factor) in model.separator.terms().items():
+            sign = signs[column]
+            is_convex = sign == term.curvature
+            value = term.expression(argument.weights @ x[argument.columns] + argument.constant, cp)
+            if value is None or not is_convex:
+                raise self._without_cone(column)
+            rows.append(int(term.curvature) * (factor * value - x[column]) <= 0)
+        return cp.Problem(problem.objective, problem.constraints + rows)
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """See the class."""
+        return frame_of(self._rows)
 
     @cached_property
     def roots(self) -> pd.DataFrame:
         """See the class."""
-        import pandas as pd
+        roots = [row for row in self._rows if row.of.term == SQUARE_ROOT]
+        return frame_of(roots).rename(columns={"term": "root"})
 
-        lifted = self._lifted
-        sources = {id(block.source): block.source for block in lifted.rewriter.terms}
-        text = cache(lambda key: describe(sources[key]))  # a vector's entries share one
-
-        def name(each: TermColumn) -> str:
-            return text(id(each.source)) + entry_suffix(each.source, each.entry)
-
-        rows = [(name(each), *lifted.range_of(each), *how) for each, how in self._treated().items()]
-        rows += [(name(each), math.nan, math.nan, how, 0.0) for each, how in lifted.settled.items()]
-        return pd.DataFrame(rows, columns=["root", "low", "high", "treatment", "max_error"])
+    @cached_property
+    def _rows(self) -> list[TermRow]:
+        return term_rows(self._lifted, self._treated())
 
     @keywords(ProblemOptions)
     def solve(self, *, progress: bool = False, **options: Unpack[ProblemKeywords]) -> Solution:
@@ -141,20 +147,18 @@ class Reformulation(Displayed):
 
     def _facts(self) -> dict[str, Any]:
         size = self._model.size
-        facts = {"method": self._settings["method"], "roots": len(self.roots)}
+        facts = {"method": self._settings["method"], "terms": len(self.terms)}
         return facts | {"variables": size.variables, "binaries": size.binaries}
 
     def _table(self) -> pd.DataFrame:
-        return self.roots
+        return self.terms
 
     def _picture(self) -> Bars:
         """Each term's worst error, or its greatest value if all are exact."""
-        terms, values = self._treated(), self.roots["max_error"]
+        values = self.terms["max_error"]
         if is_exact := not values.any():
-            tops = [each.term.value(self._lifted.range_of(each)[1]) for each in terms]
-            values = self.roots["high"].copy()
-            values[: len(tops)] = tops
-        names = (f"{number}: {name}" for number, name in enumerate(self.roots["root"]))
+            values = [row.of.term.image(row.low, row.high)[1] for row in self._rows]
+        names = (f"{number}: {name}" for number, name in enumerate(self.terms["term"]))
         measure = "Greatest value of the term" if is_exact else "Worst error of the term"
         return Bars(dict(zip(names, values, strict=True)), measure)
 
@@ -166,9 +170,11 @@ class Reformulation(Displayed):
         Raises
         ------
         InputError
-            For another ending, or a file that cannot be written.
+            For another ending, a file that cannot be written, or a term that has no cone.
         """
         model, unit = self._portable()
+        if model.separator:
+            raise self._without_cone(int(model.separator.radii[0]))
         own = np.ones(len(unit))
         for _, columns in self._lifted.columns:
             own[columns] = 1 / unit[columns]
@@ -184,8 +190,14 @@ class Reformulation(Displayed):
     def _check_solver(self, solver: str | None) -> None:
         """Raise `InputError` if this solver cannot take the model."""
 
+    def _without_cone(self, column: int) -> InputError:
+        return InputError(
+            f"{self._lifted.all_terms[column]} has no second-order cone, and is held by cuts that "
+            "only solve adds. piecewise.approximate(problem) gives a model that any solver takes"
+        )
+
     def _portable(self) -> tuple[MatrixModel, np.ndarray]:
-        """The scaled model as rows and cones alone, with the user's objective, and its units."""
+        """The scaled model with cones wherever it has them, with the user's objective, and its units."""
         model, unit, cost_unit = scaled(self._plain_model())
         if model.separator:
             model = with_root_cuts(model, Budget())

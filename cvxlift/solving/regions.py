@@ -131,7 +131,7 @@ class Regions:
             model = replace(model, cost=np.zeros(len(model.cost)), offset=0.0)
         run = self._solved(model, box, region, found)
         if run.unbounded:
-            self.has_ray = has_ray(model, _extended(box, model), search.budget)
+            self.has_ray = has_ray(model, _extended(box, model), plan.open_functions, search.budget)
             return self._close(bound, "unbounded")
         self.is_certified &= run.is_certified
         bound = max(bound, cutoff if run.infeasible else min(run.bound, cutoff))
@@ -153,7 +153,7 @@ class Regions:
         if near is not None:  # the terms and what is written for them keep their own units
             known = len(search.lifted.unit)
             near = np.r_[near[:known], np.full(len(model.cost) - known, np.nan)]
-            near[search.lifted.term_columns] = np.nan
+            near[plan.sized_columns] = np.nan
         request: dict[str, Any] = {
             "gap": max(region.gap, search.budget.gap / 2),
             "cutoff": self._cutoff,
@@ -164,7 +164,7 @@ class Regions:
         solver = search.solver_for(model)
         if self._care is not Care.NONE:
             is_scips = (solver == "highs") == (self._care is Care.OTHER_SOLVER)
-            solver = "scip" if is_scips or model.sos2 else "highs"
+            solver = "scip" if is_scips or model.sos2 or model.relations else "highs"
             request |= {"is_careful": True, "solver_options": {}}
         whole = _extended(box, model)
         self.last_run = search.solve(model, whole, near, solver, **plan.request | request)

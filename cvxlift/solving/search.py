@@ -58,15 +58,17 @@ class Search:
         self.objective, self.objective_bound = math.inf, -math.inf
         self.stopped_by = StopReason.MODEL_SOLVED
         self.size, self.solver = lifted.model.size, options.solver
-        self.is_unbounded, self.notes = False, list(lifted.rewriter.notes)
+        self.is_unbounded, self.notes = False, list(lifted.notes)
         self._is_continuous = lifted.by_variable(np.where(lifted.model.integer, 0.0, 1.0))
         self._limit = budget.time_limit
         weights = np.abs(lifted.model.cost) * np.minimum(lifted.unit, 1.0)
         self._least_term = float(weights[weights > 0].min()) if weights.any() else 0.0
 
     def solver_for(self, model: MatrixModel) -> str:
-        is_milp = not (model.cone_sizes or model.separator or model.sos2)
-        return self.options.solver or ("highs" if is_milp else "scip")
+        """HiGHS takes a MILP. It also takes tangents where no tree is needed, and checks their bound."""
+        needs_tree = model.separator and model.integer.any()
+        is_scips = needs_tree or model.cone_sizes or model.sos2 or model.relations
+        return self.options.solver or ("scip" if is_scips else "highs")
 
     def solve(
         self, model: MatrixModel, box: Box, near: Floats | None, solver: str, **request: Any
@@ -195,10 +197,13 @@ class Search:
             return
         x, own = np.clip(x, *box), lifted.term_columns
         moving = own[(box.width > EXACT * box.reach)[own]]
-        box.upper[moving] = lifted.model.upper[moving]  # a tangent lies above its term
+        for end, widest in zip(
+            box, lifted.model.box, strict=True
+        ):  # a tangent leaves its term's range
+            end[moving] = widest[moving]
         for _ in range(MOST_DESCENTS if len(moving) else 1):
-            near = x.copy()
-            near[own] = lifted.true_values(x)
+            near, values = x.copy(), lifted.open_terms.values_at(x)
+            near[own] = np.where(np.isfinite(values), values, np.nan)
             run = self.complete(with_tangents(lifted, x), box, near)
             size = np.abs(lifted.model.cost) @ np.abs(x)
             if run.solution is None or run.objective >= value - LEAST_DESCENT * size:

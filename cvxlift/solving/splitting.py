@@ -76,13 +76,17 @@ def parts_of(
         is_free[len(lifted.unit) :] = False
     if (column := _heaviest_integer(lifted, model, x, is_free)) is not None:
         return _around(box, column, x[column])
-    own, heights = lifted.term_columns, lifted.true_values(x)
-    shortfall = np.where(box.width[own] > BARELY * abs(heights), heights - x[own], 0.0) * is_exact
-    is_far_wider = (shortfall > CLEARLY * heights) & (box.width[own] > FAR_WIDER * abs(heights))
+    own, heights = lifted.term_columns, lifted.open_terms.values_at(x)
+    heights = np.where(np.isfinite(heights), heights, x[own])
+    widths = np.where(np.isinf(box.width[own]), WIDEST * (1 + abs(heights)), box.width[own])
+    shortfall = np.where(widths > BARELY * abs(heights), lifted.open_terms.shortfalls(x), 0.0)
+    shortfall = np.nan_to_num(shortfall) * is_exact
+    is_far_wider = (shortfall > CLEARLY * abs(heights)) & (widths > FAR_WIDER * abs(heights))
     if is_far_wider.any():
         worst = int(np.argmax(shortfall * is_far_wider))
-        geometric_mean = math.sqrt(abs(heights[worst]) * box.width[own[worst]])
-        return _cut_at(box, own[worst], [geometric_mean])
+        geometric_mean = math.sqrt((abs(heights[worst]) or shortfall[worst]) * widths[worst])
+        if parts := _cut_at(box, own[worst], [-geometric_mean, geometric_mean]):
+            return parts
     if len(free := np.flatnonzero(is_free)):
         if len(wide := free[(box.lower[free] != 0) | (box.upper[free] != 1)]):
             return _around(box, widest := wide[np.argmax(box.width[wide])], x[widest])
@@ -91,7 +95,7 @@ def parts_of(
     if not len(own) or shortfall.max() <= 0:
         return []
     worst = int(np.argmax(shortfall))
-    window = WINDOW * box.width[own[worst]]
+    window = WINDOW * widths[worst]
     return _cut_at(box, own[worst], [heights[worst] - window, heights[worst] + window])
 
 
@@ -102,9 +106,8 @@ def _heaviest_integer(lifted: Lifted, model: MatrixModel, x: Floats, is_free: Fl
     leaks = _leaks(model, x, (broken > CLEARLY) | (is_wide & (broken > BARELY)))
     if (is_open := is_free[leaks.col]).any():
         return int(leaks.col[is_open][np.argmin(np.abs(leaks.data[is_open]))])
-    rows, width = lifted.arguments[0], len(lifted.unit)
-    paid_for = lifted.functions.inverse(x[lifted.term_columns])
-    is_short = paid_for < (1 - BARELY) * lifted.arguments_at(x)
+    terms, width = lifted.open_terms, len(lifted.unit)
+    rows, is_short = terms.rows, terms.shortfalls(x) > BARELY / 2 * np.abs(x[terms.columns])
     for functions in (rows[np.flatnonzero(is_short)], sparse.csr_array(model.cost[None, :width])):
         wide = functions[np.flatnonzero(_is_wide(functions, is_free[:width]))].tocoo()
         if (is_open := is_free[wide.col]).any():

@@ -20,5 +20,11 @@ KINDS = Term.__subclasses__()
 
 
 def term_of(expression: cp.Expression) -> Term | None:
-    """The term that an expression applies to its one argument, if it applies any."""
-    return next(filter(None, (kind.recognise(expression) for kind in KINDS)), None)
+    """The term that an expression applies to its one argument, if it applies any.
+
+    A user's own curve carries its term with it.
+    """
+    if len(expression.args) != 1:
+        return None
+    own = getattr(expression, "term", None)
+    return own or next(filter(None, (kind.recognise(expression) for kind in KINDS)), None)

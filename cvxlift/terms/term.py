@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -17,67 +18,162 @@ if TYPE_CHECKING:
 
     from cvxlift.affine import Affine
 
+BISECTIONS = 60
+SAMPLES = 512
+ROUNDING = 1e-14  # of a term's value
 
-class Curvature(Enum):
-    CONCAVE = auto()
-    CONVEX = auto()
+
+class Curvature(IntEnum):
+    """Its value is the side on which the term is convex: 1 for y >= f(x), and -1 for y <= f(x)."""
+
+    CONCAVE = -1
+    MIXED = 0
+    CONVEX = 1
+
+
+class PowerCone(NamedTuple):
+    """|w| <= u^share v^(1 - share), with u, v >= 0 and 0 < share < 1."""
+
+    w: Affine
+    u: Affine
+    v: Affine
+    share: float
+
+
+class Lattice(NamedTuple):
+    """The values `origin + k step`, for whole k."""
+
+    origin: float
+    step: float
 
 
 @dataclass(frozen=True)
 class Term(ABC):
-    """A rising function f of one argument. Its methods take numbers or arrays, entry by entry.
+    """A function f of one argument. Its methods take numbers or arrays, entry by entry.
 
-    Its domain runs from `start` upwards, and f(start) is finite. Messages call it by its `noun`.
+    Its domain runs from `start` to `end`, and f may be infinite at either. Messages call it by its
+    `noun`. A term that `needs_range` is of use only after `over`.
     """
 
     noun: ClassVar[str]
-    curvature: ClassVar[Curvature]
-    start: ClassVar[float]
+
+    @property
+    @abstractmethod
+    def curvature(self) -> Curvature:
+        """Over the whole domain."""
+
+    @property
+    def start(self) -> float:
+        return -math.inf
+
+    @property
+    def end(self) -> float:
+        return math.inf
+
+    @property
+    def turns(self) -> tuple[float, ...]:
+        """Every point at which f has a local minimum or maximum."""
+        return ()
+
+    @property
+    def bends(self) -> tuple[float, ...]:
+        """The points between which f is either convex or concave."""
+        return ()
+
+    @property
+    def needs_range(self) -> bool:
+        return False
 
     @classmethod
-    @abstractmethod
     def recognise(cls, expression: cp.Expression) -> Term | None:
         """The term of this kind that the expression applies, or None."""
+        return None
 
-    @abstractmethod
-    def expression(self, argument: cp.Expression) -> cp.Expression:
-        """f in CVXPY."""
+    def expression(self, x: Any, library: Any) -> Any:
+        """f in `library`, which is CVXPY or PySCIPOpt. None if that cannot state it."""
+        return None
 
     @abstractmethod
     def value(self, x: Any) -> Any:
-        """f(x). Rounding may put x under `start`, and then it counts as `start`."""
+        """f(x). Rounding may put x outside the domain, and then it counts as the nearer end."""
 
     @abstractmethod
     def slope(self, x: Any) -> Any:
-        """f'(x), for x above `start`."""
+        """f'(x), which may be infinite at an end of the domain."""
 
-    @abstractmethod
-    def inverse(self, y: Any) -> Any:
-        """The x with f(x) = y, or `start` if y lies under every value."""
+    def over(self, low: float, high: float, lattice: Lattice | None) -> Term:
+        """The term for an argument with these values. Raises `ValueError` if there is none."""
+        return self
 
-    @abstractmethod
-    def with_slope(self, slope: Any) -> Any:
-        """The x with f'(x) = slope."""
+    def preimage(self, bottom: Any, top: Any) -> tuple[Any, Any]:
+        """A range that holds every x with f(x) from `bottom` to `top`."""
+        return self.start, self.end
 
-    @abstractmethod
-    def balanced(self, low: float, high: float, segments: int) -> Floats:
-        """Breakpoints whose chords have nearly equal errors: equal steps of ∫ sqrt|f''(x)| dx."""
+    def cone(self, y: Affine, x: Affine, one: Affine) -> PowerCone | None:
+        """y on the convex side of `one * f(x / one)`, or None if f has no such cone."""
+        return None
+
+    def nearest_jump(self, x: Any) -> Any:
+        """NaN if f has none."""
+        return math.nan
 
     def rise(self, x: Any, step: Any) -> Any:
         """f(x + step) - f(x). A kind may know a form in which small steps do not cancel."""
         return self.value(x + step) - self.value(x)
 
-    def cone(self, y: Affine, x: Affine, size: float) -> list[Affine] | None:
-        """y <= f(x) as a radius and the entries of its norm, or None if f has no such cone.
+    def tangent(self, x: Any) -> tuple[Any, Any]:
+        """The slope and the height at x of a line that does not cross f there."""
+        return self.slope(x), self.value(x)
 
-        `size` is about the greatest value that y takes.
-        """
-        return None
+    def image(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """The least and the greatest value from `low` to `high`."""
+        inner = [np.clip(turn, low, high) for turn in self.turns]
+        values = np.array([self.value(x) for x in (low, high, *inner)])
+        return values.min(axis=0), values.max(axis=0)
 
-    @classmethod
-    def relabel(cls, text: str) -> str:
-        """An expression as CVXPY prints it, with this kind of term as users write it."""
-        return text
+    def slopes(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """The least and the greatest slope from `low` to `high`."""
+        if not self.curvature:
+            return -math.inf, math.inf
+        ends = [self.slope(np.clip(x, self.start, self.end)) for x in (low, high)]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def with_slope(self, slope: Floats, low: Floats, high: Floats) -> Floats:
+        """The x with f'(x) = slope, or the nearer end. f must not bend from `low` to `high`."""
+        is_convex = self.slope(high) >= self.slope(low)
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            is_left = (self.slope(middle) < slope) == is_convex
+            low, high = np.where(is_left, middle, low), np.where(is_left, high, middle)
+        return (low + high) / 2
+
+    def balanced(self, low: float, high: float, segments: int) -> Floats:
+        """Breakpoints whose chords have nearly equal errors: equal steps of ∫ sqrt|f''(x)| dx."""
+        x = samples(low, high, SAMPLES)
+        if len(x) < 3:
+            return np.linspace(low, high, segments + 1)
+        widths = np.diff(x)
+        change = np.pad(np.abs(np.diff(np.diff(self.value(x)) / widths)), 1, "edge")
+        weights = np.sqrt((change[:-1] + change[1:]) * widths)
+        # A little weight everywhere keeps the points apart where f is straight.
+        weights += 1e-6 * (weights.sum() or 1.0) * widths / (high - low)
+        total = np.append(0.0, np.cumsum(weights))
+        return np.interp(np.linspace(0, total[-1], segments + 1), total, x)
+
+
+def samples(low: float, high: float, count: int) -> Floats:
+    """Equal steps, and ever shorter ones towards both ends, where a term may be steep."""
+    near = np.geomspace(1e-9, 1 / count, 24, endpoint=False)
+    shares = np.concatenate([np.linspace(0, 1, count + 1), near, 1 - near])
+    return np.unique(np.clip(low + (high - low) * shares, low, high))
+
+
+def widened(bottom: Any, top: Any) -> tuple[Any, Any]:
+    """By the rounding error of a term's value."""
+    return (
+        bottom * (1 - ROUNDING * np.sign(bottom)),
+        top * (1 + ROUNDING * np.sign(top)),
+    )
 
 
 class AppliedTerm(NamedTuple):
@@ -92,22 +188,49 @@ class TermVector:
     """Applies each term to its own entry of a vector. `at` says whose the entries are instead."""
 
     def __init__(self, applied: Sequence[AppliedTerm]) -> None:
-        self._terms = list(dict.fromkeys(each.term for each in applied))
-        self._kind = np.array([self._terms.index(each.term) for each in applied], np.int64)
+        numbers: dict[Term, int] = {}
+        kinds = [numbers.setdefault(each.term, len(numbers)) for each in applied]
+        self._terms, self._kind = list(numbers), np.array(kinds, np.int64)
         self._factor = np.array([each.factor for each in applied], float)
-        self.start = np.array([each.term.start for each in applied], float)
+        self.start = np.array([term.start for term in self._terms], float)[self._kind]
+        self.end = np.array([term.end for term in self._terms], float)[self._kind]
+        self.curvature = np.array([term.curvature for term in self._terms], float)[self._kind]
 
     def value(self, x: Floats, at: Indices | slice = slice(None)) -> Floats:
-        return self._factor[at] * self._each("value", x, at)
+        return self._factor[at] * self._each("value", 1, at, x)[0]
 
-    def slope(self, x: Floats, at: Indices | slice = slice(None)) -> Floats:
-        return self._factor[at] * self._each("slope", x, at)
+    def slope(self, x: Floats) -> Floats:
+        return self._factor * self._each("slope", 1, slice(None), x)[0]
 
-    def inverse(self, y: Floats, at: Indices | slice = slice(None)) -> Floats:
-        return self._each("inverse", y / self._factor[at], at)
+    def rise(self, x: Floats, step: Floats, at: Indices | slice = slice(None)) -> Floats:
+        return self._factor[at] * self._each("rise", 1, at, x, step)[0]
 
-    def _each(self, method: str, x: Floats, at: Indices | slice) -> Floats:
-        found, kind = np.empty(len(x)), self._kind[at]
-        for number, term in enumerate(self._terms):
-            found[kind == number] = getattr(term, method)(x[kind == number])
+    def tangent(self, x: Floats, at: Indices | slice = slice(None)) -> Floats:
+        return self._factor[at] * self._each("tangent", 2, at, x)
+
+    def image(self, low: Floats, high: Floats) -> Floats:
+        return self._factor * self._each("image", 2, slice(None), low, high)
+
+    def preimage(self, bottom: Floats, top: Floats) -> Floats:
+        return self._each("preimage", 2, slice(None), bottom / self._factor, top / self._factor)
+
+    def slopes(self, low: Floats, high: Floats) -> Floats:
+        return self._factor * self._each("slopes", 2, slice(None), low, high)
+
+    def nearest_jump(self, x: Floats) -> Floats:
+        return self._each("nearest_jump", 1, slice(None), x)[0]
+
+    def _each(self, method: str, results: int, at: Indices | slice, *given: Floats) -> Floats:
+        """A row for each of the method's results."""
+        found, kind = np.empty((results, len(given[0]))), self._kind[at]
+        groups: Any = [(0, slice(None))]
+        if len(self._terms) != 1:
+            order = np.argsort(kind, kind="stable")
+            numbers, firsts = np.unique(kind[order], return_index=True)
+            groups = zip(numbers, np.split(order, firsts[1:]), strict=False)
+        with np.errstate(all="ignore"):
+            for number, own in groups:
+                answer = getattr(self._terms[number], method)(*(x[own] for x in given))
+                for row, values in enumerate(answer if results > 1 else [answer]):
+                    found[row, own] = values
         return found

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from echelon.network.domain import Domain, InventoryRoot, roots
 from echelon.network.scaling import MEAN, TERMS, VARIANCE, Assignment, Network, simple_bound
 from echelon.options import Options

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvxlift.solvers import solver_named
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from echelon.methods import FORMULATIONS
 from echelon.models.designs import network_request, solve_network_model
 from echelon.models.linear import Carried, NetworkModel, is_crowded

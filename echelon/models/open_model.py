@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from conic.exact import exact_model
+from conic.choosing import chosen_model
 from cvxlift.lifting.chain import REWRITING_SHARE, lift
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solving.reformulation import solve_after
@@ -100,7 +100,7 @@ class OpenModel(TightModel):
         rewriting = budget.for_stage(REWRITING_SHARE)
         lifted = lift(self.in_money(), binary_forms=True, budget=rewriting)
         self.ranked(lifted.model)
-        exact = exact_model(lifted, form.method, may_refine=True)
+        exact = chosen_model(lifted, form.method)
         limits = ProblemOptions.among(vars(options), time_limit=budget.time_limit)
         return solve_after(exact, budget.elapsed, limits, progress)
 

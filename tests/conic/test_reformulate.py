@@ -12,7 +12,7 @@ from conic import reformulate
 from conic.polymatroid import PolymatroidCuts
 from cvxlift.affine import Affine
 from cvxlift.solvers.matrix import Box
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from cvxlift.terms.term import AppliedTerm
 from instances import InputError, load_instance
 from tests.problems import assert_proven, of_binaries

@@ -14,11 +14,13 @@ from compare.cases.comparable import Comparable, MilpBounds, Wording
 from compare.cases.problem import graph
 from compare.cases.problem.page import problem_page
 from compare.cases.problem.records import ComparedSolution, ProblemFormulation
-from conic.exact import exact_model
+from conic.choosing import METHODS, model_for
+from conic.exact import require_method
 from cvxlift.lifting.chain import REWRITING_SHARE, lift
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.solvers import SOLVERS, solver_named
 from cvxlift.solvers.options import ProblemOptions
+from cvxlift.solving.bounding import with_limits_from_objective
 from cvxlift.solving.reformulation import Reformulation
 from cvxlift.solving.search import ZERO
 from cvxlift.solving.solution import Solution
@@ -33,7 +35,7 @@ from piecewise.approximation import approximation_of, check_options
 
 CROSSING = 1e-5  # the fraction by which tolerances let one model's bound pass another's value
 LEAST_SECONDS = 1e-3  # for a solve whose time was all spent on writing its model
-Prepared = tuple[Lifted, Reformulation, ProblemFormulation]
+Prepared = tuple[Reformulation, ProblemFormulation]
 
 
 class ProblemCase(Comparable):
@@ -105,18 +107,18 @@ class ProblemCase(Comparable):
         """Each model. Writing it comes off its time limit, but is not in the seconds compared."""
 
         @cache  # so that all the piecewise models share one lifting
-        def lifted_for(binary_forms: bool) -> Lifted:
+        def for_polylines() -> Lifted:
             budget = clock.for_stage(REWRITING_SHARE)
-            return lift(self.problem, binary_forms=binary_forms, budget=budget)
+            return with_limits_from_objective(lift(self.problem, approximating=True, budget=budget))
 
         for options in formulations:
-            clock, is_exact = Budget(options=options), options.breakpoints is None
-            lifted = lifted_for(is_exact and options.method != "adaptive")
-            if is_exact:
-                model = exact_model(lifted, options.method, may_refine=True)
+            clock = Budget(options=options)
+            if options.breakpoints is None:
+                require_method(options.method, METHODS)
+                model = model_for(self.problem, options.method, clock.for_stage(REWRITING_SHARE))
             else:
-                model = approximation_of(lifted, *_chord_options(options))
-            yield lifted, model, replace(options, time_limit=max(clock.remaining, LEAST_SECONDS))
+                model = approximation_of(for_polylines(), *_chord_options(options))
+            yield model, replace(options, time_limit=max(clock.remaining, LEAST_SECONDS))
 
     @deep_stack()
     def adopt(self, best: ComparedSolution) -> None:
@@ -163,17 +165,17 @@ def _chord_options(options: ProblemFormulation) -> tuple[Any, Any, Any, Any, str
 
 
 def _solved(
-    lifted: Lifted, model: Reformulation, options: ProblemFormulation, *, progress: bool
+    model: Reformulation, options: ProblemFormulation, *, progress: bool
 ) -> ComparedSolution:
     solution = model.solve(progress=progress, **vars(ProblemOptions.among(vars(options))))
-    is_exact = options.breakpoints is None
+    lifted, is_exact = model._lifted, options.breakpoints is None
     return ComparedSolution(
         **vars(solution),
         sense=lifted.sense,
         slack=_slack(lifted, solution),
         error_bound=None if is_exact else model.error_bound,  # type: ignore[attr-defined]
         versions=versions(),
-        roots=model.roots if is_exact else None,
+        roots=model.terms.rename(columns={"term": "root"}) if is_exact else None,
     )
 
 

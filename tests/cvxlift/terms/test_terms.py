@@ -16,7 +16,7 @@ import conic
 from conic.polymatroid import PolymatroidCuts
 from cvxlift import terms
 from cvxlift.affine import Affine
-from cvxlift.terms.square_root import SQUARE_ROOT
+from cvxlift.terms.power import SQUARE_ROOT
 from cvxlift.terms.term import AppliedTerm, Curvature, Term, TermVector
 from piecewise import approximate
 from piecewise.chords import Chords

@@ -1,0 +1,74 @@
+"""The terms and products as they stand, for SCIP's own nonlinear solver."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from cvxlift.lifting.canonical import TermColumn
+from cvxlift.lifting.lifted import Lifted
+from cvxlift.solvers.matrix import MatrixModel
+from cvxlift.solvers.relations import Relation, Relations
+from cvxlift.solving.plans import ExactPlan
+from cvxlift.solving.reformulation import Reformulation, Written
+from cvxlift.solving.search import Search
+from cvxlift.solving.treatments import Treatment
+from cvxlift.terms.table import Table
+from echelon_support.arrays import Floats, Indices
+from echelon_support.errors import InputError
+from piecewise.polylines import with_tables
+
+AS_IT_STANDS = Treatment("as it stands")
+
+
+class Minlp(Reformulation):
+    """For a problem from `lift_as_typed`. Raises `InputError` for a term that SCIP cannot state."""
+
+    def __init__(self, lifted: Lifted, method: str) -> None:
+        if (foreign := foreign_term(lifted)) is not None:
+            raise InputError(
+                f"SCIP's own solver cannot take {foreign}, of which only values are known. Use "
+                "method='auto', or give it as piecewise.table"
+            )
+        tables = [each for each in lifted.terms if _is_tabulated(each)]
+        model, treatments = with_tables(lifted, Written(lifted.model, {}), tables)
+        terms = [each for each in lifted.terms if each not in treatments]
+        hurts, helps = lifted.effects
+        relations = [Relation(t.column, t.side, t.term, (t.argument,)) for t in terms]
+        for product in lifted.open_products:
+            side = int(hurts[product.column]) - int(helps[product.column])
+            relations.append(Relation(product.column, side, None, product.factors))
+        if relations:
+            width = len(model.cost)
+            model = replace(model, relations=Relations(relations, np.zeros(width), np.ones(width)))
+        treatments = {**treatments, **dict.fromkeys(terms, AS_IT_STANDS)}
+        super().__init__(lifted, Written(model, treatments), {"method": method})
+
+    def _plan(self, search: Search) -> ExactPlan:
+        return _Spatial(search, self._model, cost_unit=1.0)
+
+    def _check_solver(self, solver: str | None) -> None:
+        if solver not in (None, "scip"):
+            raise InputError(f"method='minlp' is SCIP's own solver, so it cannot use {solver}")
+
+
+class _Spatial(ExactPlan):
+    """SCIP improves its own solutions, and no chords give the terms their units."""
+
+    @property
+    def sized_columns(self) -> Indices:
+        return np.zeros(0, np.int64)
+
+    def improve(self, model: MatrixModel, solution: Floats) -> Floats | None:
+        return None
+
+
+def foreign_term(lifted: Lifted) -> TermColumn | None:
+    """One that SCIP cannot state, if the problem has any."""
+    kinds = {each.term: each for each in lifted.all_terms.values()}
+    others = (each for each in kinds.values() if not isinstance(each.term, Table))
+    return next((t for t in others if t.term.expression(cp.Variable(), cp) is None), None)
+
+
+def _is_tabulated(each: TermColumn) -> bool:
+    return isinstance(each.term, Table) and not each.term.outer

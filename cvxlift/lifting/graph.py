@@ -1,0 +1,145 @@
+"""Which columns stand for functions of which others, and what follows from that alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cvxlift.affine import ONE, Affine, stacked
+from cvxlift.solvers.matrix import Box
+from cvxlift.solvers.propagation import HUGE, Activity
+from cvxlift.terms.term import AppliedTerm, TermVector, widened
+from echelon_support.arrays import Flags, Floats, Indices
+
+Functions = tuple[sparse.csr_array, Floats]
+
+
+class Effects(NamedTuple):
+    """Whether a rise in each column can make the problem worse, and whether it can help."""
+
+    hurts: Flags
+    helps: Flags
+
+
+class _Level(NamedTuple):
+    """Each of `columns` is `first * second`, but for the first few, which are terms of `first`."""
+
+    columns: Indices
+    first: Functions
+    second: Functions
+    functions: TermVector
+    count_of_terms: int
+    is_square: Flags
+
+    def values(self, first: Floats, second: Floats, at: Indices) -> Floats:
+        """Of the nodes `at`. A pole gives a huge number, so that 0 times it is 0."""
+        with np.errstate(all="ignore"):
+            values, is_term = first * second, at < self.count_of_terms
+        values[is_term] = self.functions.value(first[is_term], at[is_term])
+        return np.clip(np.nan_to_num(values), -HUGE, HUGE)
+
+
+class Graph:
+    """Its nodes are the columns of terms, of products, and of links, which are affine functions.
+
+    A level's nodes depend only on the problem's variables and on the levels before it.
+    """
+
+    def __init__(
+        self,
+        terms: Mapping[int, AppliedTerm],
+        products: Mapping[int, tuple[Affine, Affine]],
+        links: Mapping[int, Affine],
+        width: int,
+    ) -> None:
+        pairs = [(each.argument, ONE) for each in terms.values()]
+        pairs += [*products.values(), *((link, ONE) for link in links.values())]
+        columns, applied = np.array([*terms, *products, *links], np.int64), list(terms.values())
+        first, second = (stacked([pair[n] for pair in pairs], width) for n in (0, 1))
+        inputs = abs(first[0]) + abs(second[0])
+        self.uses = np.bincount(np.r_[first[0].indices, second[0].indices], minlength=width)
+        self.is_node = np.isin(np.arange(width), columns)
+        is_square, is_waiting = np.array([a is b for a, b in pairs], bool), self.is_node.copy()
+        self._levels: list[_Level] = []
+        while len(at := np.flatnonzero(is_waiting[columns] & (inputs @ is_waiting == 0))):
+            is_waiting[columns[at]] = False
+            own = [applied[n] for n in at[at < len(applied)]]
+            sides = ((rows[at], constants[at]) for rows, constants in (first, second))
+            self._levels.append(
+                _Level(columns[at], *sides, TermVector(own), len(own), is_square[at])
+            )
+
+    @property
+    def levels(self) -> list[Indices]:
+        return [level.columns for level in self._levels]
+
+    def filled(self, x: Floats) -> Floats:
+        """`x` with each node at its true value."""
+        x = x.copy()
+        for level in self._levels:
+            sides = (rows @ x + constants for rows, constants in (level.first, level.second))
+            x[level.columns] = level.values(*sides, np.arange(len(level.columns)))
+        return x
+
+    def followed(self, x: Floats, moves: sparse.csr_array) -> sparse.csr_array:
+        """Moves from a filled `x`, one to a row, with what each does to the nodes."""
+        for level in self._levels:
+            sides = level.first, level.second
+            changes = [moves @ rows.T for rows, _ in sides]
+            both = (changes[0] + 1j * changes[1]).tocoo()  # so that they share their entries
+            move, at = both.coords
+            before = ((rows @ x + constants)[at] for rows, constants in sides)
+            first, second = map(np.add, before, (both.data.real, both.data.imag))
+            rise = level.values(first, second, at) - x[level.columns[at]]
+            moves = moves + sparse.csr_array((rise, (move, level.columns[at])), moves.shape)
+        return moves
+
+    def bounded(self, box: Box) -> Box:
+        """The box, with each node within what interval arithmetic allows it."""
+        box = Box(box.lower.copy(), box.upper.copy())
+        for level in self._levels:
+            first, second = _range(level.first, box), _range(level.second, box)
+            with np.errstate(all="ignore"):
+                corners = np.array([a * b for a in first for b in second])
+            corners[np.isnan(corners)] = 0.0
+            low, high, count = corners.min(axis=0), corners.max(axis=0), level.count_of_terms
+            low[:count], high[:count] = level.functions.image(*(end[:count] for end in first))
+            low, high = widened(np.where(level.is_square, np.maximum(low, 0.0), low), high)
+            low, high = (
+                np.where(abs(low) < HUGE, low, -math.inf),
+                np.where(abs(high) < HUGE, high, math.inf),
+            )
+            own = level.columns
+            box.lower[own], box.upper[own] = np.clip([low, high], box.lower[own], box.upper[own])
+        return box
+
+    def passed_down(self, effects: Effects, box: Box, known: Floats) -> Effects:
+        """With the effects that columns have through the nodes that they feed.
+
+        Where `known` is 1 a column cannot help, and where it is -1 it cannot hurt.
+        """
+        hurts, helps = effects.hurts & (known >= 0), effects.helps & (known <= 0)
+        for level in reversed(self._levels):
+            first, second = _range(level.first, box), _range(level.second, box)
+            count, own = level.count_of_terms, level.columns
+            slopes = np.array(second)
+            slopes[:, :count] = level.functions.slopes(*(end[:count] for end in first))
+            for (rows, _), (least, most) in ((level.first, slopes), (level.second, first)):
+                rises, falls = ~(most <= 0), ~(least >= 0)
+                up, down = (
+                    (hurts[own] & rises) | (helps[own] & falls),
+                    (helps[own] & rises) | (hurts[own] & falls),
+                )
+                plus, minus = 1.0 * (rows > 0), 1.0 * (rows < 0)
+                hurts = (hurts | (up @ plus + down @ minus > 0)) & (known >= 0)
+                helps = (helps | (down @ plus + up @ minus > 0)) & (known <= 0)
+        return Effects(hurts, helps)
+
+
+def _range(functions: Functions, box: Box) -> Sequence[Floats]:
+    entries, constants = functions[0].tocoo(), functions[1]
+    return [sign * Activity.of(sign * entries, sign * constants, box).least for sign in (1, -1)]

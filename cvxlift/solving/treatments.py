@@ -1,0 +1,67 @@
+"""The table of a reformulation's terms, and of how each is written."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+from cvxlift.lifting.canonical import TermColumn
+from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.notation import describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Treatment(NamedTuple):
+    """How a term is written, and the most by which that differs from it."""
+
+    name: str
+    max_error: float = 0.0
+
+
+class TermRow(NamedTuple):
+    of: TermColumn
+    term: str
+    low: float
+    high: float
+    treatment: str
+    max_error: float
+
+
+def term_rows(lifted: Lifted, treated: Mapping[TermColumn, Treatment]) -> list[TermRow]:
+    """One for each term, with a label of its own. The two halves of a term share their row."""
+    halves: dict[int, list[TermColumn]] = {}
+    for each in treated:
+        halves.setdefault(each.column, []).append(each)
+    switched = {t.column: how for t, how in lifted.held.items() if "perspective" in how}
+    rows = []
+    for column, (each, *others) in halves.items():
+        ways = [treated[half] for half in (each, *others)]
+        names = dict.fromkeys([*(way.name for way in ways), switched.get(column, ways[0].name)])
+        span = (math.nan, math.nan) if lifted.fault_of(each) else lifted.range_of(each)
+        rows.append(TermRow(each, "", *span, " and ".join(names), max(w.max_error for w in ways)))
+    rows += [TermRow(t, "", math.nan, math.nan, how, 0.0) for t, how in lifted.settled.items()]
+    labels = _distinct_labels([row.of for row in rows])
+    return [row._replace(term=label) for row, label in zip(rows, labels, strict=True)]
+
+
+def _distinct_labels(terms: Sequence[TermColumn]) -> list[str]:
+    """Terms that would read alike are numbered."""
+    sources = {id(each.source): each.source for each in terms}
+    text = cache(lambda key: describe(sources[key]))  # a vector's entries share one
+    labels = [each.label(text(id(each.source))) for each in terms]
+    counts, seen = Counter(labels), Counter[str]()
+    for place, label in enumerate(labels):
+        seen[label] += 1
+        labels[place] += f" #{seen[label]}" if counts[label] > 1 else ""
+    return labels
+
+
+def frame_of(rows: Sequence[TermRow]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame([row[1:] for row in rows], columns=list(TermRow._fields[1:]))

@@ -1,0 +1,173 @@
+"""A user's own function, of which only values are known.
+
+Its curvature is read from samples over the argument's range, and its slopes are differences.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cvxlift.terms.table import Table
+from cvxlift.terms.term import BISECTIONS, Curvature, Lattice, Term, samples
+from echelon_support.arrays import Floats
+
+SAMPLES = 4096
+STRIDES = (1, 8, 64, 512, 2048)  # a slight bend shows only between samples that lie far apart
+STRAIGHT, NOISE = 1e-10, 1e-13  # of the largest value
+STEP = 1e-6  # of the range, for a difference
+MOST_BENDS, MOST_POINTS = 32, 512
+JUMP = 1e-6  # of the largest value
+AS_TABLE = "Give it as piecewise.table"
+
+
+@dataclass(frozen=True)
+class Function(Term):
+    """`function` maps arrays to arrays. `stated` is the curvature, or None if it is to be found."""
+
+    noun = "function"
+    function: Callable[[Floats], Floats]
+    stated: Curvature | None
+    low: float = -math.inf
+    high: float = math.inf
+    inflections: tuple[float, ...] = ()
+    extrema: tuple[float, ...] = ()
+
+    @property
+    def curvature(self) -> Curvature:
+        return self.stated or Curvature.MIXED
+
+    @property
+    def start(self) -> float:
+        return self.low
+
+    @property
+    def end(self) -> float:
+        return self.high
+
+    @property
+    def turns(self) -> tuple[float, ...]:
+        return self.extrema
+
+    @property
+    def bends(self) -> tuple[float, ...]:
+        return self.inflections
+
+    @property
+    def needs_range(self) -> bool:
+        return math.isinf(self.high)
+
+    def value(self, x: Any) -> Any:
+        inside = np.asarray(np.clip(x, self.low, self.high), float)
+        with np.errstate(all="ignore"):
+            return self.function(inside.ravel()).reshape(inside.shape)
+
+    def slope(self, x: Any) -> Any:
+        return self.tangent(x)[0]
+
+    def tangent(self, x: Any) -> tuple[Any, Any]:
+        """The line has the slope of a short chord, and is as far outside f as that chord is inside.
+
+        So it stays outside f whatever f does between the chord's ends, as at a kink.
+        """
+        step = max(STEP * (self.high - self.low), 1e-12 * abs(self.high), 1e-300)
+        at = np.clip(x, self.low + step, self.high - step)
+        left, middle, right = self.value([at - step, at, at + step])
+        slope = (right - left) / (2 * step)
+        return slope, 2 * middle - (left + right) / 2 + slope * (x - at)
+
+    def image(self, low: Any, high: Any) -> tuple[Any, Any]:
+        if self.needs_range:
+            return -math.inf, math.inf
+        return super().image(low, high)
+
+    def slopes(self, low: Any, high: Any) -> tuple[Any, Any]:
+        return (-math.inf, math.inf) if self.needs_range else super().slopes(low, high)
+
+    def over(self, low: float, high: float, lattice: Lattice | None) -> Term:
+        if math.isinf(high - low):
+            raise ValueError("needs an argument that the constraints bound on both sides")
+        is_few = lattice and high - low <= MOST_POINTS * lattice.step
+        if lattice and is_few and self.stated is None:
+            x = np.linspace(low, high, round((high - low) / lattice.step) + 1)
+        else:
+            x = samples(low, high, SAMPLES)
+        y = self.value(x)
+        if not np.isfinite(y).all():
+            raise ValueError(
+                f"has no finite value at {x[~np.isfinite(y)][0]:g}, which the constraints allow. "
+                "Keep its argument within its domain"
+            )
+        if len(x) < 3 or (is_few and self.stated is None):
+            return Table(tuple(x.tolist()), tuple(y.tolist()))
+        found = replace(self, low=low, high=high)
+        for curvature in [self.stated] if self.stated else [Curvature.CONCAVE, Curvature.CONVEX]:
+            if (fault := _first_fault(x, curvature * y)) is None:
+                return replace(found, stated=curvature)._with_extrema(x, y)
+        if self.stated:
+            raise ValueError(
+                f"is not {self.stated.name.lower()} near {fault:g}, within its argument's range "
+                f"from {low:g} to {high:g}. Correct the curvature, or leave it out"
+            )
+        return replace(found, inflections=found._inflections(x, y))._with_extrema(x, y)
+
+    def _inflections(self, x: Floats, y: Floats) -> tuple[float, ...]:
+        depth, size = _depths(x, y, 1), np.abs(y).max()
+        for at in np.argsort(-np.abs(depth))[:MOST_BENDS]:
+            if (where := self._jump(x[at], x[at + 2], JUMP * size)) is not None:
+                raise ValueError(f"jumps near {where:g}. {AS_TABLE}")
+        curved = np.flatnonzero(np.abs(depth) > NOISE * size)
+        changes = np.flatnonzero(np.diff(np.sign(depth[curved])))
+        if not 0 < len(changes) <= MOST_BENDS:
+            raise ValueError(f"changes its curvature too often or too little to follow. {AS_TABLE}")
+        return tuple(((x[curved[changes] + 1] + x[curved[changes + 1] + 1]) / 2).tolist())
+
+    def _jump(self, left: float, right: float, least: float) -> float | None:
+        """Where f still changes by `least` after following its steeper half to the last digit."""
+        for _ in range(BISECTIONS):
+            middle = (left + right) / 2
+            first, second = np.abs(np.diff(self.value([left, middle, right])))
+            if max(first, second) < least:
+                return None
+            left, right = (left, middle) if first > second else (middle, right)
+        return left
+
+    def _with_extrema(self, x: Floats, y: Floats) -> Function:
+        """Each turn among the samples, sharpened by ever finer ones."""
+        change, extrema = np.diff(y), []
+        moving = np.flatnonzero(np.abs(change) > NOISE * np.abs(y).max())
+        for before, after in pairwise(moving[_are_beside_turns(np.sign(change[moving]))]):
+            if (sign := np.sign(change[before])) != np.sign(change[after]):
+                left, right = x[before], x[after + 1]
+                for _ in range(12):
+                    finer = np.linspace(left, right, 33)
+                    best = int(np.argmax(sign * self.value(finer)))
+                    left, right = finer[max(best - 1, 0)], finer[min(best + 1, 32)]
+                extrema.append(float(left + right) / 2)
+        return replace(self, extrema=tuple(extrema))
+
+
+def _are_beside_turns(signs: Floats) -> Any:
+    differs = np.diff(signs) != 0
+    return (np.append(differs, False) | np.append(False, differs))[: len(signs)]
+
+
+def _depths(x: Floats, y: Floats, stride: int) -> Floats:
+    """How far each sample lies under the chord between those `stride` places to either side."""
+    left, middle, right = slice(-2 * stride), slice(stride, -stride), slice(2 * stride, None)
+    share = (x[middle] - x[left]) / (x[right] - x[left])
+    return y[left] + share * (y[right] - y[left]) - y[middle]
+
+
+def _first_fault(x: Floats, y: Floats) -> float | None:
+    """A point near which these samples are not convex."""
+    for stride in STRIDES:
+        depth = _depths(x, y, stride) if 2 * stride < len(x) else np.zeros(1)
+        if depth.min() < -STRAIGHT * np.abs(y).max():
+            return float(x[stride + np.argmin(depth)])
+    return None
