@@ -29,7 +29,7 @@ MOST_STEPS = 1e6  # of a lattice across a range: secants between more are no bet
 
 
 def with_monotonicity(lifted: Lifted) -> Lifted:
-    """Read it from the matrices, which show more than DCP analysis, as when signs differ by entry."""
+    """Read it from the matrices, which show more than DCP analysis does."""
     hurts, helps = lifted.effects
 
     def known(each: TermColumn) -> TermColumn:

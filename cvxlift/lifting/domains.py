@@ -99,7 +99,7 @@ def on_lattice(span: Range, lattice: Lattice | None) -> Range:
 
 def with_curves_checked(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
     """Give these terms their ranges. Raises `InputError` for one that does not hold there."""
-    changed, known = {}, {}
+    changed, known, limits = {}, {}, dict(lifted.limits)
     for each, span in lifted.safe_ranges(terms).items():
         # A safe range is a little wide, and the function may have no value out there.
         size = max(map(abs, span))
@@ -113,5 +113,5 @@ def with_curves_checked(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
                 known[key] = Table((low,), (0.0,)) if is_void else each.term.over(*key[1:])
         except ValueError as error:
             raise InputError(f"{each} {error}") from error
-        changed[each] = each.but(term=known[key])
-    return lifted.but(terms=[changed.get(each, each) for each in lifted.terms])
+        changed[each], limits[each.column] = each.but(term=known[key]), (low, high)
+    return lifted.but(terms=[changed.get(each, each) for each in lifted.terms], limits=limits)

@@ -42,7 +42,7 @@ ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
-    """`model` relaxes the problem until each of `terms` is held on its side. The model minimises."""
+    """`model` minimises, and relaxes the problem until each of `terms` is held on its side."""
 
     problem: cp.Problem
     rewriter: Rewriter
@@ -64,7 +64,7 @@ class Lifted:
     epigraphs: Sequence[Epigraph] = ()  # that wait for the model's separator
     bilinear: Sequence[Product] = ()  # written as differences of squares, for want of better
     open_products: Sequence[Product] = ()  # that nothing ties to their factors
-    limits: Mapping[int, Range] = field(default_factory=dict)  # on arguments, from the objective
+    limits: Mapping[int, Range] = field(default_factory=dict)  # settled ranges of terms' arguments
 
     @classmethod
     def of(

@@ -142,7 +142,8 @@ class Ranges:
         functions = Affine.rows_of(rows, constants)
         for number in np.argsort(np.isfinite(least), kind="stable").tolist():
             is_needed = math.isinf(least[number]) and not self.is_infeasible
-            must_solve = is_needed and number < max(len(least) // 2, 2)
+            is_late = self.budget.stop_reason and self._solves >= MOST_TAKEN_SINGLY
+            must_solve = is_needed and not is_late
             if is_open[number] and (self._may_solve or must_solve):
                 proven, _, x = self._solve(functions[number], is_needed=is_needed)
                 self.is_infeasible |= proven == math.inf
@@ -155,7 +156,7 @@ class Ranges:
     ) -> tuple[float, float, Floats | None]:
         """A proven lower bound, the least value that the solver found, and where.
 
-        An LP that `is_needed` decides whether the problem is refused, so it knows no limit of work.
+        An LP that `is_needed` decides whether the problem is refused, so it has no limit of work.
         """
         (lp, model, unit), box = self._lp, box or self.box
         cost = np.bincount(function.columns, function.weights, len(unit)) * unit

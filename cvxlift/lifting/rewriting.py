@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.elementwise.power import Power, PowerApprox
@@ -219,7 +220,9 @@ class Rewriter:
     def _constant(self, atom: Atom) -> cp.Expression:
         for parameter in (parameters := atom.parameters()):
             self._rewrite(parameter, NONMONOTONE, False)
-        is_plain = atom.is_dcp() and not (parameters or atom.variables())
+        # CVXPY would ask for the cones of a nonlinear atom, even of a constant.
+        is_affine = all(issubclass(kind, AffAtom) for kind in atom.atoms())
+        is_plain = is_affine and not (parameters or atom.variables())
         return atom if is_plain else cp.Constant(constant_value(atom))
 
     def _term(self, term: Term, atom: Atom, sign: int, as_affine: bool) -> cp.Expression:

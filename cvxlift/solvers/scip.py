@@ -47,7 +47,9 @@ SETTINGS: dict[str, object] = {
     "constraints/nonlinear/varboundrelax": "r",
     "constraints/nonlinear/varboundrelaxamount": 1e-6,
     "propagating/pseudoobj/propuseimplics": False,  # it can cut the optimum off, on plain numbers
-    "numerics/feastol": FEASIBILITY_TOLERANCE,
+    # Rounded data miss a limit by round amounts, as 0.9 * 1.111111 misses 1 by 1e-7. If that is
+    # exactly the tolerance, strong branching can take a feasible node for an infeasible one.
+    "numerics/feastol": 0.97 * FEASIBILITY_TOLERANCE,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "timing/clocktype": 2,
 }

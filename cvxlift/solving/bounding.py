@@ -35,7 +35,9 @@ def with_limits_from_objective(lifted: Lifted) -> Lifted:
     model = exact.model
     over = Affine.of(range(len(model.cost)), model.cost, model.offset - ceiling).merged()
     spans = exact.true_ranges(wanted, exact.propagator.tightened(model.box, ceiling), [over])
-    return lifted.but(limits={each.column: span for each, span in spans.items()})
+    return lifted.but(
+        limits={**lifted.limits, **{each.column: span for each, span in spans.items()}}
+    )
 
 
 def _cost_of_a_solution(lifted: Lifted) -> float:

@@ -197,7 +197,7 @@ class Reformulation(Displayed):
         )
 
     def _portable(self) -> tuple[MatrixModel, np.ndarray]:
-        """The scaled model with cones wherever it has them, with the user's objective, and its units."""
+        """The scaled model with cones for cuts and the user's objective, and its units."""
         model, unit, cost_unit = scaled(self._plain_model())
         if model.separator:
             model = with_root_cuts(model, Budget())

@@ -65,7 +65,7 @@ class Search:
         self._least_term = float(weights[weights > 0].min()) if weights.any() else 0.0
 
     def solver_for(self, model: MatrixModel) -> str:
-        """HiGHS takes a MILP. It also takes tangents where no tree is needed, and checks their bound."""
+        """HiGHS takes a MILP, and tangents that need no tree, since its LPs' bounds are checked."""
         needs_tree = model.separator and model.integer.any()
         is_scips = needs_tree or model.cone_sizes or model.sos2 or model.relations
         return self.options.solver or ("scip" if is_scips else "highs")
