@@ -50,17 +50,17 @@ def compare(
 
     For a network, `formulation` and `solver` apply to the MILP, and `presolve` to both models.
 
-    For a CVXPY problem, the exact side is cones where they apply and refined chords for the rest.
-    The chords are those of `piecewise.approximate`, `solver` applies to both sides, and the
-    problem's variables are left at the best solution.
+    For a CVXPY problem, the exact side is solved as by `conic.solve`. The polylines are those of
+    `piecewise.approximate`, `solver` applies to both sides, and the problem's variables are left at
+    the best solution.
 
     Parameters
     ----------
     instance : Instance, str, Path, Model or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
-        model from `echelon.build_model`, or a problem of your own with square roots.
+        model from `echelon.build_model`, or a problem of your own with nonlinear terms.
     segments : int or list of int, default None
-        Chords for each root. None means 4, or as many as a `tolerance` needs.
+        Chords for each term. None means 4, or as many as a `tolerance` needs.
     breakpoints, encoding, tolerance, formulation, presolve
         As in `echelon.solve`. A problem takes the first three, as in `piecewise.approximate`.
     progress : bool, default False
@@ -112,15 +112,15 @@ def sweep(
     ----------
     instance : Instance, str, Path, Model or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
-        model from `echelon.build_model`, or a problem of your own with square roots.
+        model from `echelon.build_model`, or a problem of your own with nonlinear terms.
     segments : int or list of int, default (1, 2, 4, 8, 16)
-        Chords for each root.
+        Chords for each term.
     breakpoints, encoding, formulation, solver : str or list of str
         As in `solve`; every combination is solved. The defaults are "paper", "multiple-choice",
         "tight" and "scip", but for a problem those of `piecewise.approximate` and its `solve`.
     exact : str, default "auto"
         The method for Z1*: "conic", "minlp", or the Lagrangian search ("auto", "decomposition").
-        For a problem, a method of `conic.reformulate`.
+        For a problem, a method of `conic.solve`.
     accuracy : float, default 0.001
         The fraction of Z1* that `Sweep.cheapest` asks of a setting.
     presolve : bool, default True

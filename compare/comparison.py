@@ -74,7 +74,7 @@ class Comparison(Displayed):
 
     @property
     def roots(self) -> pd.DataFrame | None:
-        """Each root of a problem with its range, and how the exact side treats it."""
+        """Each term of a problem, of any kind, with its range and how the exact side treats it."""
         return getattr(self.exact, "roots", None)
 
     @property

@@ -56,7 +56,7 @@ def solve(instance: Any, method: str = "auto", **options: Any) -> Any:
     ----------
     instance : Instance, str, Path or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
-        problem of your own with square roots.
+        problem of your own with nonlinear terms.
     method, progress, time_limit, gap, seed, threads, solver, solver_options
         As in those two functions. The defaults shown are a network's.
     start, baseline, integration, out, formulation, presolve, cone_form

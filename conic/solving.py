@@ -28,7 +28,7 @@ def solve(
     progress: bool = False,
     **options: Unpack[ProblemKeywords],
 ) -> Solution:
-    """Prove a problem's optimum, by cones where they apply and by refined chords elsewhere.
+    """Prove a problem's optimum, by cones and cuts where they apply and refined chords elsewhere.
 
     The time limit covers the rewriting too. It and Ctrl-C end the solve with the best solution so
     far. The problem's variables are left at the solution.
@@ -36,11 +36,13 @@ def solve(
     Parameters
     ----------
     problem : cvxpy.Problem
-        DCP but for its square roots and its products with binaries. A root that has no cone needs
-        an argument that the constraints bound.
+        Beyond DCP, it may hold functions of one argument, minima, maxima, products and divisions.
+        A term's domain counts as a constraint. A term that needs chords needs an argument that the
+        constraints or the objective bound.
     method : str, default "auto"
-        How the roots that have a cone are written: "auto", "norm" or "cuts" as in `reformulate`, or
-        "adaptive" for refined chords like the rest.
+        "norm" and "cuts" write the concave costs of binaries as in `reformulate`, and "adaptive"
+        gives them refined chords like the rest. "minlp" hands the terms as they stand to SCIP's own
+        nonlinear solver. "auto" chooses between that and the "auto" of `reformulate`.
     progress : bool, default False
         Show the best value and bound on standard error.
 

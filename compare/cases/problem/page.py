@@ -8,8 +8,8 @@ from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import count, counted, number, seconds
 from echelon_support.statuses import Status, StopReason
 
-ROOTS = (
-    Column("root", "Root"),
+TERMS = (
+    Column("root", "Term"),
     Column("low", "Least argument", number),
     Column("high", "Greatest argument", number),
     Column("treatment", "Written as"),
@@ -42,7 +42,7 @@ def problem_page(shown: Shown, source: object) -> Page:
         if each is exact or each.stopped_by == StopReason.SOLVER_LIMIT:
             cautions += [f"With {name}: {note}" for note in each.notes]
     tables = [
-        Table.of_frame("roots", "Roots on the exact side", ROOTS, exact.roots),
+        Table.of_frame("roots", "Terms on the exact side", TERMS, exact.roots),
         Table.of_records("models", "Size and effort of each model", RUNS, runs),
     ]
     sections, figures = [Section("Models", tables=tables)], {}

@@ -20,7 +20,7 @@ class ProblemFormulation(ProblemOptions):
     """Without `breakpoints` it is exact. The last four options are those of `approximate`."""
 
     method: str = option("auto", "A method of `conic.solve`, or piecewise.")
-    segments: int | None = option(None, "Chords for each root.")
+    segments: int | None = option(None, "Chords for each term.")
     tolerance: float | None = option(None, "The error that decides the number of segments.")
     encoding: str | None = option(None, "How binaries pick a chord.")
     breakpoints: Any = option(None, "A rule's name, or points.")
@@ -39,7 +39,7 @@ class ComparedSolution(Solution):
     slack: float  # as in `Reading`
     error_bound: float | None  # the most by which the chords underprice any solution
     versions: Mapping[str, str]
-    roots: pd.DataFrame | None = field(compare=False)  # of an exact model
+    roots: pd.DataFrame | None = field(compare=False)  # an exact model's terms, of every kind
 
     presolved = False
     reasons = warnings = ()
