@@ -16,7 +16,7 @@ from piecewise.breakpoints import placed
 
 ENCODINGS = ("multiple-choice", "incremental", "logarithmic")
 SOS2 = "sos2"  # no binaries, so only for a solver that has such sets
-PAST_JUMP = 1e-6  # of a table's largest point: more than a solver's tolerance can move an argument
+PAST_JUMP = 1e-6  # of a jump's point: more than a solver's tolerance can move an argument
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,10 @@ class Chords:
         )
         at = np.flatnonzero(np.diff(points) == 0)
         if side < 0:
-            step = min(PAST_JUMP * size, np.diff(np.unique(points)).min(initial=math.inf) / 4)
+            # The bound leaves out what lies within this step, so it must skip no whole number.
+            step = PAST_JUMP * np.maximum(np.abs(points[at]), min(size, 1.0))
+            step = np.minimum(step, np.diff(np.unique(points)).min(initial=2.0) / 4)
+            step = np.maximum(step, 4 * AT_JUMP * size)
             nodes = np.r_[
                 low, points, points[at] + step * np.sign(values[at + 1] - values[at]), high
             ]

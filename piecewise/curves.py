@@ -16,6 +16,7 @@ from echelon_support.arrays import Floats
 from echelon_support.errors import InputError
 
 CURVATURES = {None: None, "concave": Curvature.CONCAVE, "convex": Curvature.CONVEX}
+ONE_NUMBER = "f must give one number for one number"
 PROBES = np.array([0.5, 1.0, 2.0, 10.0, 100.0, 0.0, -1.0])
 
 
@@ -100,7 +101,12 @@ def table(argument: cp.Expression, points: ArrayLike, values: ArrayLike) -> cp.E
         raise InputError(f"a jump has two values, but the point {x[thrice[0]]:g} stands more often")
     is_new = np.append(True, (np.diff(x) != 0) | (np.diff(y) != 0))
     term = Table(tuple(x[is_new].tolist()), tuple(y[is_new].tolist()))
-    return Curve(_expression(argument), term, "table")
+    argument = _expression(argument)
+    # No constraint can hold a constant within the table.
+    given = np.ravel(argument.value) if argument.is_constant() else np.zeros(0)
+    if outside := [at for at in given if at is not None and not x[0] <= at <= x[-1]]:
+        raise InputError(f"the table runs from {x[0]:g} to {x[-1]:g}, so it lacks {outside[0]:g}")
+    return Curve(argument, term, "table")
 
 
 def _expression(argument: Any) -> cp.Expression:
@@ -132,18 +138,22 @@ class _Elementwise:
 
     def __call__(self, x: Floats) -> Floats:
         if self.takes_arrays:
-            return np.asarray(self.f(x.copy()), float)
+            values = np.asarray(self.f(x.copy()))
+            if values.dtype.kind == "f":  # np.vectorize rounds all values if the first is whole
+                return values.astype(float)
         return np.array([self._at(each) for each in x], float)
 
     def _at(self, x: np.float64) -> float:
         try:
             value = self.f(x)
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, LookupError, ValueError):
             return np.nan
-        if isinstance(value, cp.Expression) or np.size(value) != 1 or value is None:
+        except TypeError as error:
+            raise InputError(f"{ONE_NUMBER}, but {x:g} gives this error: {error}") from error
+        if isinstance(value, cp.Expression | str | None) or np.size(value) != 1:
             raise InputError(
-                "f must give one number for one number. If each entry has its own weight, "
-                "multiply by the weights outside piecewise.function"
+                f"{ONE_NUMBER}. If each entry has its own weight, multiply by the weights outside "
+                "piecewise.function"
             )
         return np.nan if np.iscomplexobj(value) else float(np.ravel(value)[0])
 

@@ -154,10 +154,13 @@ class Reformulation(Displayed):
         return self.terms
 
     def _picture(self) -> Bars:
-        """Each term's worst error, or its greatest value if all are exact."""
-        values = self.terms["max_error"]
-        if is_exact := not values.any():
-            values = [row.of.term.image(row.low, row.high)[1] for row in self._rows]
+        """Each term's worst error, or its greatest value if all are exact and any has a range."""
+        values: list[Any] = [row.max_error for row in self._rows]
+        if is_exact := not any(values) and self.terms["high"].notna().any():
+            values = [
+                row.of.term.image(row.low, row.high)[1] if row.low <= row.high else np.nan
+                for row in self._rows
+            ]
         names = (f"{number}: {name}" for number, name in enumerate(self.terms["term"]))
         measure = "Greatest value of the term" if is_exact else "Worst error of the term"
         return Bars(dict(zip(names, values, strict=True)), measure)
@@ -202,6 +205,7 @@ class Reformulation(Displayed):
         if model.separator:
             model = with_root_cuts(model, Budget())
         model = with_small_cones(model)
+        unit = np.pad(unit, (0, len(model.cost) - len(unit)), constant_values=1.0)  # cones' own
         cost, offset = model.cost * cost_unit, model.offset * cost_unit
         return replace(model, cost=cost, offset=offset, maximise=self._lifted.sense < 0), unit
 

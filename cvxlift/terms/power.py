@@ -73,8 +73,8 @@ class Power(Term):
         return np.minimum(*ends), np.maximum(*ends)
 
     def balanced(self, low: float, high: float, segments: int) -> Floats:
-        ends = np.sign([low, high]) * np.abs([low, high]) ** (self.p / 2)
-        steps = np.linspace(*ends, segments + 1)
+        first, last = np.sign([low, high]) * np.abs([low, high]) ** (self.p / 2)
+        steps = np.linspace(first, last, segments + 1)
         return np.sign(steps) * np.abs(steps) ** (2 / self.p)
 
     def cone(self, y: Affine, x: Affine, one: Affine) -> PowerCone:
