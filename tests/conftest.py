@@ -10,7 +10,7 @@ from instances import Instance, load_instance
 from instances.columns import Lanes, Retailers, Sites, Suppliers
 from tests.instances.builders import as_folder, refusal, small
 
-pytest.register_assert_rewrite("tests.typed")
+pytest.register_assert_rewrite("tests.curves", "tests.typed")
 
 
 @pytest.fixture

@@ -204,11 +204,12 @@ def test_plain_cones_are_refused_on_highs(z):
     [
         (lambda x, z: cp.sqrt(x + z[0]), r"sqrt\(x \+ z\[0\]\) has no exact cone.*adaptive"),
         (lambda x, z: cp.sqrt(z[0] - z[1]), "can fall to -1.*at least 0"),
-        (lambda x, z: z[0] + cp.log(x + 1), r"^log\(x \+ 1.0\) is not convex"),
-        (lambda x, z: z[0] + 2 * x**0.25, r"^Power\w*\(x, 0.25\) is not convex"),
+        (lambda x, z: z[0] + cp.log(x + 1), r"^log\(x \+ 1\) has no exact cone.*not binary"),
+        (lambda x, z: z[0] + 2 * x**0.25, r"^x \*\* 0.25 has no exact cone.*conic.solve"),
         (lambda x, z: x * (x + z[0]), "neither factor is binary"),
         (lambda x, z: z[0] * x, "leave unbounded"),
-        (lambda x, z: cp.exp(x), "second-order cones"),
+        (lambda x, z: -cp.exp(x), r"^exp\(x\) has no exact cone"),
+        (lambda x, z: -cp.lambda_max(cp.diag(x + z)), "^lambda_max.* has no rewrite where it"),
         (lambda x, z: cp.Parameter(name="p") * x, "parameter p has no value"),
     ],
 )

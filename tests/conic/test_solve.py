@@ -10,7 +10,7 @@ import pytest
 import compare
 import conic
 import piecewise
-from conic import solving
+from conic import choosing
 from tests.problems import assert_proven, of_binaries, of_flows
 
 
@@ -44,15 +44,17 @@ def test_cones_and_refined_chords_in_one_problem(solve):
 
 
 def test_the_time_limit_covers_the_rewriting(monkeypatch):
-    lift = solving.lift
-    monkeypatch.setattr(solving, "lift", lambda *a, **k: time.sleep(0.3) or lift(*a, **k))
+    lift = choosing.lift
+    monkeypatch.setattr(choosing, "lift", lambda *a, **k: time.sleep(0.3) or lift(*a, **k))
     found = conic.solve(cones_and_chords()[0], time_limit=0.2)
     assert (found.status, found.stopped_by) == ("no_solution", "time_limit")
     assert found.seconds >= 0.3
 
 
 def test_bad_options_are_refused_before_any_rewriting():
-    with pytest.raises(conic.InputError, match="one of auto, norm, cuts, adaptive, not 'best'"):
+    with pytest.raises(
+        conic.InputError, match="one of auto, norm, cuts, adaptive, minlp, not 'best'"
+    ):
         conic.solve(None, "best")
     with pytest.raises(conic.InputError, match="time limit must be"):
         conic.solve(None, time_limit=0)

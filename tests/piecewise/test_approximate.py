@@ -137,7 +137,7 @@ def test_a_tolerance_holds(seed):
         ({"segments": 0}, "segments must be"),
         ({"segments": 2, "tolerance": 0.1}, "only one of"),
         ({"breakpoints": [3, 1]}, "rising"),
-        ({"breakpoints": [[1], [2]]}, "2 sets for 1 roots"),
+        ({"breakpoints": [[1], [2]]}, "2 sets for 1 terms"),
         ({"breakpoints": "geometric"}, "stays above 0"),
         ({"breakpoints": "adaptive", "side": "over"}, "drop side"),
         ({"encoding": "binary"}, "encoding must be one of"),
@@ -150,7 +150,7 @@ def test_bad_options_are_refused(x, options, message):
 
 def test_an_argument_needs_a_range_and_sos2_needs_scip(x):
     with pytest.raises(InputError, match=r"argument of sqrt\(x\) has no upper limit"):
-        approximate(cp.Problem(cp.Minimize(cp.sqrt(x))))
+        approximate(cp.Problem(cp.Minimize(cp.sqrt(x) - x)))  # no cost keeps x from growing
     with pytest.raises(InputError, match="can fall to -2"):
         approximate(cp.Problem(cp.Minimize(cp.sqrt(x - 2)), [x <= 9]))
     rough = approximate(cp.Problem(cp.Minimize(cp.sqrt(x)), [x <= 9]), encoding="sos2")

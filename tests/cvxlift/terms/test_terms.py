@@ -1,10 +1,10 @@
-"""Each term agrees with itself, and a new kind needs nothing but its own class."""
+"""Each term agrees with itself and with CVXPY, and a new kind needs nothing but its own file."""
 
 import itertools
+import math
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 import cvxpy as cp
@@ -13,124 +13,129 @@ import pytest
 
 import compare
 import conic
-from conic.polymatroid import PolymatroidCuts
 from cvxlift import terms
-from cvxlift.affine import Affine
-from cvxlift.terms.power import SQUARE_ROOT
-from cvxlift.terms.term import AppliedTerm, Curvature, Term, TermVector
+from cvxlift.affine import ONE, Affine
+from cvxlift.terms.division import DIVISION
+from cvxlift.terms.logarithm import Logarithm
+from cvxlift.terms.power import SQUARE_ROOT, Power
+from cvxlift.terms.table import Table
+from cvxlift.terms.term import AppliedTerm, Curvature, TermVector
 from piecewise import approximate
 from piecewise.chords import Chords
+from tests.curves import ALL, ATOMS, ONE_CURVATURE, SMOOTH, each_of
 
 
-@dataclass(frozen=True)
-class Power(Term):
-    noun, curvature, start = "power", Curvature.CONCAVE, 0.0
-    p: float
-
-    @classmethod
-    def recognise(cls, expression):
-        is_power = type(expression).__name__.startswith("Power")
-        return cls(float(expression.p.value)) if is_power and 0.5 < expression.p.value < 1 else None
-
-    def expression(self, argument):
-        return cp.power(argument, self.p)
-
-    def value(self, x):
-        return np.maximum(x, 0.0) ** self.p
-
-    def slope(self, x):
-        return self.p * x ** (self.p - 1)
-
-    def inverse(self, y):
-        return np.maximum(y, 0.0) ** (1 / self.p)
-
-    def with_slope(self, slope):
-        return (slope / self.p) ** (1 / (self.p - 1))
-
-    def balanced(self, low, high, segments):
-        return np.linspace(low ** (self.p / 2), high ** (self.p / 2), segments + 1) ** (2 / self.p)
+@each_of(ALL)
+def test_values_agree_with_numpy_and_cvxpy(sample):
+    x = sample.grid(37)
+    assert sample.term.value(x) == pytest.approx(sample.plain(x))
+    assert sample.typed(cp.Variable(37, value=x)).value == pytest.approx(sample.plain(x))
 
 
-class Log1p(Term):
-    """Unlike a root, it takes values under 0, and its domain does not start at 0."""
-
-    noun, curvature, start = "logarithm", Curvature.CONCAVE, -0.5
-
-    @classmethod
-    def recognise(cls, expression):
-        return cls() if isinstance(expression, cp.log1p) else None
-
-    def expression(self, argument):
-        return cp.log1p(argument)
-
-    def value(self, x):
-        return np.log1p(np.maximum(x, self.start))
-
-    def slope(self, x):
-        return 1 / (1 + x)
-
-    def inverse(self, y):
-        return np.maximum(np.expm1(y), self.start)
-
-    def with_slope(self, slope):
-        return 1 / slope - 1
-
-    def balanced(self, low, high, segments):
-        return np.geomspace(1 + low, 1 + high, segments + 1) - 1
+@each_of(ATOMS)
+def test_a_term_writes_the_atom_that_it_recognises(sample):
+    term, x = sample.term, cp.Variable(9, value=sample.grid(9))
+    written = term.expression(x, cp)
+    assert written.value == pytest.approx(sample.plain(x.value))
+    assert written.is_convex() == (term.curvature == Curvature.CONVEX)
+    assert written.is_concave() == (term.curvature == Curvature.CONCAVE)
+    assert type(term).recognise(cp.huber(x)) is None
+    assert bool(sample.typed(x).domain) == math.isfinite(term.start)
+    assert term.value(term.start - 1e-12) == term.value(term.start) or math.isinf(term.start)
 
 
-every_term = pytest.mark.parametrize("term", [SQUARE_ROOT, Power(0.7), Log1p()], ids=repr)
+@each_of(SMOOTH)
+def test_slopes_are_derivatives(sample):
+    term, x = sample.term, sample.grid(12)[1:-1]
+    slopes = (sample.plain(x + 1e-6) - sample.plain(x - 1e-6)) / 2e-6
+    assert term.slope(x) == pytest.approx(slopes, rel=1e-5)
+    assert term.rise(x, 0.25) == pytest.approx(sample.plain(x + 0.25) - sample.plain(x))
+    assert term.with_slope(slopes, x - 0.1, x + 0.2) == pytest.approx(x, abs=1e-4)
 
 
-@pytest.fixture
-def new_kinds():
-    terms.KINDS += [Power, Log1p]
-    yield
-    del terms.KINDS[-2:]
+@each_of(ONE_CURVATURE)
+def test_tangents_touch_and_never_cross(sample):
+    term, x, at = sample.term, sample.grid(901), sample.grid(19)[1:]
+    slopes, heights = term.tangent(at)
+    above = sample.plain(x)[:, None] - heights - slopes * (x[:, None] - at)
+    size = np.abs(sample.plain(x)).max()
+    assert (term.curvature * above).min() >= -1e-9 * size
+    assert heights == pytest.approx(sample.plain(at), abs=1e-9 * size)
 
 
-@every_term
-def test_a_term_agrees_with_cvxpy_and_with_itself(term):
-    x = term.start + np.geomspace(1e-2, 1e4, 9)
-    variable = cp.Variable(9, value=x)
-    assert type(term).recognise(term.expression(variable)) == term
-    assert type(term).recognise(cp.square(variable)) is None
-    assert term.value(x) == pytest.approx(term.expression(variable).value)
-    assert term.rise(x, 1e-6) / 1e-6 == pytest.approx(term.slope(x), rel=1e-4)
-    assert term.inverse(term.value(x)) == pytest.approx(x)
-    assert term.with_slope(term.slope(x)) == pytest.approx(x)
-    assert term.value(term.start - 1e-12) == term.value(term.start)
+@each_of(ALL)
+def test_images_are_tight_and_preimages_and_slopes_are_safe(sample):
+    term, random = sample.term, np.random.default_rng(0)
+    ranges = np.sort(random.uniform(sample.low, sample.high, (8, 2)))
+    for low, high in [(sample.low, sample.high), *ranges]:
+        x = np.linspace(low, high, 9001)
+        y, (bottom, top) = sample.plain(x), term.image(low, high)
+        assert bottom - 1e-12 <= y.min() <= y.max() <= top + 1e-12 * abs(top)
+        assert (bottom, top) == pytest.approx((y.min(), y.max()), abs=5e-3)
+        first, last = term.preimage(y.min(), y.max())
+        assert first - 1e-12 <= low < high <= last + 1e-12
+        (least, most), steps = term.slopes(low, high), np.diff(y) / np.diff(x)
+        assert least - 1e-6 <= steps.min() <= steps.max() <= most + 1e-6
 
 
-@every_term
-def test_chords_lie_under_and_tangents_over_by_their_stated_error(term):
-    x, chords = np.linspace(1, 90, 20_001), Chords.by_rule(term, 1, 90, 5)
-    for line, side in ((chords, -1), (chords.parallel_tangents(), 1)):
-        distance = side * (np.interp(x, line.points, line.values) - term.value(x))
-        assert distance.min() >= -1e-12
-        assert distance.max() == pytest.approx(line.max_error(), rel=1e-3)
+@each_of({name: each for name, each in ATOMS.items() if isinstance(each.term, Power)})
+def test_a_powers_cone_is_its_convex_side(sample):
+    term = sample.term
+    w, u, v, share = term.cone(Affine.of(0), Affine.of(1), ONE)
+    for x, shift in itertools.product(sample.grid(8)[1:], (-0.01, 0.01)):
+        point = np.array([sample.plain(x) * (1 + shift), x])
+        is_inside = abs(w.at(point)) <= u.at(point) ** share * v.at(point) ** (1 - share)
+        assert is_inside == (shift * term.curvature > 0)
+
+
+@each_of(SMOOTH)
+def test_balanced_chords_err_alike_and_less_than_even_ones(sample):
+    term = sample.term
+    even, chords = (
+        Chords.by_rule(term, sample.low, sample.high, 8, rule) for rule in ("paper", "balanced")
+    )
     errors = [Chords.through(term, ends).max_error() for ends in itertools.pairwise(chords.points)]
-    assert max(errors) < 1.1 * min(errors)
+    assert len(errors) == 8
+    assert max(errors) < 1.2 * np.median(errors)
+    assert max(errors) <= even.max_error() * (1 + 1e-9)
 
 
-@every_term
-def test_polymatroid_cuts_hold_and_touch(term):
-    argument, factor = Affine.of(range(4), [3.0, -2.0, 5.0, 0.5], 2.0), 8.0
-    cuts = PolymatroidCuts({4: AppliedTerm(term, argument, factor)}, np.zeros(5))
-    points = np.array([(*z, 0) for z in itertools.product((0, 1), repeat=4)], float)
-    points[:, 4] = [factor * term.value(argument.at(x)) for x in points]
-    for x in points:
-        (cut,) = cuts.cuts(x - [0, 0, 0, 0, 1])
-        assert cut.at(x) == pytest.approx(0, abs=1e-12)
-        assert max(map(cut.at, points)) <= 1e-12
+def test_a_division_has_no_finite_image_across_its_pole():
+    low, high = np.array([[2, -4, -1, 0], [4, -2, 2, 2]], float)
+    bottom, top = DIVISION.image(low, high)
+    assert bottom.tolist() == [0.25, -0.5, -math.inf, 0.5]
+    assert top.tolist() == [0.5, -0.25, math.inf, math.inf]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_greatest_or_least_of_lines_is_a_table(sign):
+    random, x = np.random.default_rng(0), np.linspace(-30, 30, 241)
+    for count in [1, 2, 3, 4, 7] * 8:
+        slopes, levels = random.integers(-3, 4, (2, count)).astype(float)
+        table = Table.greatest_of(slopes.tolist(), levels.tolist(), sign)
+        expected = sign * (sign * (levels + slopes * x[:, None])).max(axis=1)
+        assert table.value(x) == pytest.approx(expected)
+        assert table.expression(x, np) == pytest.approx(expected)
+
+
+def test_a_jump_has_its_lesser_value():
+    table = Table((0.0, 0.0, 4.0, 4.0, 8.0), (0.0, 3.0, 7.0, 5.0, 6.0))
+    assert table.value(np.array([0, 1e-9, 2, 4 - 1e-9, 4, 8])) == pytest.approx([0, 3, 5, 7, 5, 6])
+    assert table.image(1.0, 6.0) == (4, 7)
+    assert table.nearest_jump(np.array([1.0, 3.0])).tolist() == [0, 4]
+    assert table.curvature == Curvature.MIXED
 
 
 def test_a_vector_applies_each_term_to_its_own_entry():
     nothing = Affine.of([])
-    vector = TermVector([AppliedTerm(SQUARE_ROOT, nothing, 2.0), AppliedTerm(Log1p(), nothing)])
+    vector = TermVector(
+        [AppliedTerm(SQUARE_ROOT, nothing, 2.0), AppliedTerm(Logarithm(1), nothing)]
+    )
     assert vector.value(np.array([9.0, 1.0])) == pytest.approx([6, np.log(2)])
-    assert vector.inverse(np.array([6.0, 0.0])) == pytest.approx([9, 0])
-    assert vector.slope(np.array([1.0, 4.0]), np.array([1, 0])) == pytest.approx([0.5, 0.5])
+    assert vector.value(np.array([1.0, 9.0]), np.array([1, 0])) == pytest.approx([np.log(2), 6])
+    assert vector.slope(np.array([4.0, 1.0])) == pytest.approx([0.5, 0.5])
+    ends = np.array([6.0, 0.0])
+    assert vector.preimage(ends, ends).ravel() == pytest.approx([9, 0, 9, 0])
 
 
 def of_three_kinds(seed):
@@ -156,7 +161,7 @@ def of_three_kinds(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
-def test_new_kinds_are_solved_approximated_and_compared(new_kinds, seed):
+def test_kinds_together_are_solved_approximated_and_compared(seed):
     problem, optimum = of_three_kinds(seed)
     found = conic.solve(problem)
     assert (found.status, found.value) == ("optimal", pytest.approx(optimum, rel=1e-6))
@@ -167,18 +172,42 @@ def test_new_kinds_are_solved_approximated_and_compared(new_kinds, seed):
     assert row.z1_prime == pytest.approx(optimum, rel=1e-3)
 
 
-def test_a_kind_without_a_cone_is_refused_where_one_is_needed(new_kinds):
-    z = cp.Variable(2, boolean=True, name="z")
-    with pytest.raises(conic.InputError, match="has no exact cone"):
-        conic.reformulate(cp.Problem(cp.Minimize((z @ [3, 4]) ** 0.7 - cp.sum(z))))
-    with pytest.raises(conic.InputError, match="a power has no cone"):
-        conic.solve(cp.Problem(cp.Minimize(cp.sum(z)), [(z @ [3, 4]) ** 0.7 == 3**0.7]))
+NEW_KIND = """
+import numpy as np
+
+from cvxlift.terms.term import Curvature, Term
 
 
+class TimesExponential(Term):
+    noun, curvature, start = "x exp(x)", Curvature.CONVEX, 0.0
+
+    @classmethod
+    def recognise(cls, expression):
+        return cls() if type(expression).__name__ == "xexp" else None
+
+    def value(self, x):
+        return np.maximum(x, 0.0) * np.exp(x)
+
+    def slope(self, x):
+        return (1 + x) * np.exp(x)
+"""
+ITS_USE = """
+import cvxpy as cp, conic
+
+x = cp.Variable(2, bounds=[0, 2])
+model = cp.Problem(cp.Maximize(cp.sum(cp.xexp(x))), [cp.sum(x) == 3])
+found = conic.solve(model)
+print(found.status, found.value, conic.choosing.lift(model).terms[0].term.noun)
+"""
+
+
+@pytest.mark.slow
 def test_a_file_in_the_folder_is_all_that_a_kind_needs(tmp_path):
     folder = shutil.copytree(Path(terms.__file__).parents[1], tmp_path / "cvxlift") / "terms"
-    source = (folder / "square_root.py").read_text(encoding="utf-8")
-    (folder / "twin.py").write_text(source.replace("SquareRoot", "Twin"), encoding="utf-8")
-    script = "from cvxlift.terms import KINDS; print(*(kind.__name__ for kind in KINDS))"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=tmp_path)
-    assert done.stdout.split() == [b"SquareRoot", b"Twin"], done.stderr
+    (folder / "times_exponential.py").write_text(NEW_KIND, encoding="utf-8")
+    command = [sys.executable, "-c", ITS_USE]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    status, value, noun = done.stdout.strip().split(maxsplit=2)
+    assert (status, noun) == ("optimal", "x exp(x)")
+    assert float(value) == pytest.approx(2 * math.e**2 + math.e)
