@@ -8,6 +8,7 @@ import numpy as np
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.solvers.matrix import MatrixModel
+from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.relations import Relation, Relations
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.reformulation import Reformulation, Written
@@ -15,6 +16,7 @@ from cvxlift.solving.search import Search
 from cvxlift.solving.treatments import Treatment
 from cvxlift.terms.table import Table
 from echelon_support.arrays import Floats, Indices
+from echelon_support.budget import Budget
 from echelon_support.errors import InputError
 from piecewise.polylines import with_tables
 
@@ -39,17 +41,25 @@ class Minlp(Reformulation):
             side = int(hurts[product.column]) - int(helps[product.column])
             relations.append(Relation(product.column, side, None, product.factors))
         if relations:
+            place = {c: n for n, c in enumerate(np.concatenate(lifted.graph.levels).tolist())}
+            relations.sort(key=lambda each: place[each.column])
             width = len(model.cost)
             model = replace(model, relations=Relations(relations, np.zeros(width), np.ones(width)))
         treatments = {**treatments, **dict.fromkeys(terms, AS_IT_STANDS)}
         super().__init__(lifted, Written(model, treatments), {"method": method})
 
     def _plan(self, search: Search) -> ExactPlan:
+        search.settings["route"] = "minlp"
         return _Spatial(search, self._model, cost_unit=1.0)
 
-    def _check_solver(self, solver: str | None) -> None:
-        if solver not in (None, "scip"):
-            raise InputError(f"method='minlp' is SCIP's own solver, so it cannot use {solver}")
+    def _search(self, options: ProblemOptions, budget: Budget) -> Search:
+        if options.solver in (None, "scip"):
+            return super()._search(options, budget)
+        if self._settings["method"] == "minlp":
+            raise InputError(f"method='minlp' is SCIP's own solver, and cannot use {options.solver}")
+        search = super()._search(replace(options, solver="scip", solver_options=None), budget)
+        search.note(f"SCIP ran in place of {options.solver}: only it can take this problem's terms.")
+        return search
 
 
 class _Spatial(ExactPlan):

@@ -51,7 +51,7 @@ class PolymatroidCuts:
     def cuts(self, x: Floats, least_depth: float = 0.0) -> list[Affine]:
         return [cut for batch in self._batches for cut in batch.cuts(x)]
 
-    def first_cuts(self, box: Box) -> list[Affine]:
+    def first_cuts(self, box: Box, near: Floats | None = None) -> list[Affine]:
         return []
 
     def repaired(self, x: Floats) -> Floats:

@@ -11,6 +11,7 @@ from cvxlift.lifting.extrema import with_extrema
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.linearising import with_linear_products
 from cvxlift.lifting.norms import with_norms
+from cvxlift.lifting.orders import with_orders
 from cvxlift.lifting.rewriting import Rewriter
 from echelon_support.budget import Budget
 from echelon_support.errors import InputError
@@ -26,17 +27,19 @@ def lift(
     binary_forms: bool = False,
     approximating: bool = False,
     checks_domains: bool = False,
+    may_order: bool = False,
     budget: Budget | None = None,
 ) -> Lifted:
     """Every term that is not held exactly is left in `terms`, once for each half that it needs.
 
     With `binary_forms`, a quadratic form of binaries under a root becomes a norm too. With
     `approximating`, convex halves that need tangents are left as well. With `checks_domains`, a
-    nonconvex term is refused if its argument can leave its domain. Once `budget` stops, ranges
-    come from the columns' bounds alone.
+    nonconvex term is refused if its argument can leave its domain. With `may_order`, the model
+    need keep only one optimum. Once `budget` stops, ranges come from the columns' bounds alone.
     """
     lifted = _with_columns(problem, budget or Budget(math.inf), lifts_all=False)
     lifted = with_domains(lifted, is_checked=checks_domains)
+    lifted = with_orders(lifted) if may_order else lifted
     lifted = with_norms(with_monotonicity(lifted), binary_forms=binary_forms)
     lifted = with_halves(with_linear_products(lifted))
     return with_convex_halves(lifted, approximating=approximating)

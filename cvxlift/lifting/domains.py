@@ -68,7 +68,7 @@ def step_above(lifted: Lifted, function: Affine) -> float:
 
 def _of_integers(lifted: Lifted, function: Affine) -> Affine | None:
     if not lifted.model.integer[function.columns].all():
-        function = lifted.definitions.expand(function) if lifted.model.integer.any() else function
+        function = lifted.definitions.expand(function)
     return (
         function if len(function.columns) and lifted.model.integer[function.columns].all() else None
     )

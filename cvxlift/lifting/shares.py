@@ -9,6 +9,9 @@ make that exact. Each product gets the bounds that R has while its binary is 1, 
 Two rotated cones then lift the relaxation far higher (Şen, Atamtürk and Kaminsky, 2018):
 
     R d >= 1,    w[j] d >= z[j]².
+
+So does each row of these binaries alone, such as a limit on their number, once it is multiplied by
+R (Sherali and Adams, 1990).
 """
 
 from collections.abc import Sequence
@@ -23,9 +26,11 @@ from cvxlift.lifting.products import Disjunction
 from cvxlift.lifting.quotients import quotients_of
 from cvxlift.lifting.ranges import Range
 from cvxlift.solvers.builder import SPAN, Builder
+from cvxlift.solvers.cones import without_cones
 from cvxlift.solvers.tangents import Epigraph
 from cvxlift.terms.power import SQUARE
 
+MOST_ENTRIES = 6  # of the rows that are multiplied by R, for each binary
 HEADROOM = 1e-12  # of a sum's terms
 
 
@@ -68,11 +73,12 @@ def with_shares(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
             epigraphs.append(Epigraph(copy, SQUARE, indicator, 0.0, on[1], total, is_implied=True))
             products[column] = Affine.of(copy) if weight >= 0 else reciprocal - Affine.of(copy)
         epigraphs.append(Epigraph(each.column, SQUARE, ONE, 0.0, 1 / low, total, is_implied=True))
-        results = [ONE, *map(Affine.of, ratios[each])]
-        for function, result in zip((denominator, *ratios[each].values()), results, strict=True):
-            pairs = zip(function.columns.tolist(), function.weights.tolist(), strict=True)
-            terms_times_r = Affine.total(products[column] * weight for column, weight in pairs)
-            builder.zero.append(terms_times_r + reciprocal * function.constant - result)
+        builder.zero.append(_times(denominator, reciprocal, products) - 1)
+        for column, numerator in ratios[each].items():
+            builder.zero.append(_times(numerator, reciprocal, products) - Affine.of(column))
+        for row, is_equality in _rows_over(lifted, list(products)):
+            rows = builder.zero if is_equality else builder.nonpositive
+            rows.append(_times(row, reciprocal, products))
         builder.zero.append(denominator - total)
     return lifted.extended(
         builder,
@@ -82,6 +88,24 @@ def with_shares(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
         disjunctions=disjunctions,
         epigraphs=epigraphs,
     )
+
+
+def _times(function: Affine, reciprocal: Affine, products: dict[int, Affine]) -> Affine:
+    """A function of binaries, times R."""
+    pairs = zip(function.columns.tolist(), function.weights.tolist(), strict=True)
+    total = Affine.total(products[column] * weight for column, weight in pairs)
+    return total + reciprocal * function.constant
+
+
+def _rows_over(lifted: Lifted, columns: list[int]) -> list[tuple[Affine, bool]]:
+    """The shortest rows that hold only these columns, and whether each is an equality."""
+    model = without_cones(lifted.model)
+    is_other, lengths = ~np.isin(np.arange(len(model.cost)), columns), np.diff(model.rows.indptr)
+    chosen = np.flatnonzero((abs(model.rows) @ is_other == 0) & (lengths > 1) & np.isfinite(model.rhs))
+    chosen = chosen[np.argsort(lengths[chosen], kind="stable")]
+    chosen = chosen[np.cumsum(lengths[chosen]) <= MOST_ENTRIES * len(columns)]
+    functions = Affine.rows_of(model.rows[chosen], -model.rhs[chosen])
+    return list(zip(functions, (chosen < model.equalities).tolist(), strict=True))
 
 
 def _conditional_ranges(

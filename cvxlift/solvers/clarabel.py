@@ -31,7 +31,7 @@ class PrimalDual(NamedTuple):
     multipliers: Floats
 
 
-def answer(matrices: MatrixModel, budget: Budget, *, verbose: bool = False) -> PrimalDual:
+def answer(matrices: MatrixModel, budget: Budget, *, verbose: bool = False, tolerance: float = TOLERANCE) -> PrimalDual:
     """For a scaled model. Its integers count as continuous."""
     count = len(matrices.cost)
     identity = sparse.eye_array(count, format="csr")
@@ -51,7 +51,7 @@ def answer(matrices: MatrixModel, budget: Budget, *, verbose: bool = False) -> P
     ]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = verbose, budget.remaining
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
     settings.max_threads = 1
     rows = sparse.csc_matrix(sparse.vstack([matrices.rows, bounds], format="csr"))
     linear = sparse.csc_matrix((count, count)), matrices.cost

@@ -84,8 +84,8 @@ class Separator(Protocol):
         A tangent may be left out if it moves its radius by less than `least_depth` of it.
         """
 
-    def first_cuts(self, box: Box) -> list[Affine]:
-        """Cuts that are worth having before any solution is known."""
+    def first_cuts(self, box: Box, near: Floats | None = None) -> list[Affine]:
+        """Tangents that are spread over a box, or else those that touch at the point `near`."""
 
     def repaired(self, x: Floats) -> Floats:
         """`x` with the radii at the values of their terms."""

@@ -27,6 +27,9 @@ UNSEEN = 1e-10  # of a row's largest term: a solver's tolerance covers less
 
 def narrowed(model: MatrixModel, box: Box) -> tuple[MatrixModel, Floats]:
     """The model in x - origin, with the same columns, and that origin. `box` is propagated."""
+    if model.relations:  # a solver may do without their columns, and so without bounds on those
+        nodes = np.array([each.column for each in model.relations.each])
+        box = box.with_ends(nodes, model.lower[nodes], model.upper[nodes])
     separator = model.separator and model.separator.within(box)
     is_moved = np.isfinite(box.width) & ((SPAN * box.width < box.reach) | (box.width == 0))
     if separator:

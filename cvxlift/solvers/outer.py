@@ -42,9 +42,9 @@ class Cuts:
         self.signs = model.separator.signs if model.separator else np.zeros(0)
         self.has_tangents = bool(model.separator and model.separator.is_tangent)
 
-    def first(self) -> list[Affine]:
-        """Cuts that are worth having before any solution is known."""
-        cuts = self._separator.first_cuts(self.model.box) if self._separator else []
+    def first(self, near: Floats | None = None) -> list[Affine]:
+        """As the separator's `first_cuts`."""
+        cuts = self._separator.first_cuts(self.model.box, near) if self._separator else []
         return Affine.rows_of(*trimmed_cuts(*stacked(cuts, len(self.model.cost)), self.model.box))
 
     def at(self, x: Floats, least_depth: float = 0.0) -> list[Affine]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from cvxlift.affine import Affine
 from cvxlift.terms.term import Term
@@ -25,11 +28,23 @@ class Relation(NamedTuple):
 
 @dataclass(frozen=True)
 class Relations:
-    """Each speaks of the columns `origin + unit * x`, where x are those of the model."""
+    """Each speaks of the columns `origin + unit * x`, where x are those of the model.
+
+    They come in order, each after those that it depends on.
+    """
 
     each: Sequence[Relation]
     origin: Floats
     unit: Floats
+
+    def filled(self, x: Floats) -> Floats:
+        """`x` with each relation's column at its function's value, where that has one."""
+        values = self.origin + self.unit * x[: len(self.unit)]
+        for column, _, term, inputs in self.each:
+            first, last = inputs[0].at(values), inputs[-1].at(values)
+            if math.isfinite(value := float(term.value(first)) if term else first * last):
+                values[column] = value
+        return np.r_[(values - self.origin) / self.unit, x[len(self.unit) :]]
 
     def in_units(self, unit: Floats) -> Relations:
         return replace(self, unit=self.unit * unit[: len(self.unit)])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget
@@ -14,6 +14,13 @@ from echelon_support.statuses import StopReason
 # Below SCIP's default, so that the slack that a solver may take stays under a gap of 1e-6.
 FEASIBILITY_TOLERANCE = 1e-7
 VIOLATION = 3 * FEASIBILITY_TOLERANCE  # a cut that bites less might not move the solver
+
+
+class Probation(NamedTuple):
+    """A solve is to stop once its budget has run this long, unless its bound is above this one."""
+
+    seconds: float
+    bound: float
 
 
 @dataclass(frozen=True)
@@ -40,13 +47,18 @@ class Request:
     cuts_cones: bool = False  # SCIP gets cones as our cuts, even without a separator
     presolves: bool = True
     is_careful: bool = False  # no presolve, and none of the solver's own cuts
+    # Asked once `gap` is reached. SCIP then goes on in the same tree to the gap that this returns.
+    next_gap: Callable[[], float] | None = None
+    probation: Probation | None = None  # for SCIP's nonlinear solver
 
     def in_units(self, unit: Floats, cost_unit: float, origin: Floats | None = None) -> Request:
         """For the model in y, where x = origin + unit * y, whose cost counts in `cost_unit`."""
         keep, start, zero = self.on_solution, self.start, 0 * unit if origin is None else origin
+        trial = self.probation
         return replace(
             self,
             cutoff=self.cutoff / cost_unit,
+            probation=trial and Probation(trial.seconds, trial.bound / cost_unit),
             cost_unit=self.cost_unit and self.cost_unit * cost_unit,
             objective_unit=self.objective_unit and self.objective_unit * cost_unit,
             start=start and (start[0], (start[1] - zero[start[0]]) / unit[start[0]]),

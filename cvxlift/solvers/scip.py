@@ -81,17 +81,9 @@ def load(
 
     Rows without entries are kept: an impossible one makes the model infeasible.
     """
-    model, columns = new_model(), []
-    by_column = zip(matrices.cost, matrices.lower, matrices.upper, matrices.integer, strict=True)
-    for column, (cost, lower, upper, integer) in enumerate(by_column):
-        if column % ROWS_BETWEEN_CHECKS == 0 and budget and budget.stop_reason:
-            return None
-        kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
-        limits = (None if math.isinf(limit) else limit for limit in (lower, upper))
-        columns.append(model.addVar("", kind, *limits, obj=cost))
-    for column in np.flatnonzero(matrices.priority * matrices.integer).tolist():
-        model.chgVarBranchPriority(columns[column], int(matrices.priority[column]))
-    model.addObjoffset(matrices.offset)
+    model = new_model()
+    if len(columns := add_columns(model, matrices, budget)) < len(matrices.cost):
+        return None
     terms = [Term(variable) for variable in columns]
     rows = matrices.rows
     starts, indices, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
@@ -108,13 +100,31 @@ def load(
         if budget and budget.stop_reason:
             return None
         radius, *entries = (matrices.rhs[row] - left_side(row) for row in cone)
-        _add_cone(model, radius, entries)
+        add_cone(model, radius, entries)
     for members in matrices.sos2:
         model.addConsSOS2([columns[column] for column in members], list(range(len(members))))
     return model, columns
 
 
-def _add_cone(model: pyscipopt.Model, radius: Expr, entries: list[Expr]) -> None:
+def add_columns(
+    model: pyscipopt.Model, matrices: MatrixModel, budget: Budget | None = None
+) -> list[pyscipopt.Variable]:
+    """With their costs. The list is cut short if the budget runs out."""
+    columns: list[pyscipopt.Variable] = []
+    by_column = zip(matrices.cost, matrices.lower, matrices.upper, matrices.integer, strict=True)
+    for column, (cost, lower, upper, integer) in enumerate(by_column):
+        if column % ROWS_BETWEEN_CHECKS == 0 and budget and budget.stop_reason:
+            return columns
+        kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
+        limits = (None if math.isinf(limit) else limit for limit in (lower, upper))
+        columns.append(model.addVar("", kind, *limits, obj=cost))
+    for column in np.flatnonzero(matrices.priority * matrices.integer).tolist():
+        model.chgVarBranchPriority(columns[column], int(matrices.priority[column]))
+    model.addObjoffset(matrices.offset)
+    return columns
+
+
+def add_cone(model: pyscipopt.Model, radius: Expr, entries: list[Expr]) -> None:
     """Squared, over variables of its own.
 
     Given `sqrt(sum of squares) <= radius` instead, SCIP 10 can prove a wrong optimum or crash.
@@ -250,8 +260,12 @@ def _prints_errors_by_itself() -> bool:
 
 
 def _run_and_read(model: pyscipopt.Model, watcher: _Watcher) -> SolverRun:
+    optimize = model.optimizeNogil if _prints_errors_by_itself() else model.optimize
     try:
-        model.optimizeNogil() if _prints_errors_by_itself() else model.optimize()
+        optimize()
+        if (next_gap := watcher.request.next_gap) and model.getStatus() == "gaplimit":
+            model.setParam("limits/gap", min(model.getParam("limits/gap"), next_gap()))
+            optimize()
     except Exception as error:  # PySCIPOpt raises nothing more specific
         raise SolveError(f"SCIP failed: {error}") from error
     if watcher.failures:

@@ -33,6 +33,13 @@ FOR_CONES: dict[str, object] = {
     "separating/maxrounds": 2,
     "branching/relpscost/maxreliable": 1,
 }
+FOR_TANGENTS: dict[str, object] = {"separating/maxstallroundsroot": 10}
+# Where each LP is large and the integers are few, a node costs less than a look ahead or a dive.
+FOR_LARGE_LPS: dict[str, object] = {
+    "branching/pscost/priority": 1_000_000,
+    "propagating/probing/maxprerounds": 0,
+}
+LARGE_LP_ROWS, ROWS_PER_INTEGER = 1500, 20
 LEAST_DEPTH = 1e-3  # of a cone's radius: a shallower tangent waits until the integers are whole
 LAST = -5_000_000  # enforced and checked once integrality and the rows hold
 FIRST_COMPLETIONS, NODES_PER_COMPLETION = 10, 20
@@ -50,10 +57,13 @@ def add_cuts(
     model.includeConshdlr(handler, "terms", "cuts", 1, LAST, LAST, sepafreq=1, maxprerounds=0)
     model.addPyCons(model.createCons(handler, "terms", propagate=False))
     timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE | SCIP_HEURTIMING.BEFORENODE
+    model.setParams(SETTINGS | (FOR_CONES if len(outer.cuts.cones) else {}))
+    model.setParams(FOR_TANGENTS if outer.cuts.has_tangents else {})
+    rows, integers = outer.linear.linear_rows, outer.linear.integer.sum()
+    if outer.cuts.has_tangents and rows > max(LARGE_LP_ROWS, ROWS_PER_INTEGER * integers):
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        model.setParams(FOR_LARGE_LPS | FOR_CONES)
     model.includeHeur(_Repair(handler, budget), "radii", "raises the radii", "R", timingmask=timing)
-    model.setParams(
-        SETTINGS | (FOR_CONES if len(outer.cuts.cones) or outer.cuts.has_tangents else {})
-    )
 
 
 class _Handler(pyscipopt.Conshdlr):

@@ -30,8 +30,8 @@ class _Together:
     def cuts(self, x: Floats, least_depth: float = 0.0) -> list[Affine]:
         return [cut for part in self._parts for cut in part.cuts(x, least_depth)]
 
-    def first_cuts(self, box: Box) -> list[Affine]:
-        return [cut for part in self._parts for cut in part.first_cuts(box)]
+    def first_cuts(self, box: Box, near: Floats | None = None) -> list[Affine]:
+        return [cut for part in self._parts for cut in part.first_cuts(box, near)]
 
     def repaired(self, x: Floats) -> Floats:
         for part in self._parts:

@@ -34,6 +34,7 @@ from echelon_support.arrays import Flags, Floats, Indices
 
 STEEPEST, STEEP = 2.0**22, 2.0**10  # a cut's largest weight, beside that of 1 for y
 FIRST_CUTS, MOST_FIRST_CUTS = 1000, 16  # in all, and for one term
+TIGHT = 1e-3  # a cut that a solution clears by more is not needed there
 HALVINGS = 2.0 ** -np.arange(6, 60, 2)
 SHARES = np.concatenate([HALVINGS, np.linspace(0, 1, 33), 1 - HALVINGS])  # of a range
 
@@ -86,7 +87,12 @@ class Tangents:
         is_broken = self.signs * (needed - x[self.radii]) > allowed
         return self._written(slopes, heights, is_broken) if is_broken.any() else []
 
-    def first_cuts(self, box: Box) -> list[Affine]:
+    def first_cuts(self, box: Box, near: Floats | None = None) -> list[Affine]:
+        if near is not None:
+            # At an interior point, even a switch that is all but off shows where to touch.
+            slopes, heights, needed = self._best_lines(near, least_switch=1e-300)
+            is_felt = self._steepness(slopes, heights, np.arange(len(slopes))) > TIGHT
+            return self._written(slopes, heights, is_felt & (self.signs * (needed - near[self.radii]) > -TIGHT))
         rows, constants = self._arguments
         width, every = rows.shape[1], np.arange(len(self.radii))
         rising, falling = rows.maximum(0), rows.minimum(0)
@@ -193,13 +199,13 @@ class Tangents:
             weights = np.maximum(np.abs(slopes) * by_argument, np.abs(heights) * by_switch)
         return np.nan_to_num(weights, nan=math.inf, posinf=math.inf)
 
-    def _best_lines(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+    def _best_lines(self, x: Floats, least_switch: float = 1e-9) -> tuple[Floats, Floats, Floats]:
         """As `_lines`, for the deepest cuts that a solver can take, and what they ask of y."""
         (at, z), every = self._of(x), np.arange(len(self.radii))
         low, high, off, off_value = self._numbers[:4]
         floor = self._factor * off_value
         with np.errstate(all="ignore"):
-            points = np.clip(off + (at - off) / np.maximum(z, 1e-9), low, high)
+            points = np.clip(off + (at - off) / np.maximum(z, least_switch), low, high)
             slopes, heights = self._lines(points, every)
             if len(steep := np.flatnonzero(self._steepness(slopes, heights, every) > STEEPEST)):
                 # As at a pole. Of many other points, take the one whose cut is deep and not steep.

@@ -47,7 +47,8 @@ def best_neighbour(search: Search, x: Floats, most_error: float) -> Candidate | 
 
 def allowed_moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
     """From a filled `x`, each with what it does to the terms and the products."""
-    return _allowed(lifted, x, lifted.graph.followed(x, _moves(lifted, x, seed)))
+    moves = _allowed(lifted, x, _moves(lifted, x, seed), with_terms=False)
+    return _allowed(lifted, x, lifted.graph.followed(x, moves), with_terms=True)
 
 
 def _moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
@@ -71,12 +72,13 @@ def _moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.vstack([unit[up], -unit[down], swaps], format="csr"))
 
 
-def _allowed(lifted: Lifted, x: Floats, moves: sparse.csr_array) -> sparse.csr_array:
-    """The moves that break no row of the problem's own integers and of their terms."""
+def _allowed(lifted: Lifted, x: Floats, moves: sparse.csr_array, *, with_terms: bool) -> sparse.csr_array:
+    """The moves that break no row of the problem's own integers, and perhaps of their terms."""
     model = without_cones(lifted.model)
     is_other = np.ones(len(x), bool)
     is_other[lifted.own_columns] = ~model.integer[lifted.own_columns]
-    is_other[lifted.term_columns] = abs(lifted.open_terms.rows) @ is_other > 0
+    if with_terms:
+        is_other[lifted.term_columns] = abs(lifted.open_terms.rows) @ is_other > 0
     plain: Indices = np.flatnonzero(abs(model.rows) @ is_other == 0)
     rows = model.rows[plain]
     change, at = (moves @ rows.T).tocoo(), rows @ x

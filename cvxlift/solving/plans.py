@@ -16,6 +16,7 @@ from cvxlift.solving.search import Search
 from cvxlift.solving.splitting import broken_rows, with_leaks_switched
 from echelon_support.arrays import Floats, Indices
 
+TRULY = 1e-6  # of the largest term
 HOLDS = 1e-9  # of a row's terms
 
 
@@ -62,6 +63,11 @@ class ExactPlan:
     def written(self, box: Box) -> MatrixModel:
         """The model for this box on the columns of `base`, which come first."""
         return self.base
+
+    def prices_truly(self, x: Floats) -> bool:
+        """Whether no open term's column falls short of its term, at a solution of the model."""
+        terms = self.search.lifted.open_terms
+        return bool((terms.shortfalls(x) <= TRULY * np.abs(x[terms.columns]).max(initial=0.0)).all())
 
     def refine(self, x: Floats) -> bool:
         """Improve the model at one of its solutions. Returns whether that cuts it off."""

@@ -1,29 +1,37 @@
 """From a plan to a verdict. A solver's claim is challenged before it becomes one."""
 
 import math
+from contextlib import suppress
+from functools import partial
 
 from cvxlift.lifting.checking import EXACT, ROUNDING
 from cvxlift.solvers import SOLVERS, solver_named
 from cvxlift.solving.diagnosis import why_unproven
+from cvxlift.solving.local_search import start_by_local_search
 from cvxlift.solving.neighbours import best_neighbour
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.regions import Care, Regions
-from cvxlift.solving.search import ZERO, Candidate
+from cvxlift.solving.search import ZERO, Candidate, Search
 from echelon_support.errors import SolveError
 from echelon_support.statuses import StopReason
 
 CROSSING = 2e-6  # a bound may pass a value by this fraction, which the tolerances explain
 SOLVED = 1e-8  # a wider gap is one that was asked for
 LEAST_SECONDS_TO_CONFIRM, TIMES_TO_CONFIRM = 1.0, 2.0
+MOST_SECONDS_TO_ASK_AGAIN = 2.0  # SCIP's nonlinear solver errs more often than its linear one
 CAREFUL_SOLVE = "The answer comes from a more careful solve."
 
 
 def prove(plan: ExactPlan) -> None:
     """Fill in the plan's search. Raises `SolveError` if even the last attempt is contradicted."""
     search = plan.search
+    if plan.is_exact:
+        start_by_local_search(search)
     for care in Care:
         try:
-            regions = _attempt(plan, care)
+            began, regions = search.budget.elapsed, _attempt(plan, care)
+            if plan.base.relations and care is Care.NONE:
+                _ask_again(plan, regions, search.budget.elapsed - began)
             fault = _contradiction(plan, must_be_exact=care is not Care.NONE)
         except SolveError as failure:
             if search.options.solver not in (None, *SOLVERS):
@@ -66,6 +74,20 @@ def _attempt(plan: ExactPlan, care: Care) -> Regions:
     return regions
 
 
+def is_ruled_out(search: Search, bound: float, point: Candidate) -> bool:
+    """By more than the tolerances explain."""
+    value, size = point.verdict.value, point.verdict.size
+    return bound > search.lifted.sense * value + max(CROSSING * abs(value), ZERO * size)
+
+
+def _ask_again(plan: ExactPlan, regions: Regions, seconds: float) -> None:
+    """After a proof that took so long, let a careful solve look for a solution that refutes it."""
+    search = plan.search
+    if plan.best and regions.is_settled(regions.bound) and seconds < MOST_SECONDS_TO_ASK_AGAIN:
+        with search.budget.limited_to(MOST_SECONDS_TO_ASK_AGAIN / 2), suppress(SolveError):
+            Regions(plan, Care.SAME_SOLVER).run()
+
+
 def _contradiction(plan: ExactPlan, *, must_be_exact: bool) -> str | None:
     """Whether the bound rules out the best solution, or one of its neighbours."""
     search = plan.search
@@ -74,17 +96,14 @@ def _contradiction(plan: ExactPlan, *, must_be_exact: bool) -> str | None:
         return None
     rounding = ROUNDING if search.lifted.is_discrete else EXACT
 
-    def is_ruled_out(point: Candidate) -> bool:
-        value, size = point.verdict.value, point.verdict.size
-        return search.bound > sense * value + max(CROSSING * abs(value), ZERO * size)
-
+    is_beyond = partial(is_ruled_out, search, search.bound)
     # A point that leans on the checker's own tolerance may fairly lie under the bound.
     witness = search.best if not must_be_exact or start.verdict.error <= rounding else None
-    if not (witness and is_ruled_out(witness)):
+    if not (witness and is_beyond(witness)):
         witness = best_neighbour(search, start.x, rounding)
         if witness and plan.is_exact:
             search.keep(witness)
-    if not (witness and is_ruled_out(witness)):
+    if not (witness and is_beyond(witness)):
         return None
     return (
         f"the solver's bound, {sense * search.bound:.10g}, rules out a checked solution of value "

@@ -215,6 +215,16 @@ class Reformulation(Displayed):
     def _treated(self) -> Mapping[TermColumn, Treatment]:
         return self._tried().treatments
 
+    def _search(self, options: ProblemOptions, budget: Budget) -> Search:
+        search = Search(self._lifted, options, budget)
+        prove(self._tried_plan(search))
+        return search
+
+    def _tried_plan(self, search: Search) -> ExactPlan:
+        with search.budget.limited_to(TRIAL_SHARE * search.budget.remaining):
+            self._tried(search.budget)
+        return self._plan(search)
+
     def _plan(self, search: Search) -> ExactPlan:
         raise NotImplementedError
 
@@ -241,8 +251,4 @@ def solve_after(
 def searched(model: Reformulation, options: ProblemOptions, budget: Budget) -> Search:
     """The finished search. It leaves the user's variables alone."""
     with catching_interrupts(), deep_stack():
-        search = Search(model._lifted, options, budget)
-        with budget.limited_to(TRIAL_SHARE * budget.remaining):
-            model._tried(budget)
-        prove(model._plan(search))
-    return search
+        return model._search(options, budget)

@@ -159,6 +159,11 @@ class Regions:
             "cutoff": self._cutoff,
             "on_solution": found.append if plan.first_gap else None,
         }
+        if region.gap > search.budget.gap / 2 and not search.options.solver_options:
+            # A rough model that prices its best solution truly would only be solved again.
+            request["next_gap"] = lambda: (
+                search.budget.gap / 2 if found and plan.prices_truly(found[-1]) else region.gap
+            )
         if self._open or self._closed_bound < math.inf or self._ignores_cost:
             request["cost_unit"] = None  # its bound is not the whole problem's, so is not shown
         solver = search.solver_for(model)

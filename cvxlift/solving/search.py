@@ -58,6 +58,7 @@ class Search:
         self.objective, self.objective_bound = math.inf, -math.inf
         self.stopped_by = StopReason.MODEL_SOLVED
         self.size, self.solver = lifted.model.size, options.solver
+        self.settings: dict[str, Any] = {}  # that the solution lists beside the model's own
         self.is_unbounded, self.notes = False, list(lifted.notes)
         self._is_continuous = lifted.by_variable(np.where(lifted.model.integer, 0.0, 1.0))
         self._limit = budget.time_limit
@@ -134,6 +135,14 @@ class Search:
         elif cost < self.cost:
             self.best, self.cost = point, cost
             self.budget.report(cost, self.bound)
+
+    def adopt(self, other: "Search") -> None:
+        """Take over the best solution and the effort of a search on another model of the problem."""
+        self.nodes = max(self.nodes, other.nodes)
+        if other.best:
+            x = np.zeros(len(self.lifted.model.cost))
+            x[self.lifted.own_columns] = other.best.x[other.lifted.own_columns]
+            self.keep(Candidate(self.lifted.graph.filled(x), other.best.verdict))
 
     def _mended(self, point: Candidate, may_move: bool) -> Candidate:
         """The first point that is right but for rounding, or else the best that is feasible."""
@@ -244,7 +253,7 @@ class Search:
             seconds=self.budget.elapsed,
             nodes=self.nodes,
             model=self.size,
-            settings={**settings, "solver": self.solver or self.solver_for(self.lifted.model)},
+            settings={**settings, **self.settings, "solver": self.solver or self.solver_for(self.lifted.model)},
             variables=variables,
             notes=tuple(self.notes),
         )

@@ -1,0 +1,80 @@
+"""Refined chords and SCIP's own nonlinear solver, in turn.
+
+Neither is always the quicker, and a problem's form does not show which will be. Chords win where
+the integers make a problem hard, and SCIP where the continuous variables do. So the chords go
+first, and most small problems end there. SCIP then has a trial, with their best solution. If its
+bound passes theirs in that time it runs on, and otherwise the chords get the rest.
+"""
+
+import math
+from functools import cached_property
+
+import pandas as pd
+
+from conic.minlp import Minlp
+from cvxlift.lifting.chain import lift_as_typed
+from cvxlift.solvers.matrix import MatrixModel
+from cvxlift.solvers.options import ProblemOptions
+from cvxlift.solvers.run import Probation
+from cvxlift.solving.proving import is_ruled_out, prove
+from cvxlift.solving.reformulation import Reformulation
+from cvxlift.solving.search import Search
+from echelon_support.budget import Budget
+from echelon_support.statuses import StopReason
+
+FIRST_SHARE, FIRST_SECONDS = 0.1, 3.0  # of the time limit, and at most
+TRIAL_SHARE, TRIAL_SECONDS = 0.25, 8.0
+UNFINISHED = (StopReason.TIME_LIMIT, StopReason.SOLVER_LIMIT)
+
+
+class Race(Reformulation):
+    """It shows the terms as `refined` has them."""
+
+    def __init__(self, refined: Reformulation) -> None:
+        super().__init__(refined._lifted, refined._base, refined._settings)
+        self._refined = refined
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        return self._refined.terms
+
+    @property
+    def _model(self) -> MatrixModel:
+        return self._refined._model
+
+    def _search(self, options: ProblemOptions, budget: Budget) -> Search:
+        if options.solver not in (None, "scip") or options.solver_options:
+            return self._refined._search(options, budget)
+        chords = Search(self._lifted, options, budget)
+        plan = self._refined._tried_plan(chords)
+        with budget.limited_to(min(FIRST_SHARE * budget.remaining, FIRST_SECONDS)):
+            prove(plan)
+        if _is_over(chords):
+            return chords
+        minlp = Minlp(lift_as_typed(self._lifted.problem, Budget(0.0)), "auto")
+        spatial = Search(minlp._lifted, options, budget)
+        spatial.adopt(chords)
+        ends = budget.elapsed + min(TRIAL_SHARE * budget.remaining, TRIAL_SECONDS)
+        spatial_plan = minlp._tried_plan(spatial)
+        if chords.stopped_by == StopReason.TIME_LIMIT:
+            spatial_plan.request["probation"] = Probation(ends, chords.bound)
+        prove(spatial_plan)
+        if _is_over(_with_bound_of(spatial, chords)) or chords.stopped_by != StopReason.TIME_LIMIT:
+            return spatial
+        chords.adopt(spatial)
+        prove(plan)
+        return _with_bound_of(chords, spatial)
+
+
+def _is_over(search: Search) -> bool:
+    return search.stopped_by not in UNFINISHED or search.is_closed or bool(search.budget.stop_reason)
+
+
+def _with_bound_of(search: Search, earlier: Search) -> Search:
+    """Unless a solution refutes that bound."""
+    if search.best and is_ruled_out(search, earlier.bound, search.best):
+        search.note("One method's bound ruled out another's solution, and was set aside.")
+    elif search.bound < earlier.bound < math.inf:
+        search.bound = earlier.bound
+        search.stopped_by = StopReason.GAP if search.is_closed else search.stopped_by
+    return search
