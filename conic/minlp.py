@@ -1,19 +1,26 @@
 """The terms and products as they stand, for SCIP's own nonlinear solver."""
 
+import math
 from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
+from cvxlift.affine import Affine, is_used_in
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.products import Product
+from cvxlift.solvers.builder import with_cuts
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemOptions
+from cvxlift.solvers.propagation import Propagator
 from cvxlift.solvers.relations import Relation, Relations
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.reformulation import Reformulation, Written
 from cvxlift.solving.search import Search
 from cvxlift.solving.treatments import Treatment
+from cvxlift.terms.division import DIVISION
+from cvxlift.terms.power import RECIPROCAL
 from cvxlift.terms.table import Table
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget
@@ -21,6 +28,7 @@ from echelon_support.errors import InputError
 from piecewise.polylines import with_tables
 
 AS_IT_STANDS = Treatment("as it stands")
+NEAR, FAR = 1e-8, 1e15
 
 
 class Minlp(Reformulation):
@@ -39,7 +47,7 @@ class Minlp(Reformulation):
         relations = [Relation(t.column, t.side, t.term, (t.argument,)) for t in terms]
         for product in lifted.open_products:
             side = int(hurts[product.column]) - int(helps[product.column])
-            relations.append(Relation(product.column, side, None, product.factors))
+            relations.append(_relation(lifted, product, side))
         if relations:
             place = {c: n for n, c in enumerate(np.concatenate(lifted.graph.levels).tolist())}
             relations.sort(key=lambda each: place[each.column])
@@ -56,21 +64,51 @@ class Minlp(Reformulation):
         if options.solver in (None, "scip"):
             return super()._search(options, budget)
         if self._settings["method"] == "minlp":
-            raise InputError(f"method='minlp' is SCIP's own solver, and cannot use {options.solver}")
+            raise InputError(
+                f"method='minlp' is SCIP's own solver, and cannot use {options.solver}"
+            )
         search = super()._search(replace(options, solver="scip", solver_options=None), budget)
-        search.note(f"SCIP ran in place of {options.solver}: only it can take this problem's terms.")
+        search.note(
+            f"SCIP ran in place of {options.solver}: only it can take this problem's terms."
+        )
         return search
 
 
 class _Spatial(ExactPlan):
     """SCIP improves its own solutions, and no chords give the terms their units."""
 
+    _doubt: str | None = None
+
     @property
     def sized_columns(self) -> Indices:
         return np.zeros(0, np.int64)
 
+    def conclude(self, bound: float) -> None:
+        self._doubt = _doubt(self.search)
+        super().conclude(-math.inf if self._doubt else bound)
+        if self._doubt:
+            self.search.note(self._doubt)
+
+    def why_gap(self) -> str:
+        return self._doubt or super().why_gap()
+
     def improve(self, model: MatrixModel, solution: Floats) -> Floats | None:
         return None
+
+
+def _relation(lifted: Lifted, product: Product, side: int) -> Relation:
+    """A quotient whose denominator can be 0 is multiplied out, since SCIP cannot bound a pole."""
+    columns, weights = product.right.columns, product.right.weights
+    each = (
+        lifted.all_terms.get(columns[0])
+        if len(columns) == 1 and not product.right.constant
+        else None
+    )
+    if each and each.term == RECIPROCAL and math.isinf(lifted.model.upper[each.column]):
+        return Relation(
+            product.column, side, None, (product.left * weights[0], each.argument), True
+        )
+    return Relation(product.column, side, None, product.factors)
 
 
 def foreign_term(lifted: Lifted) -> TermColumn | None:
@@ -78,6 +116,40 @@ def foreign_term(lifted: Lifted) -> TermColumn | None:
     kinds = {each.term: each for each in lifted.all_terms.values()}
     others = (each for each in kinds.values() if not isinstance(each.term, Table))
     return next((t for t in others if t.term.expression(cp.Variable(), cp) is None), None)
+
+
+def _doubt(search: Search) -> str | None:
+    """Why SCIP's bound may not hold: it looks no nearer to a pole than 1e-9, nor beyond 1e20."""
+    lifted, best = search.lifted, search.best
+    if best and np.abs(best.x[lifted.own_columns]).max() > FAR:
+        return (
+            "The objective may improve without limit. Add bounds on the variables that have none."
+        )
+    (hurts, helps), is_direct = (
+        lifted.effects,
+        is_used_in(lifted.model.rows) | (lifted.model.cost != 0),
+    )
+    for each in lifted.terms:
+        pole = 0.0 if each.term == DIVISION else each.term.start
+        if math.isinf(pole) or np.isfinite(value := each.term.value(pole)):
+            continue
+        is_helpful = each.term == DIVISION or (helps if value > 0 else hurts)[each.column]
+        low, high = lifted.ranges.by_bounds(each.argument - pole, lifted.node_box)
+        if is_helpful and low <= NEAR and high >= -NEAR:
+            is_there = best and abs(each.argument.at(lifted.graph.filled(best.x)) - pole) <= NEAR
+            if is_there or (is_direct[each.column] and _may_improve(search, each.argument - pole)):
+                return (
+                    f"{each} grows beyond all measure as its argument nears {pole:g}, and the "
+                    "objective may improve with it. Add a bound that keeps it from there."
+                )
+    return None
+
+
+def _may_improve(search: Search, distance: Affine) -> bool:
+    """Whether bounds leave room for a better solution in which this function is nearly 0."""
+    lifted = search.lifted
+    model = with_cuts(lifted.model, [distance - NEAR, -distance - NEAR])
+    return Propagator(model, lifted.true_terms).tightened(model.box, search.cost) is not None
 
 
 def _is_tabulated(each: TermColumn) -> bool:

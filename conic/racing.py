@@ -67,7 +67,9 @@ class Race(Reformulation):
 
 
 def _is_over(search: Search) -> bool:
-    return search.stopped_by not in UNFINISHED or search.is_closed or bool(search.budget.stop_reason)
+    return (
+        search.stopped_by not in UNFINISHED or search.is_closed or bool(search.budget.stop_reason)
+    )
 
 
 def _with_bound_of(search: Search, earlier: Search) -> Search:

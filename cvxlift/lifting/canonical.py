@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import BinaryOperator
 from scipy import sparse
 
 from cvxlift.affine import CANCELLED, Affine
@@ -56,7 +57,11 @@ class TermColumn:
 
     def label(self, source: str) -> str:
         """`source` is the text of that expression."""
-        text = source + entry_suffix(self.source, self.entry)
+        suffix = entry_suffix(self.source, self.entry)
+        is_operator = (
+            isinstance(self.source, BinaryOperator) or " ** " in source[source.rfind(")") + 1 :]
+        )
+        text = f"({source}){suffix}" if suffix and is_operator else source + suffix
         return f"{self.role} in {text}" if self.role else text
 
 

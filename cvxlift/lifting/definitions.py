@@ -29,7 +29,11 @@ class Definitions:
         """The same function, merged, with each defined column replaced by its definition."""
         columns = function.columns.tolist()
         if not any(column in self._functions for column in columns):
-            return function if (np.diff(function.columns) > 0).all() and function.weights.all() else function.merged()
+            return (
+                function
+                if (np.diff(function.columns) > 0).all() and function.weights.all()
+                else function.merged()
+            )
         is_defined = np.array([column in self._functions for column in columns], bool)
         rest = Affine(function.columns[~is_defined], function.weights[~is_defined])
         parts = [self._functions[columns[e]] * function.weights[e] for e in is_defined.nonzero()[0]]

@@ -36,7 +36,9 @@ def with_orders(lifted: Lifted) -> Lifted:
     sizes = np.maximum(largest_terms(sparse.csr_array(harms.T)), 1e-300)
     order = np.lexsort((harms @ (1 / sizes), keys))
     better, worse = order[:-1], order[1:]
-    faults = (alike[better] != alike[worse]).sum(axis=1) + (harms[better] > harms[worse]).sum(axis=1)
+    faults = (alike[better] != alike[worse]).sum(axis=1) + (harms[better] > harms[worse]).sum(
+        axis=1
+    )
     builder = Builder(lifted.model)
     for pair in np.c_[columns[worse], columns[better]][faults == 0]:
         builder.nonpositive.append(Affine.of(pair, [1.0, -1.0]))

@@ -129,7 +129,7 @@ class _Writer:
             column=column,
             argument=denominator,
             monotonicity=self._known.get(column, NONMONOTONE),
-            is_dcp=all(each.is_dcp for each, _ in members),
+            is_dcp=any(each.is_dcp for each, _ in members),
         )
         if left or is_needed:
             self._terms.append(term)

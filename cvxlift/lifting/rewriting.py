@@ -59,8 +59,9 @@ class Rewriter:
         self.stand_ins: dict[int, cp.Expression] = {}
         self.notes: list[str] = []
         self._done: dict[tuple[int, int, bool], tuple[cp.Expression, cp.Expression]] = {}
-        # Integers may make an argument whole or switch it off, which CVXPY's cone would not use.
-        self._lifts_convex = lifts_all or problem.is_mixed_integer()
+        # Integers may make an argument whole or switch it off, and a square may belong to a cone
+        # that is typed with products. CVXPY's own cone would hide both.
+        self._lifts_convex = lifts_all or problem.is_mixed_integer() or not _holds(problem.is_dcp)
         if names := [variable.name() for variable in problem.variables() if variable.is_complex()]:
             raise InputError(f"{names[0]} is complex: give its two parts a variable each")
         sign = DECREASING if isinstance(problem.objective, cp.Maximize) else INCREASING

@@ -101,7 +101,9 @@ def _rows_over(lifted: Lifted, columns: list[int]) -> list[tuple[Affine, bool]]:
     """The shortest rows that hold only these columns, and whether each is an equality."""
     model = without_cones(lifted.model)
     is_other, lengths = ~np.isin(np.arange(len(model.cost)), columns), np.diff(model.rows.indptr)
-    chosen = np.flatnonzero((abs(model.rows) @ is_other == 0) & (lengths > 1) & np.isfinite(model.rhs))
+    chosen = np.flatnonzero(
+        (abs(model.rows) @ is_other == 0) & (lengths > 1) & np.isfinite(model.rhs)
+    )
     chosen = chosen[np.argsort(lengths[chosen], kind="stable")]
     chosen = chosen[np.cumsum(lengths[chosen]) <= MOST_ENTRIES * len(columns)]
     functions = Affine.rows_of(model.rows[chosen], -model.rhs[chosen])

@@ -31,7 +31,9 @@ class PrimalDual(NamedTuple):
     multipliers: Floats
 
 
-def answer(matrices: MatrixModel, budget: Budget, *, verbose: bool = False, tolerance: float = TOLERANCE) -> PrimalDual:
+def answer(
+    matrices: MatrixModel, budget: Budget, *, verbose: bool = False, tolerance: float = TOLERANCE
+) -> PrimalDual:
     """For a scaled model. Its integers count as continuous."""
     count = len(matrices.cost)
     identity = sparse.eye_array(count, format="csr")

@@ -52,9 +52,9 @@ def with_first_tangents(model: MatrixModel, budget: Budget, *, may_resize: bool)
 def _relaxed(model: MatrixModel, budget: Budget) -> tuple[Floats | None, list[Affine]]:
     """The last solution of a few rounds of cuts, and the cuts to keep."""
     outer = Outer.of(model)
-    first = outer.cuts.first()
     if (x := _conic_solution(model, budget)) is not None:
-        return x, first + outer.cuts.first(x)
+        return x, outer.cuts.first(x)
+    first = outer.cuts.first()
     relaxation = Relaxation(outer._replace(linear=with_cuts(outer.linear, first)), budget)
     values, x, is_boxed = [-math.inf] * STALL_ROUNDS, None, False
     while len(values) < MOST_ROUNDS and not budget.stop_reason:
@@ -98,4 +98,6 @@ def _sized(model: MatrixModel, x: Floats, unit: Floats, is_open: Flags) -> Matri
     # Other solutions may fill a bounded column, though the relaxation leaves it near 0.
     least = np.nan_to_num(model.box.reach, posinf=0.0) / (SPAN * MOST_SHRINKING)
     is_idle = is_chosen & (np.abs(x) < sized.unit)
-    return replace(sized, unit=np.where(is_idle, np.maximum(sized.unit, np.minimum(least, unit)), sized.unit))
+    return replace(
+        sized, unit=np.where(is_idle, np.maximum(sized.unit, np.minimum(least, unit)), sized.unit)
+    )

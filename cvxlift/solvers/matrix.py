@@ -85,7 +85,7 @@ class Separator(Protocol):
         """
 
     def first_cuts(self, box: Box, near: Floats | None = None) -> list[Affine]:
-        """Tangents that are spread over a box, or else those that touch at the point `near`."""
+        """Tangents that are spread over a box, and those that touch at the point `near`."""
 
     def repaired(self, x: Floats) -> Floats:
         """`x` with the radii at the values of their terms."""

@@ -9,8 +9,8 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from pathlib import Path
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from pyscipopt.scip import buildGenExprObj
 from cvxlift.affine import Affine
 from cvxlift.solvers import scip
 from cvxlift.solvers.matrix import MatrixModel
-from cvxlift.solvers.relations import Relations
 from cvxlift.solvers.run import Request, SolverRun
 from echelon_support.budget import Budget, interrupted
 from echelon_support.child import Child, ChildStopped, notify, packed
@@ -32,6 +31,7 @@ SETTINGS: dict[str, object] = {
     "constraints/nonlinear/varboundrelax": "b",  # or SCIP 10 can cut off a root's value at 0
     "constraints/nonlinear/varboundrelaxamount": 1e-9,
     "constraints/nonlinear/tightenlpfeastol": True,
+    "constraints/nonlinear/checkvarlocks": "d",  # it puts variables at bounds, even at a pole
 }
 CAREFUL: dict[str, object] = {"nlp/disable": True, "constraints/nonlinear/propfreq": -1}
 # SCIP's own tolerance is far quicker than ours, and fine enough for a gap this wide.
@@ -97,9 +97,7 @@ def _wake() -> None:
     """Returns once the child has loaded this module, so that the solve knows its true time."""
 
 
-def _solve_here(
-    matrices: MatrixModel, asked: Request, seconds: float, seed: int
-) -> SolverRun:
+def _solve_here(matrices: MatrixModel, asked: Request, seconds: float, seed: int) -> SolverRun:
     budget = Budget(seconds, Limits(seed=seed), on_progress=notify)
     request = replace(asked, budget=budget, on_solution=notify, cost_unit=1.0)
     model = scip.new_model()
@@ -130,7 +128,7 @@ def _silenced() -> Iterator[None]:
 def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Variable]:
     """The columns. Each term and product is written into its rows, where SCIP can see their shape.
 
-    Its own column then is fixed and stays without use, unless it is shared or lies deep, and would be copied.
+    Its own column is then fixed and unused. A nested one that is shared keeps its column.
     """
     assert matrices.relations
     origin, unit = matrices.relations.origin, matrices.relations.unit
@@ -150,18 +148,22 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
         return parts[0]
 
     is_nested = np.zeros(len(uses), bool)
-    for column, side, term, functions in matrices.relations.each:
+    for column, side, term, functions, is_quotient in matrices.relations.each:
         moved = (Affine(f.columns, f.weights * unit[f.columns], f.at(origin)) for f in functions)
         factors = [buildGenExprObj(written(function)) for function in moved]
+        own = float(origin[column]) + float(unit[column]) * columns[column]
         value = term.expression(factors[0], pyscipopt) if term else factors[0] * factors[1]
-        value = (value - float(origin[column])) * float(1 / unit[column])
         is_nested[column] = any(c in values for f in functions for c in f.columns.tolist())
-        if is_fixed[column] or (is_nested[column] and uses[column] > 1):
-            excess = value - columns[column]
+        if is_quotient or is_fixed[column] or (is_nested[column] and uses[column] > 1):
+            excess = (factors[0] - own * factors[1] if is_quotient else value - own) * float(
+                1 / unit[column]
+            )
             model.addCons(excess <= 0 if side > 0 else excess >= 0 if side else excess == 0)
         else:
-            values[column] = value
-            model.fixVar(columns[column], float(np.clip(0.0, *(end[column] for end in matrices.box))))
+            values[column] = (value - float(origin[column])) * float(1 / unit[column])
+            model.fixVar(
+                columns[column], float(np.clip(0.0, *(end[column] for end in matrices.box)))
+            )
     functions = Affine.rows_of(matrices.rows, -matrices.rhs)
     for row, function in enumerate(functions[: matrices.linear_rows]):
         excess = written(function)
@@ -170,5 +172,7 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
         radius, *entries = (-written(functions[row]) for row in cone)
         scip.add_cone(model, radius, entries)
     if len(costly := np.flatnonzero(matrices.cost * is_node)):
-        model.addCons(written(Affine.of(costly, matrices.cost[costly])) <= model.addVar(lb=None, obj=1.0))
+        model.addCons(
+            written(Affine.of(costly, matrices.cost[costly])) <= model.addVar(lb=None, obj=1.0)
+        )
     return columns

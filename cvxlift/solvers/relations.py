@@ -17,13 +17,15 @@ from echelon_support.arrays import Floats
 class Relation(NamedTuple):
     """`column` is at least, equal to or at most a function, as `side` is 1, 0 or -1.
 
-    The function is `term` of the one input, or without a term the product of the two.
+    The function is `term` of the one input, or without a term the product of the two, or
+    their quotient.
     """
 
     column: int
     side: int
     term: Term | None
     inputs: tuple[Affine, ...]
+    is_quotient: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,11 @@ class Relations:
     def filled(self, x: Floats) -> Floats:
         """`x` with each relation's column at its function's value, where that has one."""
         values = self.origin + self.unit * x[: len(self.unit)]
-        for column, _, term, inputs in self.each:
+        for column, _, term, inputs, is_quotient in self.each:
             first, last = inputs[0].at(values), inputs[-1].at(values)
-            if math.isfinite(value := float(term.value(first)) if term else first * last):
+            if not is_quotient and math.isfinite(
+                value := float(term.value(first)) if term else first * last
+            ):
                 values[column] = value
         return np.r_[(values - self.origin) / self.unit, x[len(self.unit) :]]
 

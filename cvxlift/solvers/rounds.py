@@ -113,7 +113,9 @@ def solve(
     # Without integers, the LP's multipliers prove the bound. The first MILP confirms infeasibility.
     bound = value if model.integer.any() and value < math.inf else -math.inf
     best, objective, nodes, last = None, math.inf, 0, None
-    each_round = replace(request, gap=request.gap / 2, is_relaxation=True, is_round=True, next_gap=None)
+    each_round = replace(
+        request, gap=request.gap / 2, is_relaxation=True, is_round=True, next_gap=None
+    )
     while True:
         found: list[Floats] = []
         start = request.start if best is None else (np.arange(len(best)), best)

@@ -35,6 +35,7 @@ from echelon_support.arrays import Flags, Floats, Indices
 STEEPEST, STEEP = 2.0**22, 2.0**10  # a cut's largest weight, beside that of 1 for y
 FIRST_CUTS, MOST_FIRST_CUTS = 1000, 16  # in all, and for one term
 TIGHT = 1e-3  # a cut that a solution clears by more is not needed there
+PARALLEL = 1e-2  # of a slope
 HALVINGS = 2.0 ** -np.arange(6, 60, 2)
 SHARES = np.concatenate([HALVINGS, np.linspace(0, 1, 33), 1 - HALVINGS])  # of a range
 
@@ -88,11 +89,6 @@ class Tangents:
         return self._written(slopes, heights, is_broken) if is_broken.any() else []
 
     def first_cuts(self, box: Box, near: Floats | None = None) -> list[Affine]:
-        if near is not None:
-            # At an interior point, even a switch that is all but off shows where to touch.
-            slopes, heights, needed = self._best_lines(near, least_switch=1e-300)
-            is_felt = self._steepness(slopes, heights, np.arange(len(slopes))) > TIGHT
-            return self._written(slopes, heights, is_felt & (self.signs * (needed - near[self.radii]) > -TIGHT))
         rows, constants = self._arguments
         width, every = rows.shape[1], np.arange(len(self.radii))
         rising, falling = rows.maximum(0), rows.minimum(0)
@@ -102,14 +98,27 @@ class Tangents:
         ends = rising @ lower + falling @ upper, rising @ upper + falling @ lower
         low, high = _finite(*np.clip(np.add(ends, constants), *self._numbers[:2]), 0.0)
         count = int(np.clip(FIRST_CUTS // len(every), 1, MOST_FIRST_CUTS))
-        is_wide, last, cuts = (low > 0) & (high > 8 * low), np.nan, []
+        is_wide, cuts, taken = (low > 0) & (high > 8 * low), [], []
+        if near is not None:
+            # At an interior point, even a switch that is all but off shows where to touch.
+            slopes, heights, needed = self._best_lines(near, least_switch=1e-300)
+            is_tight = self.signs * (needed - near[self.radii]) > -TIGHT
+            is_tight &= self._steepness(slopes, heights, every) > TIGHT
+            cuts, taken = (
+                self._written(slopes, heights, is_tight),
+                [np.where(is_tight, slopes, np.nan)],
+            )
         for share in np.linspace(1, 0, count):
             with np.errstate(all="ignore"):
                 points = np.where(is_wide, low * (high / low) ** share, low + share * (high - low))
                 slopes, heights = self._lines(points, every)
-            is_new = (self._steepness(slopes, heights, every) < 16 * STEEP) & (slopes != last)
-            cuts += self._written(slopes, heights, is_new & (self._numbers[-1] == 0))
-            last = slopes
+                is_new = (self._steepness(slopes, heights, every) < 16 * STEEP) & (
+                    self._numbers[-1] == 0
+                )
+                for other in taken:  # rows that are nearly parallel trouble the simplex method
+                    is_new &= ~(np.abs(slopes - other) <= PARALLEL * np.abs(slopes))
+            cuts += self._written(slopes, heights, is_new)
+            taken.append(np.where(is_new, slopes, np.nan))
         return cuts
 
     def repaired(self, x: Floats) -> Floats:

@@ -35,7 +35,9 @@ def start_by_local_search(search: Search) -> None:
             for _ in range(int(KICK * np.count_nonzero(best[own])) + 1):
                 moves = allowed_moves(lifted, x, int(random.integers(2**31)))
                 if moves.shape[0] and not budget.stop_reason:
-                    x = lifted.graph.filled(x + moves[[random.integers(moves.shape[0])]].toarray()[0])
+                    x = lifted.graph.filled(
+                        x + moves[[random.integers(moves.shape[0])]].toarray()[0]
+                    )
 
 
 def _descended(search: Search, x: Floats, random: np.random.Generator) -> Floats:

@@ -72,7 +72,9 @@ def _moves(lifted: Lifted, x: Floats, seed: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.vstack([unit[up], -unit[down], swaps], format="csr"))
 
 
-def _allowed(lifted: Lifted, x: Floats, moves: sparse.csr_array, *, with_terms: bool) -> sparse.csr_array:
+def _allowed(
+    lifted: Lifted, x: Floats, moves: sparse.csr_array, *, with_terms: bool
+) -> sparse.csr_array:
     """The moves that break no row of the problem's own integers, and perhaps of their terms."""
     model = without_cones(lifted.model)
     is_other = np.ones(len(x), bool)

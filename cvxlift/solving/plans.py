@@ -67,7 +67,9 @@ class ExactPlan:
     def prices_truly(self, x: Floats) -> bool:
         """Whether no open term's column falls short of its term, at a solution of the model."""
         terms = self.search.lifted.open_terms
-        return bool((terms.shortfalls(x) <= TRULY * np.abs(x[terms.columns]).max(initial=0.0)).all())
+        return bool(
+            (terms.shortfalls(x) <= TRULY * np.abs(x[terms.columns]).max(initial=0.0)).all()
+        )
 
     def refine(self, x: Floats) -> bool:
         """Improve the model at one of its solutions. Returns whether that cuts it off."""

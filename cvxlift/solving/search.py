@@ -137,7 +137,7 @@ class Search:
             self.budget.report(cost, self.bound)
 
     def adopt(self, other: "Search") -> None:
-        """Take over the best solution and the effort of a search on another model of the problem."""
+        """Take the best solution and the effort of a search on another model of the problem."""
         self.nodes = max(self.nodes, other.nodes)
         if other.best:
             x = np.zeros(len(self.lifted.model.cost))
@@ -253,7 +253,11 @@ class Search:
             seconds=self.budget.elapsed,
             nodes=self.nodes,
             model=self.size,
-            settings={**settings, **self.settings, "solver": self.solver or self.solver_for(self.lifted.model)},
+            settings={
+                **settings,
+                **self.settings,
+                "solver": self.solver or self.solver_for(self.lifted.model),
+            },
             variables=variables,
             notes=tuple(self.notes),
         )

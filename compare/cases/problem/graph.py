@@ -15,6 +15,8 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.utilities.canonical import Canonical
 from scipy import sparse
 
+from cvxlift.terms.function import Function
+from cvxlift.terms.table import Table
 from echelon_support.errors import InputError
 from echelon_support.stack import deep_stack
 
@@ -79,6 +81,10 @@ def _flattened(data: Any) -> Iterator[Any]:
     """Each container as its length, and then its items."""
     if isinstance(data, Mapping):
         data = list(data.items())
+    elif isinstance(data, Table):
+        data = ["table", data.points, data.values]
+    elif isinstance(data, Function):
+        raise InputError("a problem that holds a piecewise.function has no fingerprint")
     elif isinstance(data, slice):
         data = ["slice", data.start, data.stop, data.step]
     elif sparse.issparse(data):

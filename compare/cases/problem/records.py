@@ -58,9 +58,11 @@ class ComparedSolution(Solution):
 
     @property
     def exact_method(self) -> str:
-        """What an exact model is made of: "cones", "refined chords" or both."""
+        """What an exact model is made of: "cones", "refined chords", both, or SCIP's own."""
         assert self.roots is not None
-        is_refined = self.roots.treatment == "refined chords"
+        if self.settings.get("route") == "minlp":
+            return "SCIP's nonlinear solver"
+        is_refined = self.roots.treatment.str.startswith("refined chords")
         if not is_refined.any():
             return "cones"
         return "refined chords" if is_refined.all() else "cones and refined chords"
