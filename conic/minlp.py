@@ -15,6 +15,7 @@ from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.propagation import Propagator
 from cvxlift.solvers.relations import Relation, Relations
+from cvxlift.solving.diagnosis import has_wide_numbers, why_unproven
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.reformulation import Reformulation, Written
 from cvxlift.solving.search import Search
@@ -28,7 +29,7 @@ from echelon_support.errors import InputError
 from piecewise.polylines import with_tables
 
 AS_IT_STANDS = Treatment("as it stands")
-NEAR, FAR = 1e-8, 1e15
+NEAR, FAR, SMALLEST = 1e-8, 1e15, 1e-6
 
 
 class Minlp(Reformulation):
@@ -84,7 +85,7 @@ class _Spatial(ExactPlan):
         return np.zeros(0, np.int64)
 
     def conclude(self, bound: float) -> None:
-        self._doubt = _doubt(self.search)
+        self._doubt = _doubt(self.search, bound) if self.search.solves else None
         super().conclude(-math.inf if self._doubt else bound)
         if self._doubt:
             self.search.note(self._doubt)
@@ -118,9 +119,14 @@ def foreign_term(lifted: Lifted) -> TermColumn | None:
     return next((t for t in others if t.term.expression(cp.Variable(), cp) is None), None)
 
 
-def _doubt(search: Search) -> str | None:
+def _doubt(search: Search, bound: float) -> str | None:
     """Why SCIP's bound may not hold: it looks no nearer to a pole than 1e-9, nor beyond 1e20."""
     lifted, best = search.lifted, search.best
+    if bound == math.inf and has_wide_numbers(lifted):
+        return f"SCIP found no solution, but that is no proof. {why_unproven(lifted)}"
+    for each in lifted.terms:
+        if 0 < (size := lifted.node_box.reach[each.column]) < SMALLEST:
+            return f"{each} stays under {size:.3g}, which SCIP cannot tell from 0. Use other units."
     if best and np.abs(best.x[lifted.own_columns]).max() > FAR:
         return (
             "The objective may improve without limit. Add bounds on the variables that have none."
@@ -130,9 +136,9 @@ def _doubt(search: Search) -> str | None:
         is_used_in(lifted.model.rows) | (lifted.model.cost != 0),
     )
     for each in lifted.terms:
-        pole = 0.0 if each.term == DIVISION else each.term.start
-        if math.isinf(pole) or np.isfinite(value := each.term.value(pole)):
+        if (pole := each.term.pole) is None:
             continue
+        value = each.term.value(pole)
         is_helpful = each.term == DIVISION or (helps if value > 0 else hurts)[each.column]
         low, high = lifted.ranges.by_bounds(each.argument - pole, lifted.node_box)
         if is_helpful and low <= NEAR and high >= -NEAR:

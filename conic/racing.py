@@ -54,10 +54,10 @@ class Race(Reformulation):
         minlp = Minlp(lift_as_typed(self._lifted.problem, Budget(0.0)), "auto")
         spatial = Search(minlp._lifted, options, budget)
         spatial.adopt(chords)
-        ends = budget.elapsed + min(TRIAL_SHARE * budget.remaining, TRIAL_SECONDS)
+        seconds = min(TRIAL_SHARE * budget.remaining, TRIAL_SECONDS)
         spatial_plan = minlp._tried_plan(spatial)
         if chords.stopped_by == StopReason.TIME_LIMIT:
-            spatial_plan.request["probation"] = Probation(ends, chords.bound)
+            spatial_plan.request["probation"] = Probation(seconds, chords.bound)
         prove(spatial_plan)
         if _is_over(_with_bound_of(spatial, chords)) or chords.stopped_by != StopReason.TIME_LIMIT:
             return spatial

@@ -76,7 +76,15 @@ class Polylines(Reformulation):
 
     @cached_property
     def _model(self) -> MatrixModel:
-        return with_polylines(self._tried().model, self._lines, self._settings["encoding"])
+        return self._encoded(self._settings["encoding"])
+
+    def _encoded(self, encoding: str) -> MatrixModel:
+        model, lines = self._tried().model, self._lines
+        if self._is_over and lines and self.error_bound is not None:
+            # A tangent may leave its term's range, and must not cut a solution off by that.
+            columns = self._lifted.term_columns
+            model = model.with_box(model.box.with_ends(columns, -math.inf, math.inf))
+        return with_polylines(model, lines, encoding)
 
     def _treated(self) -> Mapping[TermColumn, Treatment]:
         others = self._tried().treatments
@@ -100,7 +108,7 @@ class Polylines(Reformulation):
 
     def _plain_model(self) -> MatrixModel:
         if self._settings["encoding"] == SOS2:
-            return with_polylines(self._tried().model, self._lines, "logarithmic")
+            return self._encoded("logarithmic")
         return self._model
 
     def _plan(self, search: Search) -> ExactPlan:

@@ -8,6 +8,7 @@ from cvxlift.lifting.canonical import canonicalise
 from cvxlift.lifting.convex_sides import with_convex_halves, with_halves, with_monotonicity
 from cvxlift.lifting.domains import with_domains
 from cvxlift.lifting.extrema import with_extrema
+from cvxlift.lifting.hulls import with_hulls
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.linearising import with_linear_products
 from cvxlift.lifting.norms import with_norms
@@ -42,6 +43,7 @@ def lift(
     lifted = with_orders(lifted) if may_order else lifted
     lifted = with_norms(with_monotonicity(lifted), binary_forms=binary_forms)
     lifted = with_halves(with_linear_products(lifted))
+    lifted = lifted if approximating else with_hulls(lifted)
     return with_convex_halves(lifted, approximating=approximating)
 
 

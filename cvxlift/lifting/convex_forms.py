@@ -50,6 +50,8 @@ def _is_separable(form: Affine, products: dict[int, Product]) -> bool:
 
 
 def _add_form(builder: Builder, form: Affine, products: dict[int, Product]) -> bool:
+    if len(form.columns) == 1:  # a single product that is convex is a square
+        return False
     if (parts := convex_parts(form, products)) is None:
         return False
     (entries, rest), squares = parts, Affine.of(builder.columns(1))

@@ -22,7 +22,7 @@ from cvxlift.lifting.lifted import BY_CVXPY, Lifted
 from cvxlift.solvers.builder import SPAN, Builder
 from cvxlift.solvers.separators import together
 from cvxlift.solvers.tangents import Epigraph, Tangents
-from cvxlift.terms.power import SQUARE, SQUARE_ROOT
+from cvxlift.terms.power import RECIPROCAL, SQUARE, SQUARE_ROOT
 from cvxlift.terms.table import Table
 
 MOST_STEPS = 1e6  # of a lattice across a range: secants between more are no better than tangents
@@ -70,18 +70,27 @@ def with_convex_halves(lifted: Lifted, *, approximating: bool = False) -> Lifted
         if isinstance(each.term, Table):
             builder.nonpositive += _rows(epigraph, each.term)
             chosen[each] = "rows"
-        elif cone and cone.share == 0.5 and not (epigraph.switch or epigraph.lattice):
+        elif cone and cone.share == 0.5 and _suits_cone(lifted, epigraph):
             builder.add_power_cone(cone)
             chosen[each] = BY_CVXPY if each.is_dcp or each.term == SQUARE_ROOT else "rotated cone"
         else:
             epigraphs.append(epigraph)
             chosen[each] = "secants" if epigraph.lattice else "tangents"
-        chosen[each] += " of the perspective" * bool(epigraph.switch)
+        chosen[each] += " of the perspective" * bool(
+            epigraph.switch or each.column in lifted.copied
+        )
     tangents = Tangents(epigraphs, len(builder.lower)) if epigraphs else None
     terms = [each for each in lifted.terms if each not in chosen]
     lifted = lifted.extended(builder, terms=terms, held={**lifted.held, **chosen}, epigraphs=())
     separator = together([lifted.model.separator, tangents])
     return lifted.but(model=replace(lifted.model, separator=separator))
+
+
+def _suits_cone(lifted: Lifted, epigraph: Epigraph) -> bool:
+    """A reciprocal's cone has no useful faces, so a tree search does better with its tangents."""
+    if epigraph.switch or epigraph.lattice:
+        return False
+    return epigraph.term != RECIPROCAL or not lifted.model.integer.any()
 
 
 def _epigraph(lifted: Lifted, each: TermColumn) -> Epigraph:
@@ -90,7 +99,7 @@ def _epigraph(lifted: Lifted, each: TermColumn) -> Epigraph:
     lattice = lattice_of(lifted, argument)
     if lattice:
         first, last = on_lattice((low, high), lattice)
-        first += lattice.step * bool(first == term.start and np.isinf(term.value(first)))
+        first += lattice.step * (first == term.pole)
         is_coarse = first < last and not MOST_STEPS * lattice.step < last - first < math.inf
         low, high, lattice = (first, last, lattice) if is_coarse else (low, high, None)
     epigraph = Epigraph(each.column, term, argument, low, high, lattice=lattice)

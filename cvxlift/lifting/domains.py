@@ -47,10 +47,8 @@ def with_domains(lifted: Lifted, *, is_checked: bool) -> Lifted:
 
 def least_finite(lifted: Lifted, each: TermColumn) -> float:
     """The start of a term's domain or, if that is a pole, the next value that integers give."""
-    start = each.term.start
-    if np.isfinite(each.term.value(start)):
-        return start
-    return start + step_above(lifted, each.argument - start)
+    pole = each.term.pole
+    return each.term.start if pole is None else pole + step_above(lifted, each.argument - pole)
 
 
 def step_above(lifted: Lifted, function: Affine) -> float:

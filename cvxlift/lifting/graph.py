@@ -141,5 +141,10 @@ class Graph:
 
 
 def _range(functions: Functions, box: Box) -> Sequence[Floats]:
+    """Widened by their rounding error, but not from exactly 0, so that 1 - z keeps its sign."""
     entries, constants = functions[0].tocoo(), functions[1]
-    return [sign * Activity.of(sign * entries, sign * constants, box).least for sign in (1, -1)]
+    ends = [Activity.of(sign * entries, sign * constants, box) for sign in (1, -1)]
+    low, negated = (
+        np.where((end.finite == 0) & (end.open_terms == 0), 0.0, end.least) for end in ends
+    )
+    return low, -negated

@@ -62,6 +62,7 @@ class Lifted:
     domains: Collection[int] = ()  # terms' columns whose domains are rows
     disjunctions: Sequence[tuple[Disjunction, Indices]] = ()  # each with its copies' columns
     epigraphs: Sequence[Epigraph] = ()  # that wait for the model's separator
+    copied: Collection[int] = ()  # terms' columns that have a perspective through copies
     bilinear: Sequence[Product] = ()  # written as differences of squares, for want of better
     open_products: Sequence[Product] = ()  # that nothing ties to their factors
     limits: Mapping[int, Range] = field(default_factory=dict)  # settled ranges of terms' arguments
@@ -272,7 +273,7 @@ class Lifted:
             )
         low, high = np.clip([low, high], term.start, term.end).tolist()
         is_at_start = low - term.start <= ROUNDING * (high - term.start) < math.inf
-        low = term.start if is_at_start and np.isfinite(term.value(term.start)) else low
+        low = term.start if is_at_start and term.pole is None else low
         self._ranges_of_terms[each.column] = low, high  # so that the LP above runs once
         return low, high
 

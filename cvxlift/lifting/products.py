@@ -95,6 +95,8 @@ class Linearisation:
             terms.append(least_of_binaries(single) * (binaries - least))
             other, size = literal(single.columns[0], single.weights[0]), abs(single.weights[0])
         key, scale = other.direction()
+        if not is_whole and key not in self._factors and (-other).direction()[0] in self._factors:
+            key, scale = (-other).direction()[0], -scale
         if key not in self._factors:
             self._factors[key] = _Factor(other * (1 / scale), is_whole, defaultdict(list))
         factor = self._factors[key]
@@ -126,13 +128,17 @@ class Linearisation:
         for key, factor in used.items():
             span = (0.0, 1.0) if factor.is_whole else _widened(spans[key], factor.value)
             is_exclusive = len(factor.users) > 1 and next(counts)[1] < 1.5
-            users = iter(factor.users.values())
+            users, written = iter(factor.users.items()), dict[int, Affine]()
             for disjunction in self._disjunctions(factor, span, is_exclusive=is_exclusive):
                 copies = disjunction.add_to(self.builder, integer=factor.is_whole)
                 disjunctions.append((disjunction, copies))
                 for copy in copies:
-                    for column, share in next(users):
+                    (binary, _), shares = next(users)
+                    for column, share in shares:
                         self._terms[column].append(Affine.of(copy, share))
+                    if binary in written:  # the copies for z and for 1 - z add up to the whole
+                        self.builder.zero.append(written[binary] + Affine.of(copy) - factor.value)
+                    written[binary] = Affine.of(copy)
         for column, terms in self._terms.items():
             self.builder.zero.append(Affine.total(terms) - Affine.of(column))
         return disjunctions

@@ -22,6 +22,8 @@ from cvxlift.lifting.ranges import Range
 from cvxlift.solvers.builder import Builder
 from cvxlift.terms.power import SQUARE
 
+ROUNDING = 1e-13  # of a range's larger end
+
 
 def with_squares(lifted: Lifted, products: Sequence[Product]) -> Lifted:
     if not products:
@@ -46,7 +48,7 @@ def with_squares(lifted: Lifted, products: Sequence[Product]) -> Lifted:
             )
     spans = iter(lifted.ranges.of_each([side for product in bilinear for side in product.factors]))
     for product in bilinear:
-        (left, right), ranges = product.factors, (next(spans), next(spans))
+        (left, right), ranges = product.factors, (_safe(next(spans)), _safe(next(spans)))
         (left_centre, left_size), (right_centre, right_size) = map(_centre_and_size, ranges)
         u, v = (left - left_centre) * (1 / left_size), (right - right_centre) * (1 / right_size)
         plus = square(product, (u + v).merged(), "the square of the factors' sum")
@@ -62,6 +64,16 @@ def with_squares(lifted: Lifted, products: Sequence[Product]) -> Lifted:
     return lifted.linked(
         builder, links, terms, products=rest, bilinear=[*lifted.bilinear, *bilinear]
     )
+
+
+def _safe(span: Range) -> Range:
+    """An end multiplies the other factor, which would magnify its rounding error."""
+    error = ROUNDING * max((abs(end) for end in span if math.isfinite(end)), default=0.0)
+    low, high = (
+        0.0 if abs(end) <= error else end + way * error
+        for end, way in zip(span, (-1, 1), strict=True)
+    )
+    return low, high
 
 
 def _centre_and_size(span: Range) -> tuple[float, float]:

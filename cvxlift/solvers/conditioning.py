@@ -102,7 +102,9 @@ def _solve_relaxed(model: MatrixModel, request: Request, solver: str, terms: flo
         # The solver would take such a cost for 0, though the column can make it any size.
         unit[is_unseen] *= VISIBLE_COST / np.abs(in_units.cost[is_unseen])
         in_units, unit, cost_unit = scaled(replace(model, unit=unit), request.cutoff)
-    if not is_checked:  # by the multipliers, so that the solver may get every term
+    if model.relations:  # a term's weight says little, since its own numbers count too
+        request = replace(request, presolves=not is_wide(in_units))
+    elif not is_checked:  # by the multipliers, so that the solver may get every term
         in_units, request = trimmed(in_units), replace(request, presolves=not is_wide(in_units))
 
     def margin(objective: float, size: float) -> float:

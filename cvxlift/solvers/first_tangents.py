@@ -77,9 +77,10 @@ def _relaxed(model: MatrixModel, budget: Budget) -> tuple[Floats | None, list[Af
 
 
 def _conic_solution(model: MatrixModel, budget: Budget) -> Floats | None:
-    """For many terms that all have cones. Rounds of cuts would take far longer to get there."""
+    """For a model that is largely terms with cones. Rounds of cuts would take far longer."""
     assert model.separator
-    if len(model.separator.radii) < MANY_TERMS or (conic := with_cones(model)).separator:
+    is_mostly_terms = len(model.separator.radii) >= max(MANY_TERMS, len(model.cost) / 4)
+    if not is_mostly_terms or (conic := with_cones(model)).separator:
         return None
     conic, unit, _ = scaled(conic)
     found = clarabel.answer(conic, budget, tolerance=ROUGH)

@@ -31,11 +31,10 @@ SETTINGS: dict[str, object] = {
     "constraints/nonlinear/varboundrelax": "b",  # or SCIP 10 can cut off a root's value at 0
     "constraints/nonlinear/varboundrelaxamount": 1e-9,
     "constraints/nonlinear/tightenlpfeastol": True,
-    "constraints/nonlinear/checkvarlocks": "d",  # it puts variables at bounds, even at a pole
 }
 CAREFUL: dict[str, object] = {"nlp/disable": True, "constraints/nonlinear/propfreq": -1}
 # SCIP's own tolerance is far quicker than ours, and fine enough for a gap this wide.
-WIDE_GAP, FOR_WIDE_GAPS = 2e-5, {"numerics/feastol": 0.97e-6}
+WIDE_GAP, FOR_WIDE_GAPS = 2e-5, {"numerics/feastol": 1.03e-6}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 GRACE_SECONDS = 2.0  # beyond the time limit, before the child is stopped
 _idle: list[Child] = []
@@ -61,13 +60,14 @@ def solve(matrices: MatrixModel, request: Request) -> SolverRun:
 
     def should_stop() -> bool:
         seconds, bound = request.probation or (math.inf, 0.0)
-        return interrupted() or (budget.elapsed > seconds and found.bound <= bound)
+        return interrupted() or (budget.elapsed > began + seconds and found.bound <= bound)
 
     plain = replace(matrices, variables=(), memo={})
     asked = replace(request, budget=None, on_solution=None, next_gap=None)  # type: ignore[arg-type]
     child = _child()
     try:
         child.call(packed(_wake), budget.remaining + GRACE_SECONDS, should_stop=interrupted)
+        began = budget.elapsed
         call = packed(_solve_here, plain, asked, budget.remaining, budget.seed)
         found = child.call(call, budget.remaining + GRACE_SECONDS, take, should_stop)
         if found.solution is not None:
@@ -100,10 +100,13 @@ def _wake() -> None:
 def _solve_here(matrices: MatrixModel, asked: Request, seconds: float, seed: int) -> SolverRun:
     budget = Budget(seconds, Limits(seed=seed), on_progress=notify)
     request = replace(asked, budget=budget, on_solution=notify, cost_unit=1.0)
+    assert matrices.relations
     model = scip.new_model()
     columns = _loaded(model, matrices)
     model.setParams(SETTINGS | (CAREFUL if request.is_careful else {}))
     model.setParams(FOR_WIDE_GAPS if request.gap > WIDE_GAP and not request.is_careful else {})
+    if any(each.term and each.term.pole is not None for each in matrices.relations.each):
+        model.setParam("constraints/nonlinear/checkvarlocks", "d")  # it would fix one at its pole
     if matrices.cone_sizes:  # SCIP sees no cone whose radius may be under 0
         model.setParam("constraints/nonlinear/varboundrelax", "r")
     with nullcontext() if request.verbose else _silenced():
@@ -128,7 +131,7 @@ def _silenced() -> Iterator[None]:
 def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Variable]:
     """The columns. Each term and product is written into its rows, where SCIP can see their shape.
 
-    Its own column is then fixed and unused. A nested one that is shared keeps its column.
+    Its own column then reads 0. A nested one that is shared keeps its column.
     """
     assert matrices.relations
     origin, unit = matrices.relations.origin, matrices.relations.unit
@@ -137,7 +140,7 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
     is_fixed, is_node = matrices.lower == matrices.upper, np.zeros(len(uses), bool)
     is_node[[each.column for each in matrices.relations.each]] = True
     columns = scip.add_columns(model, replace(matrices, cost=matrices.cost * ~is_node))
-    values: dict[int, Any] = {}
+    values, unused = dict[int, Any](), model.addVar(ub=0.0)
 
     def written(function: Affine) -> Any:
         pairs = list(zip(function.columns.tolist(), function.weights.tolist(), strict=True))
@@ -161,9 +164,8 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
             model.addCons(excess <= 0 if side > 0 else excess >= 0 if side else excess == 0)
         else:
             values[column] = (value - float(origin[column])) * float(1 / unit[column])
-            model.fixVar(
-                columns[column], float(np.clip(0.0, *(end[column] for end in matrices.box)))
-            )
+            model.delVar(columns[column])
+            columns[column] = unused
     functions = Affine.rows_of(matrices.rows, -matrices.rhs)
     for row, function in enumerate(functions[: matrices.linear_rows]):
         excess = written(function)

@@ -26,6 +26,9 @@ from echelon_support.budget import Budget
 LEAST_SLOPE = 1e-8  # a solver would take a smaller weight for 0
 SLACK, SMALL_WEIGHT = VIOLATION / 3, 1e-2
 SLACK_UNDER_BOUND = 1e-3
+TERM_SHARE = (
+    1e-2  # of a cone's least depth: a term's own tangents are sparse, so shallower ones pay
+)
 LONGEST_WHOLE_CONE = 3
 NOISE = 1e-9  # of the largest multiplier
 
@@ -52,7 +55,7 @@ class Cuts:
 
         A cone that `x` leaves by less than `least_depth` of its radius gets no cut.
         """
-        cuts = self._separator.cuts(x, least_depth) if self._separator else []
+        cuts = self._separator.cuts(x, TERM_SHARE * least_depth) if self._separator else []
         if cuts and self.has_tangents and _has_tiny_weights(cuts):
             rows, constants = trimmed_cuts(*stacked(cuts, len(x)), self.model.box)
             biting = np.flatnonzero(rows @ x + constants > VIOLATION / 2)

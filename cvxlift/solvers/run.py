@@ -17,7 +17,7 @@ VIOLATION = 3 * FEASIBILITY_TOLERANCE  # a cut that bites less might not move th
 
 
 class Probation(NamedTuple):
-    """A solve is to stop once its budget has run this long, unless its bound is above this one."""
+    """A solve is to stop once it has run this long, unless its bound is above this one."""
 
     seconds: float
     bound: float

@@ -49,7 +49,7 @@ SETTINGS: dict[str, object] = {
     "propagating/pseudoobj/propuseimplics": False,  # it can cut the optimum off, on plain numbers
     # Rounded data miss a limit by round amounts, as 0.9 * 1.111111 misses 1 by 1e-7. If that is
     # exactly the tolerance, strong branching can take a feasible node for an infeasible one.
-    "numerics/feastol": 0.97 * FEASIBILITY_TOLERANCE,
+    "numerics/feastol": 1.03 * FEASIBILITY_TOLERANCE,
     "misc/catchctrlc": False,  # its handler writes to standard output
     "timing/clocktype": 2,
 }

@@ -70,7 +70,7 @@ class Tangents:
         self._switches = stacked([each.switch or ONE for each in epigraphs], width)
         self._factor = np.ones(len(epigraphs))
         lattices = [each.lattice or (0.0, 0.0) for each in epigraphs]
-        fixed = [(e.column, e.low, e.high, e.off, e.switch is not None) for e in epigraphs]
+        fixed = [(e.column, e.low, e.high, e.off, bool(e.switch) > e.is_implied) for e in epigraphs]
         columns, low, high, off, is_switched = np.array(fixed).T
         off_value = np.where(is_switched, self._functions.value(off), 0.0)
         is_implied = [each.is_implied for each in epigraphs]
@@ -99,6 +99,7 @@ class Tangents:
         low, high = _finite(*np.clip(np.add(ends, constants), *self._numbers[:2]), 0.0)
         count = int(np.clip(FIRST_CUTS // len(every), 1, MOST_FIRST_CUTS))
         is_wide, cuts, taken = (low > 0) & (high > 8 * low), [], []
+        is_spread = (self._numbers[-1] == 0) | (count == MOST_FIRST_CUTS)
         if near is not None:
             # At an interior point, even a switch that is all but off shows where to touch.
             slopes, heights, needed = self._best_lines(near, least_switch=1e-300)
@@ -112,9 +113,7 @@ class Tangents:
             with np.errstate(all="ignore"):
                 points = np.where(is_wide, low * (high / low) ** share, low + share * (high - low))
                 slopes, heights = self._lines(points, every)
-                is_new = (self._steepness(slopes, heights, every) < 16 * STEEP) & (
-                    self._numbers[-1] == 0
-                )
+                is_new = (self._steepness(slopes, heights, every) < 16 * STEEP) & is_spread
                 for other in taken:  # rows that are nearly parallel trouble the simplex method
                     is_new &= ~(np.abs(slopes - other) <= PARALLEL * np.abs(slopes))
             cuts += self._written(slopes, heights, is_new)
@@ -143,7 +142,7 @@ class Tangents:
             y = Affine.of(self.radii[n], 1 / self._factor[n]) - (1 - z) * off_value
             cone = self._all[self._at[n]].term.cone(y, x - (1 - z) * off, z)
             is_left[n] = cone is None or not builder.add_power_cone(cone)
-        return self._only(is_left)
+        return self._only(is_left & (self._numbers[-1] == 0))
 
     def in_units(self, unit: Floats) -> Tangents:
         return self._changed(

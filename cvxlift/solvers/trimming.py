@@ -70,6 +70,9 @@ def is_wide(model: MatrixModel) -> bool:
     """Whether the weights of some row or argument lie so far apart that presolve may go wrong."""
     arguments = [t.argument for t in model.separator.terms().values()] if model.separator else []
     rows = sparse.vstack([model.rows, stacked(arguments, len(model.cost))[0]], format="csr")
+    if model.relations:
+        rows.data[np.isin(rows.indices, [each.column for each in model.relations.each])] = 0.0
+        rows.eliminate_zeros()
     weights, largest = np.abs(rows.data), largest_terms(rows)[row_of_entries(rows)]
     is_seen = weights * model.box.reach[rows.indices] >= UNSEEN / 100
     return bool((is_seen & (WIDEST_FOR_PRESOLVE * weights < largest)).any())

@@ -22,8 +22,11 @@ class _Spread(NamedTuple):
     row: int
 
 
-def why_unproven(lifted: Lifted) -> str:
-    """A sentence on the widest row or term, and one on what to do."""
+def has_wide_numbers(lifted: Lifted) -> bool:
+    return _widest_part(lifted)[0].ratio >= NOTABLE
+
+
+def _widest_part(lifted: Lifted) -> tuple[_Spread, str, list[cp.Expression]]:
     model, terms, products, _, owners = lifted.canonical
     width, sources = len(model.cost), lifted.rewriter.sources
     reach = lifted.ranges.box.reach[:width]
@@ -37,7 +40,12 @@ def why_unproven(lifted: Lifted) -> str:
         ("the objective", [lifted.problem.objective.expr], cost),
     ]
     spreads = [(_widest(*functions, reach), kind, things) for kind, things, functions in parts]
-    spread, kind, things = max(spreads, key=lambda each: each[0].ratio)
+    return max(spreads, key=lambda each: each[0].ratio)
+
+
+def why_unproven(lifted: Lifted) -> str:
+    """A sentence on the widest row or term, and one on what to do."""
+    spread, kind, things = _widest_part(lifted)
     if spread.ratio < NOTABLE:
         return (
             "The gap that is left lies within the solvers' tolerances. Ask for a wider gap, or "

@@ -25,6 +25,7 @@ from echelon_support.errors import SolveError
 JUST_UNDER, JUST_OVER = 1e-9, 1e-13
 BESIDE_JUMP = 3e-7  # of a table's width: a solver's tolerance may leave an argument this far off
 FINE_NUDGES, MOST_NUDGES = 3, 12  # the first aim at the start itself, and the rest just above
+DEARER = 100.0  # a correction that raises the cost counts this many times
 NOISES = (1e-12, 1e-9, 1e-6)  # of a column's unit
 STEP = 1e-5  # of a column's size: the unit of a correction, so that tolerances shrink as much
 
@@ -176,7 +177,7 @@ def corrected(lifted: Lifted, x: Floats, box: Box, budget: Budget) -> Floats | N
     unit = np.tile(STEP * size, 2)
     change = replace(
         linear,
-        cost=1 / unit,
+        cost=np.where(np.r_[model.cost, -model.cost] > 0, DEARER, 1.0) / unit,
         offset=0.0,
         rows=sparse.csr_array(rows),
         rhs=np.where(np.abs(slack) > 4 * ROUNDING * terms, slack, 0.0),

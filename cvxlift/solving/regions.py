@@ -99,7 +99,7 @@ class Regions:
 
     @property
     def _cutoff(self) -> float:
-        return self.plan.cost - self._tolerance / 2
+        return self.plan.cost - self._tolerance * self.search.solver_gap / self.search.budget.gap
 
     def _tightened(self, region: Region) -> Box | None:
         if not region.cuts:
@@ -155,14 +155,14 @@ class Regions:
             near = np.r_[near[:known], np.full(len(model.cost) - known, np.nan)]
             near[plan.sized_columns] = np.nan
         request: dict[str, Any] = {
-            "gap": max(region.gap, search.budget.gap / 2),
+            "gap": max(region.gap, search.solver_gap),
             "cutoff": self._cutoff,
             "on_solution": found.append if plan.first_gap else None,
         }
-        if region.gap > search.budget.gap / 2 and not search.options.solver_options:
+        if region.gap > search.solver_gap and not search.options.solver_options:
             # A rough model that prices its best solution truly would only be solved again.
             request["next_gap"] = lambda: (
-                search.budget.gap / 2 if found and plan.prices_truly(found[-1]) else region.gap
+                search.solver_gap if found and plan.prices_truly(found[-1]) else region.gap
             )
         if self._open or self._closed_bound < math.inf or self._ignores_cost:
             request["cost_unit"] = None  # its bound is not the whole problem's, so is not shown
@@ -194,7 +194,7 @@ class Regions:
         self, model: MatrixModel, region: Region, run: SolverRun, *, is_finer: bool
     ) -> list[Region]:
         """What to do about a region that the solver has finished with, and that keeps a gap."""
-        plan, least_gap = self.plan, self.search.budget.gap / 2
+        plan, least_gap = self.plan, self.search.solver_gap
         if is_finer:
             has_share = 0 < abs(plan.cost) < math.inf
             true_gap = (plan.cost - region.bound) / abs(plan.cost) if has_share else math.inf

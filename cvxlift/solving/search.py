@@ -13,6 +13,7 @@ from cvxlift.solvers.conditioning import solve_within
 from cvxlift.solvers.matrix import Box, MatrixModel
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.run import Request, SolverRun
+from cvxlift.solvers.tangents import FIRST_CUTS, MOST_FIRST_CUTS, Tangents
 from cvxlift.solving.polishing import (
     cleaned,
     corrected,
@@ -31,6 +32,7 @@ from echelon_support.statuses import Status, StopReason
 ZERO, SMALL = 1e-8, 1e-10
 MOST_UNSEEN = 1e-6  # but such a gap is at most this wide, unless rounding alone explains it
 GRACE_SHARE, GRACE_SECONDS = 0.1, (0.2, 2.0)  # for mending the last solution once time is up
+FOR_MENDING = 5e-6
 ROUGH = 1e-4  # a gap that will do where only the solution is wanted
 MOST_DESCENTS, MOST_CORRECTIONS = 10, 5
 LEAST_DESCENT = 1e-8  # of the objective's terms
@@ -65,9 +67,16 @@ class Search:
         weights = np.abs(lifted.model.cost) * np.minimum(lifted.unit, 1.0)
         self._least_term = float(weights[weights > 0].min()) if weights.any() else 0.0
 
+    @property
+    def solver_gap(self) -> float:
+        """Less than the gap that is asked for, since mending a solution may make it dearer."""
+        return max(self.budget.gap / 2, self.budget.gap - FOR_MENDING)
+
     def solver_for(self, model: MatrixModel) -> str:
-        """HiGHS takes a MILP, and tangents that need no tree, since its LPs' bounds are checked."""
-        needs_tree = model.separator and model.integer.any()
+        """HiGHS takes a MILP. It also takes a few terms' tangents, which leave little to add."""
+        cuts = model.separator
+        is_few = isinstance(cuts, Tangents) and len(cuts.radii) * MOST_FIRST_CUTS <= FIRST_CUTS
+        needs_tree = cuts and model.integer.any() and not is_few
         is_scips = needs_tree or model.cone_sizes or model.sos2 or model.relations
         return self.options.solver or ("scip" if is_scips else "highs")
 
@@ -77,7 +86,7 @@ class Search:
         """Run a solver on a model that extends the lifted one."""
         asked = Request(
             self.budget,
-            self.budget.gap / 2,
+            self.solver_gap,
             is_relaxation=True,
             cuts_cones=True,
             solver_options=self.options.solver_options or {},

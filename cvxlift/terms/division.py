@@ -12,7 +12,7 @@ from cvxlift.terms.term import Curvature, Term
 
 
 class Division(Term):
-    noun, curvature = "division", Curvature.MIXED
+    noun, curvature, pole = "division", Curvature.MIXED, 0.0
 
     def expression(self, x: Any, library: Any) -> Any:
         return x**-1

@@ -12,6 +12,8 @@ from cvxlift.terms.term import Curvature, Term
 if TYPE_CHECKING:
     import cvxpy as cp
 
+SHIFT = 2e-9  # SCIP's logarithm needs at least 1e-9. The value changes by no more than this
+
 
 class Entropy(Term):
     noun, curvature, start, turns = "entropy", Curvature.CONCAVE, 0.0, (1 / math.e,)
@@ -23,7 +25,7 @@ class Entropy(Term):
         return cls() if isinstance(expression, cp.entr) else None
 
     def expression(self, x: Any, library: Any) -> Any:
-        return library.entr(x) if hasattr(library, "entr") else -x * library.log(x)
+        return library.entr(x) if hasattr(library, "entr") else -x * library.log(x + SHIFT)
 
     def value(self, x: Any) -> Any:
         return -np.maximum(x, 0.0) * np.log(np.maximum(x, 1e-300))

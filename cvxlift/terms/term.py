@@ -81,6 +81,12 @@ class Term(ABC):
         return ()
 
     @property
+    def pole(self) -> float | None:
+        """A point at which f is infinite, if there is one."""
+        is_pole = math.isfinite(self.start) and not np.isfinite(self.value(self.start))
+        return self.start if is_pole else None
+
+    @property
     def needs_range(self) -> bool:
         return False
 
