@@ -128,7 +128,7 @@ def _of_binaries(lifted: Lifted, each: TermColumn) -> AppliedTerm | None:
     if term.start <= ends[0] and ends[1] <= term.end and np.isfinite(term.value(ends)).all():
         return AppliedTerm(term, argument)
     extension = None if lifted.fault_of(each) else Extension.of(term, *lifted.range_of(each))
-    return extension and AppliedTerm(extension, argument)
+    return AppliedTerm(extension, argument) if extension else None
 
 
 def _size(applied: AppliedTerm) -> float:

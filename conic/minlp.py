@@ -98,14 +98,18 @@ class _Spatial(ExactPlan):
 
 
 def _relation(lifted: Lifted, product: Product, side: int) -> Relation:
-    """A quotient whose denominator can be 0 is multiplied out, since SCIP cannot bound a pole."""
+    """A quotient is multiplied out if SCIP could not bound its reciprocal, or tell that from 0."""
     columns, weights = product.right.columns, product.right.weights
     each = (
         lifted.all_terms.get(columns[0])
         if len(columns) == 1 and not product.right.constant
         else None
     )
-    if each and each.term == RECIPROCAL and math.isinf(lifted.model.upper[each.column]):
+    if (
+        each
+        and each.term == RECIPROCAL
+        and not SMALLEST <= lifted.model.upper[each.column] < math.inf
+    ):
         return Relation(
             product.column, side, None, (product.left * weights[0], each.argument), True
         )
@@ -124,17 +128,18 @@ def _doubt(search: Search, bound: float) -> str | None:
     lifted, best = search.lifted, search.best
     if bound == math.inf and has_wide_numbers(lifted):
         return f"SCIP found no solution, but that is no proof. {why_unproven(lifted)}"
+    is_direct = is_used_in(lifted.model.rows) | (lifted.model.cost != 0)
     for each in lifted.terms:
-        if 0 < (size := lifted.node_box.reach[each.column]) < SMALLEST:
+        low, high = lifted.ranges.by_bounds(each.argument, lifted.node_box)
+        is_seen = high - low > NEAR and (each.term != RECIPROCAL or is_direct[each.column])
+        size = 0.0 if isinstance(each.term, Table) else lifted.node_box.reach[each.column]
+        if is_seen and 0 < size < SMALLEST:
             return f"{each} stays under {size:.3g}, which SCIP cannot tell from 0. Use other units."
     if best and np.abs(best.x[lifted.own_columns]).max() > FAR:
         return (
             "The objective may improve without limit. Add bounds on the variables that have none."
         )
-    (hurts, helps), is_direct = (
-        lifted.effects,
-        is_used_in(lifted.model.rows) | (lifted.model.cost != 0),
-    )
+    hurts, helps = lifted.effects
     for each in lifted.terms:
         if (pole := each.term.pole) is None:
             continue

@@ -136,9 +136,9 @@ def canonicalise(rewriter: Rewriter, variables: list[cp.Variable]) -> Canonical:
         return list(islice(remaining, expression.size))
 
     terms, products, extrema = [], [], []
-    for term, source, argument, variable, *facts in blocks:
+    for term, source, argument, variable, sign, is_dcp in blocks:
         entries = enumerate(zip(model.columns_of(variable).tolist(), take(argument), strict=True))
-        terms += [TermColumn(term, source, entry, *pair, *facts) for entry, pair in entries]
+        terms += [TermColumn(term, source, entry, *pair, sign, is_dcp) for entry, pair in entries]
     for block in rewriter.products:
         sides = [take(side) for side in block.factors]
         left, right = sides[0], sides[-1]

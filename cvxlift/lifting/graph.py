@@ -68,10 +68,9 @@ class Graph:
         while len(at := np.flatnonzero(is_waiting[columns] & (inputs @ is_waiting == 0))):
             is_waiting[columns[at]] = False
             own = [applied[n] for n in at[at < len(applied)]]
-            sides = ((rows[at], constants[at]) for rows, constants in (first, second))
-            self._levels.append(
-                _Level(columns[at], *sides, TermVector(own), len(own), is_square[at])
-            )
+            left, right = ((rows[at], constants[at]) for rows, constants in (first, second))
+            level = _Level(columns[at], left, right, TermVector(own), len(own), is_square[at])
+            self._levels.append(level)
 
     @property
     def levels(self) -> list[Indices]:
@@ -81,8 +80,8 @@ class Graph:
         """`x` with each node at its true value."""
         x = x.copy()
         for level in self._levels:
-            sides = (rows @ x + constants for rows, constants in (level.first, level.second))
-            x[level.columns] = level.values(*sides, np.arange(len(level.columns)))
+            first, second = (rows @ x + offsets for rows, offsets in (level.first, level.second))
+            x[level.columns] = level.values(first, second, np.arange(len(level.columns)))
         return x
 
     def followed(self, x: Floats, moves: sparse.csr_array) -> sparse.csr_array:

@@ -81,7 +81,8 @@ def _in_products(lifted: Lifted, convex: dict[int, TermColumn]) -> Iterator[_Use
 
 def _in_rows(lifted: Lifted, convex: dict[int, TermColumn]) -> Iterator[_Use]:
     model = lifted.canonical.model
-    rows, rhs = (part[model.equalities : model.linear_rows] for part in (model.rows, model.rhs))
+    limits = slice(model.equalities, model.linear_rows)
+    rows, rhs = model.rows[limits], model.rhs[limits]
     is_short = (np.diff(rows.indptr) <= LONGEST_ROW) & np.isfinite(rhs)
     chosen = np.flatnonzero(is_short & (abs(rows) @ lifted.graph.is_node[: rows.shape[1]] > 0))
     for row in (_through_links(lifted, r) for r in Affine.rows_of(rows[chosen], -rhs[chosen])):

@@ -65,7 +65,7 @@ def _needed_products(lifted: Lifted) -> set[int]:
     """The columns of all but those that stand only in a norm's quadratic form."""
     is_used = is_used_in(lifted.model.rows) | (lifted.model.cost != 0)
     is_used[Affine.total(each.argument for each in lifted.true_terms.values()).columns] = True
-    for product in reversed(lifted.products.values()):
+    for product in reversed(list(lifted.products.values())):
         is_used[(product.left + product.right).columns] |= is_used[product.column]
     return {column for column in lifted.products if is_used[column]}
 
@@ -107,7 +107,7 @@ def _with_inner_bounds(
 ) -> Lifted:
     """Bound those of these columns on which factors and arguments depend."""
     uses = lifted.graph.uses
-    terms = [each for each in terms if uses[each.column] and each.term.needs_range is False]
+    terms = [each for each in terms if uses[each.column] and not each.term.needs_range]
     inner = [product.column for product in products if uses[product.column]]
     if not (terms or inner):
         return lifted

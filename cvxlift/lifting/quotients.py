@@ -64,7 +64,7 @@ def with_quotients(lifted: Lifted, terms: Sequence[TermColumn], *, as_typed: boo
     """For these reciprocals. With `as_typed`, only their signs and 0 / 0 are settled."""
     spans = {each: lifted.ranges.by_bounds(each.argument) for each in terms}
     spans |= lifted.safe_ranges([each for each, (low, high) in spans.items() if low <= 0 <= high])
-    groups: dict[object, list[tuple[TermColumn, float]]] = defaultdict(list)
+    groups: dict[tuple[object, bool], list[tuple[TermColumn, float]]] = defaultdict(list)
     for each, span in spans.items():
         sign = 1 if each.term == RECIPROCAL else _sign(span, each.argument)
         key, size = (each.argument * (sign or 1)).direction()

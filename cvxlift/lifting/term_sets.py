@@ -14,7 +14,7 @@ class TermSet:
     """Each array has an entry for each term. `rows` and `constants` are their arguments."""
 
     def __init__(self, terms: Sequence[TermColumn], width: int) -> None:
-        self.terms = terms
+        self.terms = list(terms)
         self.columns = np.array([each.column for each in terms], np.int64)
         self.sides = np.array([each.side for each in terms], float)
         self.monotonicity = np.array([each.monotonicity for each in terms], float)

@@ -166,12 +166,12 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
             values[column] = (value - float(origin[column])) * float(1 / unit[column])
             model.delVar(columns[column])
             columns[column] = unused
-    functions = Affine.rows_of(matrices.rows, -matrices.rhs)
-    for row, function in enumerate(functions[: matrices.linear_rows]):
+    rows = Affine.rows_of(matrices.rows, -matrices.rhs)
+    for row, function in enumerate(rows[: matrices.linear_rows]):
         excess = written(function)
         model.addCons(excess == 0 if row < matrices.equalities else excess <= 0)
     for cone in matrices.cones():
-        radius, *entries = (-written(functions[row]) for row in cone)
+        radius, *entries = (-written(rows[row]) for row in cone)
         scip.add_cone(model, radius, entries)
     if len(costly := np.flatnonzero(matrices.cost * is_node)):
         model.addCons(

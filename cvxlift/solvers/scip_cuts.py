@@ -164,8 +164,9 @@ class _Repair(pyscipopt.Heur):
         for raised in map(handler.separator.repaired, candidates):
             if matrices.cost_at(raised) >= model.getPrimalbound():
                 continue
-            x, cuts = raised, handler.separator
-            if len(cuts.cones) or (cuts.has_tangents and not self._fits(x)):
+            x: Floats | None = raised
+            cuts = handler.separator
+            if len(cuts.cones) or (cuts.has_tangents and not self._fits(raised)):
                 x = self._completion(raised)
             if x is None or not self._fits(x):
                 continue

@@ -96,7 +96,8 @@ class Tangents:
             part.eliminate_zeros()  # so that no infinite bound is multiplied by 0
         lower, upper = box.lower[:width], box.upper[:width]
         ends = rising @ lower + falling @ upper, rising @ upper + falling @ lower
-        low, high = _finite(*np.clip(np.add(ends, constants), *self._numbers[:2]), 0.0)
+        low, high = np.clip(np.add(ends, constants), *self._numbers[:2])
+        low, high = _finite(low, high, 0.0)
         count = int(np.clip(FIRST_CUTS // len(every), 1, MOST_FIRST_CUTS))
         is_wide, cuts, taken = (low > 0) & (high > 8 * low), [], []
         is_spread = (self._numbers[-1] == 0) | (count == MOST_FIRST_CUTS)
@@ -158,7 +159,9 @@ class Tangents:
 
     def moved(self, origin: Floats, is_fixed: Flags) -> Tangents:
         def shifted(rows: sparse.csr_array, constants: Floats) -> tuple[sparse.csr_array, Floats]:
-            return _times(rows, constants + rows @ origin[: rows.shape[1]], 1.0 * ~is_fixed)
+            return _times(
+                rows, constants + rows @ origin[: rows.shape[1]], np.where(is_fixed, 0.0, 1.0)
+            )
 
         return self._changed(
             _arguments=shifted(*self._arguments), _switches=shifted(*self._switches)
@@ -246,7 +249,7 @@ class Tangents:
     def _written(self, slopes: Floats, heights: Floats, chosen: Flags) -> list[Affine]:
         layout, (off, off_value) = self._layout, self._numbers[2:4]
         slopes, heights = np.where(chosen, slopes, 0.0), np.where(chosen, heights, 0.0)
-        weights = layout.weights * np.concatenate([slopes, heights, chosen])[layout.source]
+        weights = layout.weights * np.r_[slopes, heights, chosen][layout.source]
         constants = slopes * (self._arguments[1] - off) + heights * self._switches[1]
         constants = (self.signs * (constants + self._factor * off_value)).tolist()
         spans = ((n, slice(*layout.starts[n : n + 2])) for n in np.flatnonzero(chosen).tolist())

@@ -196,7 +196,8 @@ class Reformulation(Displayed):
     def _without_cone(self, column: int) -> InputError:
         return InputError(
             f"{self._lifted.all_terms[column]} has no second-order cone, and is held by cuts that "
-            "only solve adds. piecewise.approximate(problem) gives a model that any solver takes"
+            "only solve adds. piecewise.approximate(problem) gives a model that any solver takes. "
+            "A power that it leaves exact can be typed through piecewise.function"
         )
 
     def _portable(self) -> tuple[MatrixModel, np.ndarray]:

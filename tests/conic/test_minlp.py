@@ -36,7 +36,7 @@ def test_an_impossible_equation_is_infeasible():
     assert conic.solve(problem, "minlp").status == "infeasible"
 
 
-@pytest.mark.xfail(strict=True, reason="SCIP stops 1e-9 short of a pole, and at 1e20")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cost", "low", "high"),
     [
@@ -90,3 +90,19 @@ def test_a_process_network_that_scip_gets_wrong_at_a_tolerance_of_1e_7(method):
     ]
     cost = b @ [3.5, 1, 1.5] + x @ [1.8, 1.8, 7, 1, 1.2, -11]
     assert_optimum(conic.solve(cp.Problem(cp.Minimize(cost), rows), method), -1.9230985)
+
+
+def test_the_entropy_has_a_value_at_zero():
+    z = cp.Variable(boolean=True)
+    found = conic.solve(cp.Problem(cp.Minimize(cp.entr(z / 2) + z)), "minlp")
+    assert (found.status, found.value) == ("optimal", 0)
+
+
+def test_a_term_that_scip_cannot_tell_from_zero_gets_no_verdict_from_it():
+    """The equation holds at x = 10."""
+    x = cp.Variable(bounds=[0, 20])
+    problem = cp.Problem(cp.Minimize(x), [(6e4 * x + 1e6) ** -2 == 1.6e6**-2])
+    found = conic.solve(problem, "minlp", time_limit=2)
+    assert (found.bound, found.status in ("feasible", "no_solution")) == (None, True)
+    assert found.notes
+    assert conic.solve(problem).value == pytest.approx(10)

@@ -163,3 +163,11 @@ def test_a_tiny_constant_under_a_root_is_part_of_the_bound():
     problem = cp.Problem(cp.Minimize(1 + 300 * cp.sqrt(load + 1e-6)))
     solution = approximate(problem, breakpoints="adaptive").solve()
     assert (solution.status, solution.bound) == ("optimal", pytest.approx(1.3))
+
+
+def test_a_tangent_under_zero_cuts_no_solution_off():
+    """The one tangent of x², at 1/2, is x - 1/4. The optimum is 0, at x = 0."""
+    x = cp.Variable(bounds=[0, 1])
+    found = approximate(cp.Problem(cp.Minimize(9 * x - x**2)), 1, side="over").solve()
+    assert (found.value, found.objective) == (0, pytest.approx(0.25))
+    assert found.bound <= 0

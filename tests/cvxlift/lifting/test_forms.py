@@ -57,7 +57,6 @@ def test_convex_products_become_cones(model, optimum):
     assert_optimum(exact.solve(), optimum)
 
 
-@pytest.mark.xfail(strict=True, reason="a square that is left to CVXPY joins no cone")
 def test_a_cone_may_be_typed_with_powers():
     x, y, t = cp.Variable(), cp.Variable(), cp.Variable(nonneg=True)
     problem = cp.Problem(cp.Minimize(t), [x**2 + y**2 <= t**2, x >= 3, y <= -4])
