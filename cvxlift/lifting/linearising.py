@@ -19,6 +19,7 @@ from cvxlift.lifting.norms import NO_NORM
 from cvxlift.lifting.notation import describe
 from cvxlift.lifting.products import Linearisation, Product
 from cvxlift.lifting.quotients import with_quotients
+from cvxlift.lifting.ranges import NOISE, Range
 from cvxlift.lifting.shares import with_shares
 from cvxlift.lifting.squares import with_squares
 from cvxlift.lifting.switches import Setting
@@ -26,8 +27,10 @@ from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.propagation import HUGE
 from cvxlift.terms.division import DIVISION
 from cvxlift.terms.power import RECIPROCAL
-from cvxlift.terms.term import widened
+from cvxlift.terms.term import Term, widened
 from echelon_support.errors import InputError
+
+ROUNDING = 1e-14  # of a range's larger end
 
 
 def with_linear_products(lifted: Lifted, *, as_typed: bool = False) -> Lifted:
@@ -114,7 +117,7 @@ def _with_inner_bounds(
     builder, box = Builder(lifted.model), lifted.node_box
     ends = {column: (box.lower[column], box.upper[column]) for column in inner}
     for each, span in lifted.safe_ranges(terms).items():
-        low, high = widened(*map(float, each.term.image(*span)))
+        low, high = widened(*map(float, each.term.image(*_loosened(span, each.term))))
         if math.isinf(high) and each in lifted.norms:
             spans = map(lifted.ranges.by_bounds, lifted.norms[each])
             high = math.hypot(*(max(-bottom, top) for bottom, top in spans))
@@ -127,6 +130,13 @@ def _with_inner_bounds(
             span, builder.lower[column], builder.upper[column]
         )
     return lifted.extended(builder)
+
+
+def _loosened(span: Range, term: Term) -> Range:
+    """By its rounding error, which a steep term would magnify. It stays clear of a pole."""
+    size = max((abs(end) for end in span if math.isfinite(end)), default=0.0)
+    room = [math.inf if term.pole is None else NOISE * abs(end - term.pole) for end in span]
+    return span[0] - min(ROUNDING * size, room[0]), span[1] + min(ROUNDING * size, room[1])
 
 
 def _with_bounded_epigraphs(lifted: Lifted) -> Lifted:

@@ -76,8 +76,12 @@ def with_quotients(lifted: Lifted, terms: Sequence[TermColumn], *, as_typed: boo
 
 
 def _sign(span: Range, denominator: Affine) -> int:
-    noise = ROUNDING * max(abs(end) for end in (*span, denominator.constant) if math.isfinite(end))
+    noise = _noise(span, denominator)
     return 1 if span[0] >= -noise else -1 if span[1] <= noise else 0
+
+
+def _noise(span: Range, denominator: Affine) -> float:
+    return ROUNDING * max(abs(end) for end in (*span, denominator.constant) if math.isfinite(end))
 
 
 class _Writer:
@@ -100,7 +104,7 @@ class _Writer:
         sign = 1 if scale > 0 else -1
         column = first.column if sign > 0 else int(builder.columns(1)[0])
         denominator, (low, high) = first.argument * sign, sorted(sign * end for end in span)
-        may_vanish = low <= ROUNDING * abs(denominator.constant)
+        may_vanish = low <= _noise(span, denominator)
         quotients, is_needed = self._gathered(members, column, abs(scale))
         left = []
         for product, numerator in quotients:

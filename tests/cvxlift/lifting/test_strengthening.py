@@ -102,3 +102,11 @@ def test_a_factors_rounded_bound_does_not_cut_the_other_off():
     z, r = cp.Variable(boolean=True), cp.Variable(nonneg=True)
     rows = [r * (1 - z) <= 0, 5.3 - 15 * z / 1.9 <= 5.3 - 15 / 1.9]
     assert_proven(conic.solve(cp.Problem(cp.Minimize(9 / (r + 1) + r), rows), "cuts"), 5)
+
+
+def test_a_root_does_not_magnify_the_rounding_of_its_arguments_range():
+    """Only z = 0 makes the outer root 0. The inner argument's least comes out just above 0."""
+    z, y = cp.Variable(3, boolean=True), cp.Variable(bounds=[-2, 2])
+    inner = cp.sqrt(4e6 * (1 - z[0]) * z[2] * (5 * (y + 2)) + z @ [1.11, 0.3, 7])
+    rows = [cp.sqrt(z @ [1, 5e6, 1e4] + 7 * inner) == 0]
+    assert_proven(conic.solve(cp.Problem(cp.Minimize(y - cp.sum(z)), rows)), -2)
