@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,25 @@ from cvxlift.solvers.propagation import HUGE, Activity
 from cvxlift.terms.term import AppliedTerm, TermVector, widened
 from echelon_support.arrays import Flags, Floats, Indices
 
-Functions = tuple[sparse.csr_array, Floats]
+
+class _Functions:
+    """Affine functions, as the rows of a matrix and their constants."""
+
+    def __init__(self, rows: sparse.csr_array, constants: Floats) -> None:
+        self.rows, self.constants, self.entries = rows, constants, rows.tocoo()
+        self._negated = -self.entries
+
+    def at(self, x: Floats) -> Floats:
+        return self.rows @ x + self.constants
+
+    def range(self, box: Box) -> tuple[Floats, Floats]:
+        """Widened by its rounding error, but not from exactly 0, so that 1 - z keeps its sign."""
+        ends = (
+            Activity.of(self.entries, self.constants, box),
+            Activity.of(self._negated, -self.constants, box),
+        )
+        low, negated = (np.where((e.finite == 0) & (e.open_terms == 0), 0.0, e.least) for e in ends)
+        return low, -negated
 
 
 class Effects(NamedTuple):
@@ -29,8 +47,8 @@ class _Level(NamedTuple):
     """Each of `columns` is `first * second`, but for the first few, which are terms of `first`."""
 
     columns: Indices
-    first: Functions
-    second: Functions
+    first: _Functions
+    second: _Functions
     functions: TermVector
     count_of_terms: int
     is_square: Flags
@@ -68,7 +86,9 @@ class Graph:
         while len(at := np.flatnonzero(is_waiting[columns] & (inputs @ is_waiting == 0))):
             is_waiting[columns[at]] = False
             own = [applied[n] for n in at[at < len(applied)]]
-            left, right = ((rows[at], constants[at]) for rows, constants in (first, second))
+            left, right = (
+                _Functions(rows[at], constants[at]) for rows, constants in (first, second)
+            )
             level = _Level(columns[at], left, right, TermVector(own), len(own), is_square[at])
             self._levels.append(level)
 
@@ -80,7 +100,7 @@ class Graph:
         """`x` with each node at its true value."""
         x = x.copy()
         for level in self._levels:
-            first, second = (rows @ x + offsets for rows, offsets in (level.first, level.second))
+            first, second = level.first.at(x), level.second.at(x)
             x[level.columns] = level.values(first, second, np.arange(len(level.columns)))
         return x
 
@@ -88,10 +108,10 @@ class Graph:
         """Moves from a filled `x`, one to a row, with what each does to the nodes."""
         for level in self._levels:
             sides = level.first, level.second
-            changes = [moves @ rows.T for rows, _ in sides]
+            changes = [moves @ side.rows.T for side in sides]
             both = (changes[0] + 1j * changes[1]).tocoo()  # so that they share their entries
             move, at = both.coords
-            before = ((rows @ x + constants)[at] for rows, constants in sides)
+            before = (side.at(x)[at] for side in sides)
             first, second = map(np.add, before, (both.data.real, both.data.imag))
             rise = level.values(first, second, at) - x[level.columns[at]]
             moves = moves + sparse.csr_array((rise, (move, level.columns[at])), moves.shape)
@@ -101,7 +121,7 @@ class Graph:
         """The box, with each node within what interval arithmetic allows it."""
         box = Box(box.lower.copy(), box.upper.copy())
         for level in self._levels:
-            first, second = _range(level.first, box), _range(level.second, box)
+            first, second = level.first.range(box), level.second.range(box)
             with np.errstate(all="ignore"):
                 corners = np.array([a * b for a in first for b in second])
             corners[np.isnan(corners)] = 0.0
@@ -123,27 +143,16 @@ class Graph:
         """
         hurts, helps = effects.hurts & (known >= 0), effects.helps & (known <= 0)
         for level in reversed(self._levels):
-            first, second = _range(level.first, box), _range(level.second, box)
+            first, second = level.first.range(box), level.second.range(box)
             count, own = level.count_of_terms, level.columns
             slopes = np.array(second)
             slopes[:, :count] = level.functions.slopes(*(end[:count] for end in first))
-            for (rows, _), (least, most) in ((level.first, slopes), (level.second, first)):
-                rises, falls = ~(most <= 0), ~(least >= 0)
-                up, down = (
-                    (hurts[own] & rises) | (helps[own] & falls),
-                    (helps[own] & rises) | (hurts[own] & falls),
-                )
-                plus, minus = 1.0 * (rows > 0), 1.0 * (rows < 0)
-                hurts = (hurts | (up @ plus + down @ minus > 0)) & (known >= 0)
-                helps = (helps | (down @ plus + up @ minus > 0)) & (known <= 0)
+            for side, (least, most) in ((level.first, slopes), (level.second, first)):
+                (node, column), is_plus = side.entries.coords, side.entries.data > 0
+                rises, falls = ~(most <= 0)[node], ~(least >= 0)[node]
+                rises, falls = np.where(is_plus, rises, falls), np.where(is_plus, falls, rises)
+                harm, gain = hurts[own][node], helps[own][node]
+                hurts[column[(harm & rises) | (gain & falls)]] = True
+                helps[column[(gain & rises) | (harm & falls)]] = True
+            hurts, helps = hurts & (known >= 0), helps & (known <= 0)
         return Effects(hurts, helps)
-
-
-def _range(functions: Functions, box: Box) -> Sequence[Floats]:
-    """Widened by their rounding error, but not from exactly 0, so that 1 - z keeps its sign."""
-    entries, constants = functions[0].tocoo(), functions[1]
-    ends = [Activity.of(sign * entries, sign * constants, box) for sign in (1, -1)]
-    low, negated = (
-        np.where((end.finite == 0) & (end.open_terms == 0), 0.0, end.least) for end in ends
-    )
-    return low, -negated

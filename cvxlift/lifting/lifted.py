@@ -78,9 +78,11 @@ class Lifted:
         return cls(problem, rewriter, canonical, budget, Switches(model), *parts, rewriter.notes)
 
     def but(self, **changes: Any) -> Lifted:
-        """With these fields changed. What depends on the model alone is kept if that is."""
+        """With these fields changed. What is known already is kept, where it still holds."""
         other = replace(self, **changes)
-        kept = ("ranges", "is_binary") if other.model is self.model else ()
+        kept = ["ranges", "is_binary"] if other.model is self.model else []
+        if set(changes) == {"terms"} and _functions(self.terms) == _functions(other.terms):
+            kept += ["graph", "node_box", "effects"]
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
 
@@ -162,6 +164,8 @@ class Lifted:
         if not self.graph.uses[self.graph.is_node].any():
             return Effects(effects[0] & (known >= 0), effects[1] & (known <= 0))
         found = self.graph.passed_down(Effects(*effects), self.node_box, known)
+        if not self.domains:
+            return found
         # DCP analysis takes no account of domains.
         is_limited = np.zeros((2, width), bool)
         for each in filter(None, map(self.all_terms.get, self.domains)):
@@ -347,6 +351,10 @@ class Lifted:
     def is_infeasible(self) -> bool:
         """Whether the search for ranges has shown that there is no solution."""
         return self.ranges.is_infeasible or vars(self).get("_true_box", True) is None
+
+
+def _functions(terms: Sequence[TermColumn]) -> dict[int, AppliedTerm]:
+    return {each.column: each.applied for each in terms}
 
 
 def _is_finite(each: TermColumn, span: Range) -> bool:

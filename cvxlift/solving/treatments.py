@@ -8,12 +8,16 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
+from cvxlift.entries import entry_names
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.notation import describe
+from cvxlift.terms.power import Power
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_NAMES = 4  # in a label
 
 
 class Treatment(NamedTuple):
@@ -45,20 +49,44 @@ def term_rows(lifted: Lifted, treated: Mapping[TermColumn, Treatment]) -> list[T
         span = (math.nan, math.nan) if lifted.fault_of(each) else lifted.range_of(each)
         rows.append(TermRow(each, "", *span, " and ".join(names), max(w.max_error for w in ways)))
     rows += [TermRow(t, "", math.nan, math.nan, how, 0.0) for t, how in lifted.settled.items()]
-    labels = _distinct_labels([row.of for row in rows])
+    labels = _distinct_labels(lifted, [row.of for row in rows])
     return [row._replace(term=label) for row, label in zip(rows, labels, strict=True)]
 
 
-def _distinct_labels(terms: Sequence[TermColumn]) -> list[str]:
+def _distinct_labels(lifted: Lifted, terms: Sequence[TermColumn]) -> list[str]:
     """Terms that would read alike are numbered."""
     sources = {id(each.source): each.source for each in terms}
     text = cache(lambda key: describe(sources[key]))  # a vector's entries share one
-    labels = [each.label(text(id(each.source))) for each in terms]
+    names = {
+        column: name
+        for variable in lifted.variables
+        for column, name in zip(
+            lifted.model.columns_of(variable), entry_names(variable) or (), strict=False
+        )
+    }
+    labels = [_by_names(each, names) or each.label(text(id(each.source))) for each in terms]
     counts, seen = Counter(labels), Counter[str]()
     for place, label in enumerate(labels):
         seen[label] += 1
         labels[place] += f" #{seen[label]}" if counts[label] > 1 else ""
     return labels
+
+
+def _by_names(each: TermColumn, names: Mapping[int, str]) -> str | None:
+    """For a term of a file's variables, whose vectors mean nothing to the user."""
+    columns, weights = each.argument.columns.tolist(), each.argument.weights.tolist()
+    if not columns or each.role or not all(column in names for column in columns):
+        return None
+    parts = [
+        f"{w:g} * ".removeprefix("1 * ") + names[c]
+        for c, w in zip(columns[:MOST_NAMES], weights, strict=False)
+    ]
+    parts += ["..."] * (len(columns) > MOST_NAMES)
+    parts += [f"{each.argument.constant:g}"] * bool(each.argument.constant)
+    argument = " + ".join(parts).replace("+ -", "- ")
+    if isinstance(each.term, Power):
+        return f"({argument}) ** {each.term.p:g}"
+    return f"{each.term.noun} of {argument}"
 
 
 def frame_of(rows: Sequence[TermRow]) -> pd.DataFrame:

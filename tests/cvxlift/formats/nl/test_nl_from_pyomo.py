@@ -71,3 +71,15 @@ def test_what_is_not_supported_is_named(pyo, tmp_path):
     model.neighbours = pyo.SOSConstraint(var=model.x, sos=2)
     with pytest.raises(conic.InputError, match="special ordered sets"):
         read_back(model, tmp_path)
+
+
+def test_terms_are_labelled_by_the_files_names(pyo, tmp_path):
+    model = pyo.ConcreteModel()
+    model.use = pyo.Var(["north", "south"], domain=pyo.Binary)
+    north, south = model.use.values()
+    model.cost = pyo.Objective(expr=(4 * north + south) ** 0.7 + pyo.log(9 - 2 * south))
+    labels = conic.reformulate(read_back(model, tmp_path)).terms.term
+    assert set(labels) == {
+        "(4 * use[north] + use[south]) ** 0.7",
+        "logarithm of -2 * use[south] + 9",
+    }
