@@ -16,7 +16,7 @@ from cvxlift.solving.diagnosis import has_wide_numbers, why_unproven
 from cvxlift.solving.search import Search
 from cvxlift.terms.division import DIVISION
 from cvxlift.terms.power import RECIPROCAL
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 
 NEAR, FAR, SMALLEST = 1e-8, 1e15, 1e-6
 
@@ -44,7 +44,7 @@ def doubt_about(search: Search, bound: float) -> str | None:
 def _is_too_small(search: Search, each: TermColumn, *, is_in_rows: bool) -> bool:
     """A small reciprocal does no harm in a quotient, since that is multiplied out."""
     lifted = search.lifted
-    if isinstance(each.term, Table) or (each.term == RECIPROCAL and not is_in_rows):
+    if isinstance(each.term, Tabulated) or (each.term == RECIPROCAL and not is_in_rows):
         return False
     low, high = lifted.ranges.by_bounds(each.argument, lifted.node_box)
     return high - low > NEAR and 0 < lifted.node_box.reach[each.column] < SMALLEST

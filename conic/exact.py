@@ -24,7 +24,7 @@ from cvxlift.solving.reformulation import Reformulation, Written
 from cvxlift.solving.search import Search
 from cvxlift.solving.treatments import Treatment
 from cvxlift.terms.power import SQUARE_ROOT
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import AppliedTerm
 from echelon_support.errors import InputError
 from piecewise.polylines import SEGMENTS, with_tables
@@ -108,12 +108,12 @@ def with_exact_terms(lifted: Lifted, method: str) -> Written:
         is_norm = method == "norm" and each.side > 0 and has_cone(each.term)
         is_norm &= not isinstance(writer.sums.get(each.column, each).term, Extension)
         treatments[each] = NESTED if writer.is_nested(each) else NORM if is_norm else CUTS
-        if method == "norm" and isinstance(each.term, Table):
+        if method == "norm" and isinstance(each.term, Tabulated):
             treatments[each] = SEGMENTS
     model = writer.builder.build()
     cuts = PolymatroidCuts(writer.sums, model.cost) if writer.sums else None
     model = replace(model, separator=together([model.separator, cuts]))
-    tables = [t for t in lifted.terms if isinstance(t.term, Table) and t not in treatments]
+    tables = [t for t in lifted.terms if isinstance(t.term, Tabulated) and t not in treatments]
     written = Written(with_cones(model) if method == "norm" else model, treatments)
     return with_tables(lifted, written, tables)
 

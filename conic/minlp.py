@@ -18,7 +18,7 @@ from cvxlift.solving.reformulation import Reformulation, Written
 from cvxlift.solving.search import Search
 from cvxlift.solving.treatments import Treatment
 from cvxlift.terms.power import RECIPROCAL
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget
 from echelon_support.errors import InputError
@@ -109,9 +109,9 @@ def _relation(lifted: Lifted, product: Product, side: int) -> Relation:
 def foreign_term(lifted: Lifted) -> TermColumn | None:
     """One that SCIP cannot state, if the problem has any."""
     kinds = {each.term: each for each in lifted.all_terms.values()}
-    others = (each for each in kinds.values() if not isinstance(each.term, Table))
+    others = (each for each in kinds.values() if not isinstance(each.term, Tabulated))
     return next((t for t in others if t.term.expression(cp.Variable(), cp) is None), None)
 
 
 def _is_tabulated(each: TermColumn) -> bool:
-    return isinstance(each.term, Table) and not each.term.outer
+    return isinstance(each.term, Tabulated) and not each.term.outer

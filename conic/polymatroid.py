@@ -25,7 +25,7 @@ from cvxlift.lifting.definitions import least_of_binaries
 from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.matrix import Box
 from cvxlift.solvers.run import VIOLATION
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import AppliedTerm, Term
 from echelon_support.arrays import Flags, Floats
 from piecewise.chords import Chords
@@ -81,7 +81,7 @@ class PolymatroidCuts:
         left = {}
         for y, (term, argument, factor) in self._sums.items():
             inner = term.term if isinstance(term, Extension) else term
-            if isinstance(inner, Table):
+            if isinstance(inner, Tabulated):
                 low, high = np.clip(extremes(argument), inner.start, inner.end)
                 line = Chords.exact(inner, low, high, -inner.curvature)
                 line = replace(line, values=factor * line.values)

@@ -27,7 +27,7 @@ from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solving.bounding import with_limits_from_objective
 from cvxlift.solving.reformulation import Reformulation, Written, searched
 from cvxlift.terms.power import Power
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 from echelon_support.errors import InputError
@@ -132,7 +132,7 @@ def approximation_of(
     """As `approximate`, with options that are checked already."""
     rule = breakpoints if isinstance(breakpoints, str) else "given"
     held = [each for each in lifted.terms if each.monotonicity == NONMONOTONE]
-    held = [each for each in held if not isinstance(each.term, Table)]
+    held = [each for each in held if not isinstance(each.term, Tabulated)]
     if side == "over" and held:
         raise InputError(
             f"{held[0]} is held from both sides, so no tangent is feasible. Use side='under', or "
@@ -184,7 +184,7 @@ def _fitted(each: TermColumn, points: Floats, side: str) -> Chords | None:
     A table keeps its own segments, unless it is convex or concave and has more of them.
     """
     term, way = each.term, each.side * (-1 if side == "over" else 1)
-    if isinstance(term, Table):
+    if isinstance(term, Tabulated):
         exact = Chords.exact(term, points[0], points[-1], each.side)
         if not term.curvature or exact.segments < len(points):
             return exact

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvxlift.terms.table import AT_JUMP, Table
+from cvxlift.terms.table import AT_JUMP, Tabulated
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError
@@ -68,7 +68,7 @@ class Chords:
 
         Where the term bulges away from that side it has chords, and elsewhere tangents.
         """
-        if isinstance(term, Table):
+        if isinstance(term, Tabulated):
             return cls.exact(term, nodes[0], nodes[-1], side)
         if side * term.curvature < 0 or len(nodes) == 1:
             return cls.through(term, nodes)
@@ -83,7 +83,7 @@ class Chords:
         return cls(term, np.sort(points), values[np.argsort(points)])
 
     @classmethod
-    def exact(cls, table: Table, low: float, high: float, side: int) -> Chords:
+    def exact(cls, table: Tabulated, low: float, high: float, side: int) -> Chords:
         """A table's own segments, to hold a column above them, or under them for a `side` of -1.
 
         A jump has its lesser value. So a column under the table gets the greater only just past it.

@@ -10,7 +10,7 @@ from cvxpy.atoms.elementwise.elementwise import Elementwise
 from numpy.typing import ArrayLike
 
 from cvxlift.terms.function import Function
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import Curvature, Term
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError
@@ -100,7 +100,7 @@ def table(argument: cp.Expression, points: ArrayLike, values: ArrayLike) -> cp.E
     if len(thrice := np.flatnonzero(x[2:] == x[:-2])):
         raise InputError(f"a jump has two values, but the point {x[thrice[0]]:g} stands more often")
     is_new = np.append(True, (np.diff(x) != 0) | (np.diff(y) != 0))
-    term = Table(tuple(x[is_new].tolist()), tuple(y[is_new].tolist()))
+    term = Tabulated(tuple(x[is_new].tolist()), tuple(y[is_new].tolist()))
     argument = _expression(argument)
     # No constraint can hold a constant within the table.
     given = np.ravel(argument.value) if argument.is_constant() else np.zeros(0)

@@ -16,7 +16,7 @@ from cvxlift.solving.plans import ApproximatePlan, ExactPlan
 from cvxlift.solving.reformulation import Reformulation, Trial, Written
 from cvxlift.solving.search import Search
 from cvxlift.solving.treatments import Treatment
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from piecewise.chords import ENCODINGS, SOS2, Chords
 from piecewise.encodings import hold
 
@@ -37,7 +37,7 @@ def with_tables(lifted: Lifted, base: Written, terms: Sequence[TermColumn]) -> W
     """Each of these piecewise-linear terms as its own segments, which is exact."""
     lines = {}
     for each in terms:
-        assert isinstance(each.term, Table)
+        assert isinstance(each.term, Tabulated)
         for half in [each] if each.side else [each.but(side=1), each.but(side=-1)]:
             lines[half] = Chords.exact(each.term, *lifted.range_of(each), half.side)
     model = with_polylines(base.model, lines, ENCODINGS[0]) if lines else base.model

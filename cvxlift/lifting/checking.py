@@ -18,7 +18,7 @@ from scipy import sparse
 from cvxlift.lifting.expressions import constant_value, inner_problem
 from cvxlift.terms import term_of
 from cvxlift.terms.power import RECIPROCAL, Power
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats
 
@@ -236,7 +236,7 @@ def _size(atom: Atom, value: Any, arguments: list[_Sized], term: Term | None) ->
         return np.nan_to_num(_dense(by_left + by_right), posinf=0.0)
     if isinstance(atom, AffAtom):
         return abs(atom.numeric(sizes))
-    if isinstance(term, Table):
+    if isinstance(term, Tabulated):
         return abs(value) + abs(term.slope(_dense(values[0]))) * _dense(sizes[0])
     if isinstance(term, Power) and 0 < term.p < 1:
         # The slope may be infinite where the domain starts, so the chord from there stands in for

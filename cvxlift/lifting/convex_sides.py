@@ -23,7 +23,7 @@ from cvxlift.solvers.builder import SPAN, Builder
 from cvxlift.solvers.separators import together
 from cvxlift.solvers.tangents import Epigraph, Tangents
 from cvxlift.terms.power import RECIPROCAL, SQUARE, SQUARE_ROOT
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 
 MOST_STEPS = 1e6  # of a lattice across a range: secants between more are no better than tangents
 
@@ -54,7 +54,7 @@ def with_convex_halves(lifted: Lifted, *, approximating: bool = False) -> Lifted
     """With `approximating`, only those that CVXPY itself would write as rows or cones."""
 
     def is_chosen(each: TermColumn) -> bool:
-        is_conic = each.term in (SQUARE_ROOT, SQUARE) or isinstance(each.term, Table)
+        is_conic = each.term in (SQUARE_ROOT, SQUARE) or isinstance(each.term, Tabulated)
         return each.side == each.term.curvature and (is_conic or each.is_dcp or not approximating)
 
     chosen = dict.fromkeys(filter(is_chosen, lifted.terms), "")
@@ -67,7 +67,7 @@ def with_convex_halves(lifted: Lifted, *, approximating: bool = False) -> Lifted
     for each in chosen:
         epigraph = _epigraph(lifted, each)
         cone = each.term.cone(Affine.of(each.column), each.argument, ONE)
-        if isinstance(each.term, Table):
+        if isinstance(each.term, Tabulated):
             builder.nonpositive += _rows(epigraph, each.term)
             chosen[each] = "rows"
         elif cone and cone.share == 0.5 and _suits_cone(lifted, epigraph):
@@ -112,7 +112,7 @@ def _epigraph(lifted: Lifted, each: TermColumn) -> Epigraph:
     return epigraph._replace(switch=setting.switch, off=off)
 
 
-def _rows(epigraph: Epigraph, table: Table) -> list[Affine]:
+def _rows(epigraph: Epigraph, table: Tabulated) -> list[Affine]:
     """One for each segment, as in `cvxlift/solvers/tangents.py`."""
     y, x, off = Affine.of(epigraph.column), epigraph.argument, epigraph.off
     rows = []

@@ -12,7 +12,7 @@ from cvxlift.lifting.notation import describe
 from cvxlift.lifting.ranges import Range
 from cvxlift.solvers.builder import Builder
 from cvxlift.terms.power import RECIPROCAL, Power
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import Lattice
 from echelon_support.errors import InputError
 
@@ -33,7 +33,7 @@ def with_domains(lifted: Lifted, *, is_checked: bool) -> Lifted:
         low, high = lifted.ranges.by_bounds(argument, lifted.node_box)
         # Under a numerator of 0 a pole does no harm, so a reciprocal waits for `quotients.py`.
         start = term.start if term == RECIPROCAL else least_finite(lifted, each)
-        is_convex = each.monotonicity == term.curvature or isinstance(term, Table)
+        is_convex = each.monotonicity == term.curvature or isinstance(term, Tabulated)
         if is_checked and not is_convex and start == term.start:
             continue
         if rows := [start - argument] * (low < start) + [argument - term.end] * (high > term.end):
@@ -108,7 +108,7 @@ def with_curves_checked(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
         try:
             if key not in known:
                 is_void = lifted.is_infeasible
-                known[key] = Table((low,), (0.0,)) if is_void else each.term.over(*key[1:])
+                known[key] = Tabulated((low,), (0.0,)) if is_void else each.term.over(*key[1:])
         except ValueError as error:
             raise InputError(f"{each} {error}") from error
         changed[each], limits[each.column] = each.but(term=known[key]), (low, high)

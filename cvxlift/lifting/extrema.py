@@ -13,7 +13,7 @@ from cvxlift.affine import Affine
 from cvxlift.lifting.canonical import Extremum, TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.solvers.builder import Builder
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 
 
 class _Found(NamedTuple):
@@ -39,10 +39,10 @@ def _write(extremum: Extremum, builder: Builder, found: _Found) -> None:
     if None not in lines:
         # Rounded, so that the sites of one vector get one and the same term.
         slopes = [float(f"{line[0]:.15g}") for line in lines if line]
-        table = Table.greatest_of(slopes, [piece.constant for piece in pieces], way)
+        table = Tabulated.greatest_of(slopes, [piece.constant for piece in pieces], way)
         found.terms.append(TermColumn(table, source, entry, column, quantity, sign))
         return
-    hinge, (first, *rest) = Table.greatest_of([0.0, 1.0], [0.0, 0.0], way), pieces
+    hinge, (first, *rest) = Tabulated.greatest_of([0.0, 1.0], [0.0, 0.0], way), pieces
     while rest:
         (excess,) = builder.columns(1, -math.inf).tolist()
         argument = (rest.pop(0) - first).merged()

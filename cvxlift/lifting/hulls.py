@@ -23,7 +23,7 @@ from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.ranges import Range
 from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.tangents import Epigraph
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 
 LONGEST_ROW = 4
 
@@ -42,7 +42,7 @@ def with_hulls(lifted: Lifted) -> Lifted:
     convex = {
         t.column: t
         for t in lifted.terms
-        if t.side == t.term.curvature and not isinstance(t.term, Table)
+        if t.side == t.term.curvature and not isinstance(t.term, Tabulated)
     }
     if not (convex and lifted.is_binary.any()):
         return lifted

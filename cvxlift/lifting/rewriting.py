@@ -28,7 +28,7 @@ from cvxlift.lifting.quadratic import factor, nearest_factor
 from cvxlift.terms import term_of
 from cvxlift.terms.division import DIVISION
 from cvxlift.terms.power import SQUARE
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Indices
 from echelon_support.errors import InputError
@@ -235,7 +235,7 @@ class Rewriter:
         is_dcp = sign == term.curvature and isinstance(atom, cp.abs | PowerApprox)
         if is_dcp and is_exact and not as_affine:
             argument = self._rewrite(original, inner_sign, False)
-            if isinstance(term, Table) or not (self._lifts_convex and argument.is_affine()):
+            if isinstance(term, Tabulated) or not (self._lifts_convex and argument.is_affine()):
                 self.terms.append(TermBlock(term, atom, argument, None, sign, True))
                 return _with(atom, [argument])
         else:

@@ -233,12 +233,12 @@ class Tangents:
             return slopes, heights, floor + slopes * (at - off) + heights * z
 
     @cached_property
-    def _layout(self) -> _Layout:
+    def _layout(self) -> _CutEntries:
         (rows, _), (switches, _), count = self._arguments, self._switches, len(self.radii)
         owner = np.r_[row_of_entries(rows), row_of_entries(switches), np.arange(count)]
         part = np.repeat([0, 1, 2], [rows.nnz, switches.nnz, count])
         order = np.argsort(owner, kind="stable")
-        return _Layout(
+        return _CutEntries(
             np.r_[rows.indices, switches.indices, self.radii][order].astype(np.int64),
             (np.r_[rows.data, switches.data, -np.ones(count)] * self.signs[owner])[order],
             (part * count + owner)[order],
@@ -256,7 +256,7 @@ class Tangents:
         return [Affine(layout.columns[span], weights[span], constants[n]) for n, span in spans]
 
 
-class _Layout(NamedTuple):
+class _CutEntries(NamedTuple):
     """The entries of every cut, one cut after another, so that a tree search makes them quickly.
 
     `source` says which slope, height or 1 multiplies each weight. `largest` has the largest weight

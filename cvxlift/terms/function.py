@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import BISECTIONS, Curvature, Lattice, Term, samples
 from echelon_support.arrays import Floats
 
@@ -134,7 +134,7 @@ class Function(Term):
                 "Keep its argument within its domain"
             )
         if len(x) < 3 or (is_few and self.stated is None):
-            return Table(tuple(x.tolist()), tuple(y.tolist()))
+            return Tabulated(tuple(x.tolist()), tuple(y.tolist()))
         found = replace(self, low=low, high=high, size=float(np.abs(y).max()))
         for curvature in [self.stated] if self.stated else [Curvature.CONCAVE, Curvature.CONVEX]:
             if (fault := _first_fault(x, curvature * y)) is None:

@@ -21,7 +21,7 @@ STRAIGHT = 1e-12  # of the steepest slope: a smaller change of slope is rounding
 
 
 @dataclass(frozen=True)
-class Table(Term):
+class Tabulated(Term):
     """Straight lines between points that never fall. At a repeated point, f is the lesser value.
 
     `outer` has the slopes before the first point and after the last. Without it, f ends there.
@@ -33,7 +33,9 @@ class Table(Term):
     outer: tuple[float, float] | None = None
 
     @classmethod
-    def greatest_of(cls, slopes: Sequence[float], levels: Sequence[float], sign: int = 1) -> Table:
+    def greatest_of(
+        cls, slopes: Sequence[float], levels: Sequence[float], sign: int = 1
+    ) -> Tabulated:
         """The greatest of the lines `level + slope * x`, or with a `sign` of -1 the least."""
         hull: list[tuple[float, float, float]] = []  # each line, and the x from which it leads
         for slope, level in sorted(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from piecewise.breakpoints import placed
 from piecewise.chords import Chords
 from tests.curves import ALL, ONE_CURVATURE, each_of
@@ -43,7 +43,7 @@ def test_an_enclosing_polyline_touches_at_its_nodes(sample, side):
 
 
 def test_a_tables_own_segments_are_cut_to_the_range():
-    table = Table((0.0, 4.0, 4.0, 8.0), (0.0, 8.0, 6.0, 10.0))
+    table = Tabulated((0.0, 4.0, 4.0, 8.0), (0.0, 8.0, 6.0, 10.0))
     above, under = (Chords.exact(table, 1.0, 6.0, side) for side in (1, -1))
     assert (above.points.tolist(), above.values.tolist()) == ([1, 4, 4, 6], [2, 8, 6, 8])
     assert under.points == pytest.approx([1, 4, 4, 6], abs=1e-5)

@@ -16,7 +16,7 @@ from cvxpy.utilities.canonical import Canonical
 from scipy import sparse
 
 from cvxlift.terms.function import Function
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from echelon_support.errors import InputError
 from echelon_support.stack import deep_stack
 
@@ -81,7 +81,7 @@ def _flattened(data: Any) -> Iterator[Any]:
     """Each container as its length, and then its items."""
     if isinstance(data, Mapping):
         data = list(data.items())
-    elif isinstance(data, Table):
+    elif isinstance(data, Tabulated):
         data = ["table", data.points, data.values]
     elif isinstance(data, Function):
         raise InputError("a problem that holds a piecewise.function has no fingerprint")

@@ -18,7 +18,7 @@ from cvxlift.affine import ONE, Affine
 from cvxlift.terms.division import DIVISION
 from cvxlift.terms.logarithm import Logarithm
 from cvxlift.terms.power import SQUARE_ROOT, Power
-from cvxlift.terms.table import Table
+from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import AppliedTerm, Curvature, TermVector
 from piecewise import approximate
 from piecewise.chords import Chords
@@ -112,14 +112,14 @@ def test_the_greatest_or_least_of_lines_is_a_table(sign):
     random, x = np.random.default_rng(0), np.linspace(-30, 30, 241)
     for count in [1, 2, 3, 4, 7] * 8:
         slopes, levels = random.integers(-3, 4, (2, count)).astype(float)
-        table = Table.greatest_of(slopes.tolist(), levels.tolist(), sign)
+        table = Tabulated.greatest_of(slopes.tolist(), levels.tolist(), sign)
         expected = sign * (sign * (levels + slopes * x[:, None])).max(axis=1)
         assert table.value(x) == pytest.approx(expected)
         assert table.expression(x, np) == pytest.approx(expected)
 
 
 def test_a_jump_has_its_lesser_value():
-    table = Table((0.0, 0.0, 4.0, 4.0, 8.0), (0.0, 3.0, 7.0, 5.0, 6.0))
+    table = Tabulated((0.0, 0.0, 4.0, 4.0, 8.0), (0.0, 3.0, 7.0, 5.0, 6.0))
     assert table.value(np.array([0, 1e-9, 2, 4 - 1e-9, 4, 8])) == pytest.approx([0, 3, 5, 7, 5, 6])
     assert table.image(1.0, 6.0) == (4, 7)
     assert table.nearest_jump(np.array([1.0, 3.0])).tolist() == [0, 4]
