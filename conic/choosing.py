@@ -24,12 +24,13 @@ def model_for(problem: cp.Problem, method: str, budget: Budget) -> Reformulation
 
 
 def chosen_model(lifted: Lifted, method: str) -> Reformulation:
+    """For any method but "minlp"."""
     lifted = with_limits_from_objective(lifted)
     may_use_scip = method == "auto" and not foreign_term(lifted)
     if may_use_scip and lifted.too_wide():
         return Minlp(lift_as_typed(lifted.problem, Budget(0.0)), method)
     model = exact_model(lifted, method, may_refine=True)
     refined = (each for each in lifted.terms if each not in model._base.treatments)
-    # With square roots alone, chords are the quicker wherever the two have been compared.
+    # With square roots alone, chords prove more than SCIP does (see docs/benchmarks.md).
     is_open = any(each.term != SQUARE_ROOT for each in refined)
     return Race(model) if may_use_scip and is_open else model

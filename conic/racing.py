@@ -1,7 +1,6 @@
 """Refined chords and SCIP's own nonlinear solver, in turn.
 
-Neither is always the quicker, and a problem's form does not show which will be. Chords win where
-the integers make a problem hard, and SCIP where the continuous variables do. So the chords go
+Neither is always the quicker, and a problem's form does not show which will be. So the chords go
 first, and most small problems end there. SCIP then has a trial, with their best solution. If its
 bound passes theirs in that time it runs on, and otherwise the chords get the rest.
 """
@@ -13,7 +12,6 @@ import pandas as pd
 
 from conic.minlp import Minlp
 from cvxlift.lifting.chain import lift_as_typed
-from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.run import Probation
 from cvxlift.solving.proving import is_ruled_out, prove
@@ -28,7 +26,7 @@ UNFINISHED = (StopReason.TIME_LIMIT, StopReason.SOLVER_LIMIT)
 
 
 class Race(Reformulation):
-    """It shows the terms as `refined` has them."""
+    """Only to be solved. It shows the terms as `refined` has them."""
 
     def __init__(self, refined: Reformulation) -> None:
         super().__init__(refined._lifted, refined._base, refined._settings)
@@ -37,10 +35,6 @@ class Race(Reformulation):
     @cached_property
     def terms(self) -> pd.DataFrame:
         return self._refined.terms
-
-    @property
-    def _model(self) -> MatrixModel:
-        return self._refined._model
 
     def _search(self, options: ProblemOptions, budget: Budget) -> Search:
         if options.solver not in (None, "scip") or options.solver_options:

@@ -22,13 +22,13 @@ from cvxlift.lifting.quadratic import norm_entries
 from cvxlift.lifting.ranges import NOISE, Range, Ranges
 from cvxlift.lifting.rewriting import Rewriter
 from cvxlift.lifting.switches import Switches
+from cvxlift.lifting.term_ranges import fault_in, is_finite, ranges_by_values
 from cvxlift.lifting.term_sets import TermSet
-from cvxlift.solvers.builder import Builder
+from cvxlift.solvers.builder import Builder, with_cuts
 from cvxlift.solvers.matrix import Box, MatrixModel
-from cvxlift.solvers.propagation import HUGE, Propagator
+from cvxlift.solvers.propagation import Propagator
 from cvxlift.solvers.scaling import column_units
 from cvxlift.solvers.tangents import Epigraph
-from cvxlift.terms.division import DIVISION
 from cvxlift.terms.power import SQUARE
 from cvxlift.terms.term import AppliedTerm
 from echelon_support.arrays import Flags, Floats, Indices
@@ -169,10 +169,8 @@ class Lifted:
         # DCP analysis takes no account of domains.
         is_limited = np.zeros((2, width), bool)
         for each in filter(None, map(self.all_terms.get, self.domains)):
-            (columns, weights), is_capped = (
-                (each.argument.columns, each.argument.weights),
-                each.term.end < math.inf,
-            )
+            columns, weights = each.argument.columns, each.argument.weights
+            is_capped = each.term.end < math.inf
             is_limited[:, columns] |= np.array([weights < 0, weights > 0]) | is_capped
         more = self.graph.passed_down(Effects(*is_limited), self.node_box, 0 * known)
         return Effects(found.hurts | more.hurts, found.helps | more.helps)
@@ -244,14 +242,13 @@ class Lifted:
         place = {each.column: number for number, each in enumerate(self.canonical.terms)}
         held = (each for each in self.held if each.column not in is_open)
         order = sorted(held, key=lambda t: (not t.is_dcp, place.get(t.column, math.inf)))
-        return {
-            TermColumn(
-                block.term, block.source, entry, -1, Affine.of([]), block.monotonicity
-            ): BY_CVXPY
-            for block in self.rewriter.terms
-            if block.variable is None
-            for entry in range(block.source.size)
-        } | {each: self.held[each] for each in order}
+        without_columns = {
+            TermColumn(term, source, entry, -1, Affine.of([]), sign): BY_CVXPY
+            for term, source, _, variable, sign, _ in self.rewriter.terms
+            if variable is None
+            for entry in range(source.size)
+        }
+        return without_columns | {each: self.held[each] for each in order}
 
     @contextmanager
     def within(self, budget: Budget) -> Iterator[None]:
@@ -284,30 +281,11 @@ class Lifted:
     def too_wide(self) -> list[TermColumn]:
         """Those of `terms` that have a fault. Where bounds show that none has, no LP is solved."""
         spans = ((t, self.ranges.by_bounds(t.argument, self.node_box)) for t in self.terms)
-        return [t for t, span in spans if not _is_finite(t, span) and self.fault_of(t)]
+        return [t for t, span in spans if not is_finite(t, span) and self.fault_of(t)]
 
     def fault_of(self, each: TermColumn) -> str | None:
         """Why one of `terms` can have no polyline, if it cannot."""
-        span = self._ranges_of_terms[each.column]
-        if each.term == DIVISION:
-            return (
-                f"the denominator of {each} can have either sign within the linear constraints. "
-                "Add the constraint that keeps it on one side of 0"
-            )
-        for end, name in zip(
-            np.clip(span, each.term.start, each.term.end)[::-1], ("upper", "lower"), strict=True
-        ):
-            if math.isinf(end):
-                return (
-                    f"the argument of {each} has no {name} limit in the constraints. Chords need "
-                    "one: add the tightest bound that you know"
-                )
-            if not abs(each.term.value(end)) < HUGE:
-                return (
-                    f"{each} grows beyond all measure as its argument nears {end:g}. Chords need "
-                    "a bound that keeps it from there"
-                )
-        return None
+        return fault_in(each, self._ranges_of_terms[each.column])
 
     @cached_property
     def _ranges_of_terms(self) -> dict[int, Range]:
@@ -320,7 +298,7 @@ class Lifted:
         if not terms:
             return {}
         found = dict(zip(terms, self.ranges.of_each([t.argument for t in terms]), strict=True))
-        if wide := [each for each in terms if not _is_finite(each, found[each])]:
+        if wide := [each for each in terms if not is_finite(each, found[each])]:
             found |= self.true_ranges(wide, self._true_box)
         return found
 
@@ -328,20 +306,8 @@ class Lifted:
         self, terms: Sequence[TermColumn], box: Box | None, rows: Sequence[Affine] = ()
     ) -> dict[TermColumn, Range]:
         """As `safe_ranges`, within a box and further rows. A term's own limits count here too."""
-        builder = Builder(self.model.with_box(box or self.model.box))
-        builder.nonpositive += rows
-        ranges = Ranges(builder.build(), self.budget)
-        arguments = ranges.of_each([each.argument for each in terms]) if box else []
-        values = ranges.of_each([Affine.of(each.column) for each in terms]) if box else []
-        if box is None or ranges.is_infeasible:  # then any point will do at which a term is finite
-            return {t: (float(np.clip(1.0, t.term.start, t.term.end)),) * 2 for t in terms}
-        found = {}
-        for each, (low, high), (bottom, top) in zip(terms, arguments, values, strict=True):
-            if each.column not in self.loose:
-                first, last = each.term.preimage(bottom, top)
-                low, high = max(low, first) if first > each.term.start else low, min(high, last)
-            found[each] = float(min(low, high)), float(high)
-        return found
+        ranges = box and Ranges(with_cuts(self.model.with_box(box), rows), self.budget)
+        return ranges_by_values(ranges, terms, self.loose)
 
     @cached_property
     def _true_box(self) -> Box | None:
@@ -355,11 +321,3 @@ class Lifted:
 
 def _functions(terms: Sequence[TermColumn]) -> dict[int, AppliedTerm]:
     return {each.column: each.applied for each in terms}
-
-
-def _is_finite(each: TermColumn, span: Range) -> bool:
-    """Whether the range is, and the term over it."""
-    low, high = np.clip(span, each.term.start, each.term.end)
-    if math.isinf(high - low) or each.term.needs_range:
-        return math.isfinite(high - low)
-    return bool((np.abs(each.term.image(low, high)) < HUGE).all())

@@ -43,7 +43,6 @@ _idle: list[Child] = []
 def solve(matrices: MatrixModel, request: Request) -> SolverRun:
     """Raises `SolveError` if the child dies."""
     budget, found = request.budget, SolverRun(StopReason.TIME_LIMIT)
-
     relations = matrices.relations
     assert relations
 
@@ -158,9 +157,8 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
         value = term.expression(factors[0], pyscipopt) if term else factors[0] * factors[1]
         is_nested[column] = any(c in values for f in functions for c in f.columns.tolist())
         if is_quotient or is_fixed[column] or (is_nested[column] and uses[column] > 1):
-            excess = (factors[0] - own * factors[1] if is_quotient else value - own) * float(
-                1 / unit[column]
-            )
+            excess = factors[0] - own * factors[1] if is_quotient else value - own
+            excess = excess * float(1 / unit[column])
             model.addCons(excess <= 0 if side > 0 else excess >= 0 if side else excess == 0)
         else:
             values[column] = (value - float(origin[column])) * float(1 / unit[column])
@@ -174,7 +172,6 @@ def _loaded(model: pyscipopt.Model, matrices: MatrixModel) -> list[pyscipopt.Var
         radius, *entries = (-written(rows[row]) for row in cone)
         scip.add_cone(model, radius, entries)
     if len(costly := np.flatnonzero(matrices.cost * is_node)):
-        model.addCons(
-            written(Affine.of(costly, matrices.cost[costly])) <= model.addVar(lb=None, obj=1.0)
-        )
+        total = model.addVar(lb=None, obj=1.0)
+        model.addCons(written(Affine.of(costly, matrices.cost[costly])) <= total)
     return columns

@@ -24,7 +24,7 @@ from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.proving import prove
 from cvxlift.solving.search import Search
 from cvxlift.solving.solution import Solution
-from cvxlift.solving.treatments import TermRow, Treatment, frame_of, term_rows
+from cvxlift.solving.treatments import TermRow, Treatment, as_cone, frame_of, term_rows
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon_support.budget import Budget, catching_interrupts
 from echelon_support.display import Displayed
@@ -117,7 +117,8 @@ class Reformulation(Displayed):
 
     @cached_property
     def _rows(self) -> list[TermRow]:
-        return term_rows(self._lifted, self._treated())
+        rows = term_rows(self._lifted, self._treated())
+        return list(map(as_cone, rows)) if self._settings["method"] == "norm" else rows
 
     @keywords(ProblemOptions)
     def solve(self, *, progress: bool = False, **options: Unpack[ProblemKeywords]) -> Solution:

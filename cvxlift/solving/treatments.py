@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
+from cvxlift.affine import ONE
 from cvxlift.entries import entry_names
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.notation import describe
+from cvxlift.solvers.builder import is_fraction
 from cvxlift.terms.power import Power
 
 if TYPE_CHECKING:
@@ -51,6 +54,14 @@ def term_rows(lifted: Lifted, treated: Mapping[TermColumn, Treatment]) -> list[T
     rows += [TermRow(t, "", math.nan, math.nan, how, 0.0) for t, how in lifted.settled.items()]
     labels = _distinct_labels(lifted, [row.of for row in rows])
     return [row._replace(term=label) for row, label in zip(rows, labels, strict=True)]
+
+
+def as_cone(row: TermRow) -> TermRow:
+    """For a model in which cones have taken the place of tangents and secants."""
+    cone = row.of.term.cone(ONE, ONE, ONE)
+    if row.of.side != row.of.term.curvature or not (cone and is_fraction(cone.share)):
+        return row
+    return row._replace(treatment=re.sub("^(tangents|secants)", "cone", row.treatment))
 
 
 def _distinct_labels(lifted: Lifted, terms: Sequence[TermColumn]) -> list[str]:

@@ -110,3 +110,11 @@ def test_a_root_does_not_magnify_the_rounding_of_its_arguments_range():
     inner = cp.sqrt(4e6 * (1 - z[0]) * z[2] * (5 * (y + 2)) + z @ [1.11, 0.3, 7])
     rows = [cp.sqrt(z @ [1, 5e6, 1e4] + 7 * inner) == 0]
     assert_proven(conic.solve(cp.Problem(cp.Minimize(y - cp.sum(z)), rows)), -2)
+
+
+def test_norm_names_the_cone_that_it_writes():
+    z, x = cp.Variable(boolean=True), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(x**2 - 4 * x + 3 * z), [x <= 5 * z])
+    exact = conic.reformulate(problem, "norm")
+    assert exact.terms.treatment.tolist() == ["cone of the perspective"]
+    assert_proven(exact.solve(), -1)
