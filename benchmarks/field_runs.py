@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,8 +60,8 @@ def toolkit(source, limit, gap):
     return Outcome(str(found.status), seconds, found.value, found.bound, note)
 
 
-def scip(source, limit, gap):
-    """With its default settings."""
+def scip(source, limit, gap, *, with_nlp=True):
+    """With its default settings, but perhaps without its NLP heuristics."""
     import pyscipopt
 
     began, model = time.perf_counter(), pyscipopt.Model()
@@ -70,7 +71,7 @@ def scip(source, limit, gap):
     else:
         source.in_scip(model)
     left = max(limit - (time.perf_counter() - began), 1e-3)
-    model.setParams({"limits/time": left, "limits/gap": gap})
+    model.setParams({"limits/time": left, "limits/gap": gap, "nlp/disable": not with_nlp})
     model.optimize()
     seconds, status = time.perf_counter() - began, model.getStatus()
     value, bound = model.getPrimalbound(), model.getDualbound()
@@ -81,6 +82,15 @@ def scip(source, limit, gap):
 
 
 def run(method, source, limit, gap):
+    """SCIP's NLP heuristics can crash it, and then it starts afresh without them."""
+    outcome = _once(method, source, limit, gap)
+    if method is scip and outcome.status == "failed":
+        again = _once(partial(scip, with_nlp=False), source, limit, gap)
+        return again._replace(note=f"without NLP heuristics, after a crash. {again.note}")
+    return outcome
+
+
+def _once(method, source, limit, gap):
     """A crash counts as a run to the limit."""
     peak, sampled = 0.0, -math.inf
 

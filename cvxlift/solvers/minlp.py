@@ -106,6 +106,8 @@ def _solve_here(matrices: MatrixModel, asked: Request, seconds: float, seed: int
     model.setParams(FOR_WIDE_GAPS if request.gap > WIDE_GAP and not request.is_careful else {})
     if any(each.term and each.term.pole is not None for each in matrices.relations.each):
         model.setParam("constraints/nonlinear/checkvarlocks", "d")  # it would fix one at its pole
+    if not request.presolves:  # the search for symmetries can then take longer than the solve
+        model.setParam("misc/usesymmetry", 0)
     if matrices.cone_sizes:  # SCIP sees no cone whose radius may be under 0
         model.setParam("constraints/nonlinear/varboundrelax", "r")
     with nullcontext() if request.verbose else _silenced():

@@ -39,7 +39,7 @@ FOR_LARGE_LPS: dict[str, object] = {
     "branching/pscost/priority": 1_000_000,
     "propagating/probing/maxprerounds": 0,
 }
-LARGE_LP_ROWS, ROWS_PER_INTEGER = 1500, 20
+LARGE_LP_ROWS, ROWS_PER_INTEGER = 500, 20
 LEAST_DEPTH = 1e-3  # of a cone's radius: a shallower tangent waits until the integers are whole
 LAST = -5_000_000  # enforced and checked once integrality and the rows hold
 FIRST_COMPLETIONS, NODES_PER_COMPLETION = 10, 20
