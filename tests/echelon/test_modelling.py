@@ -150,7 +150,10 @@ def test_a_name_that_two_echelons_share_needs_its_kind(network):
         (lambda m: m.solve("decomposition"), "would not see"),
         (lambda m: m.solve(breakpoints="adaptive"), "fixed breakpoints"),
         (lambda m: sweep(m, exact="minlp"), "would not see"),
-        (lambda m: m.add(cp.log(m.load["a b"]) <= 1) or m.solve(), "not convex"),
+        (
+            lambda m: m.add(cp.geo_mean(cp.hstack([m.load["a b"], 2])) <= 1) or m.solve(),
+            "has no rewrite where it stands",
+        ),
     ],
 )
 def test_misuse_is_named(model, misuse, cause):
