@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-from numba.core import event
 
-from echelon.lagrangian.compiling import CACHE, PACKAGE, cache_folder
+from cvxlift.decomposition.compiling import announcing
+from echelon.lagrangian.compiling import PACKAGE, cache_folder
 from echelon.lagrangian.fine.ascent import Dual, averages_for, dual_at
 from echelon.lagrangian.fine.dual_function import solution_for
 from echelon.lagrangian.fine.enumeration import list_sets
@@ -28,20 +28,6 @@ from instances.columns import Lanes, Retailers, Sites, Suppliers
 AMPLE_GAP = 1e6
 
 
-class _Announcer(event.Listener):
-    def __init__(self, what: str) -> None:
-        self.what, self.announced = what, False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.announced:
-            self.announced = True
-            again = "only this first run does" if CACHE else "set NUMBA_CACHE_DIR to keep it"
-            print(f"Compiling {self.what}, 15-30 s; {again}.", file=sys.stderr, flush=True)
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
 def warm_up(*, large: bool = False) -> None:
     """Call every kernel once on the smallest network, saying so if that means compiling."""
     _warm_up("fine")
@@ -53,7 +39,7 @@ def warm_up(*, large: bool = False) -> None:
 def _warm_up(level: str) -> None:
     what = "the search" if level == "fine" else "the search for large networks"
     call_bound, call_others = _calls(level)
-    with event.install_listener("numba:compile", _Announcer(what)):
+    with announcing(f"{what}, 15-30 s"):
         with _helper_process(level, cache_folder(PACKAGE / level)):
             call_bound(*_smallest_network())
         call_others(*_smallest_network())

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.flows import CLOSED, TINY, Flows, Tree, attach, clear_log, repair
-from echelon.lagrangian.compiling import kernel, subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.annealing import draw
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.network.curves import SiteCurves

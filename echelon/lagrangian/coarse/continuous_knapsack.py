@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
+from cvxlift.decomposition.splitting import split
 from echelon.lagrangian.coarse.layout import CoarseMultipliers, Layout
-from echelon.lagrangian.compiling import subroutine
 from echelon.lagrangian.fine.curves import chord, cost_at
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
@@ -191,9 +192,9 @@ def least_filling(
                 bound, variance = value, sums[VARIANCE, end]
         found = bound - slope * variance + cost_at(curves, VARIANCE, warehouse, variance)
         bound, incumbent, cut = bound + intercept, min(incumbent, found), max(variance, unsplit)
-        if bound < incumbent - tolerance and left < cut < right and solved < MOST_INTERVALS:
-            intervals[waiting, 1] = intervals[waiting + 1, 0] = cut
-            intervals[waiting + 1, 1], waiting = right, waiting + 2
-        else:
+        last = waiting
+        if bound < incumbent - tolerance and solved < MOST_INTERVALS:
+            waiting = split(intervals, last, 0, cut)
+        if waiting == last:
             lower = min(lower, bound)
     return lower

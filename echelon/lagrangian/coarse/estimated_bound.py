@@ -5,6 +5,7 @@ It is not a bound: it linearises the roots at earlier solutions, and reuses earl
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.continuous_knapsack import COST, LOW_VARIANCE, ORDERS, USUAL, fill
 from echelon.lagrangian.coarse.plant_knapsack import CRITICAL_RATE, IN, LOAD, OUT, shed
 from echelon.lagrangian.coarse.relaxation import (
@@ -17,7 +18,6 @@ from echelon.lagrangian.coarse.relaxation import (
     opening_cost,
     pack_plant,
 )
-from echelon.lagrangian.compiling import subroutine
 from echelon.lagrangian.fine.curves import cost_at, slope_at
 from echelon.network.scaling import MEAN, VARIANCE
 

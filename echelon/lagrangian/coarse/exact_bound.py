@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.continuous_knapsack import (
     LOW_VARIANCE,
     UNSPLIT_PART,
@@ -27,7 +28,7 @@ from echelon.lagrangian.coarse.relaxation import (
     pack_plant,
     variance_line,
 )
-from echelon.lagrangian.compiling import kernel, subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import chord, cost_at, slope_at
 from echelon.network.scaling import MEAN, VARIANCE
 

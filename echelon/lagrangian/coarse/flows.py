@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
 from echelon_support.arrays import Flags, Floats, Indices
 
 CLOSED = -1

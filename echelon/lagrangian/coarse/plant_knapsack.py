@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
 from echelon_support.arrays import Floats, Indices
 
 OUT, FREE, IN = range(3)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.continuous_knapsack import Shortlists
 from echelon.lagrangian.coarse.layout import CoarseMultipliers, Layout
 from echelon.lagrangian.coarse.plant_knapsack import BOUND, FREE, IN, OUT, Pack, best_pack, pack_for
 from echelon.lagrangian.coarse.scope import Scope
-from echelon.lagrangian.compiling import subroutine
 from echelon.lagrangian.fine.curves import chord
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.location import SplitDesign
-from echelon.lagrangian.compiling import kernel, subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.annealing import draw
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget

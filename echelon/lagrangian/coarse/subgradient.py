@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.continuous_knapsack import USUAL, copy_orders, shortlists_for
 from echelon.lagrangian.coarse.estimated_bound import estimate
 from echelon.lagrangian.coarse.exact_bound import certify, screen_all
@@ -18,7 +19,7 @@ from echelon.lagrangian.coarse.layout import (
 )
 from echelon.lagrangian.coarse.relaxation import CoarseRelaxation, CoarseSolution, solution_for
 from echelon.lagrangian.coarse.scope import Scope
-from echelon.lagrangian.compiling import kernel, subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine import node
 from echelon.network.scaling import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats

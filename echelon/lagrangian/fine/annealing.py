@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import kernel, subroutine
+from cvxlift.decomposition.compiling import subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.node import NodeSites
 from echelon.network.scaling import MEAN, VARIANCE

@@ -5,26 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import kernel, subroutine
+from cvxlift.decomposition.ascent import BOUND, WEIGHT, Ascent, ascent_for, ascent_step, next_weight
+from cvxlift.decomposition.compiling import subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.dual_function import FineSolution, lagrangian, solution_for
 from echelon.lagrangian.fine.node import FineMultipliers, Node, multipliers_for
-from echelon.lagrangian.fine.shor import Shor, shor_for, shor_step
-from echelon.lagrangian.fine.volume import SMOOTHING, Volume, volume_for, volume_step
 from echelon.lagrangian.fine.workspace import Workspace, workspace_for
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 
-MOST_MULTIPLIERS_FOR_SHOR = 450
 WORK_BETWEEN_CHECKS = 2_000_000  # candidates priced
-BOUND, WEIGHT = range(2)
 # An ascent ends when a step is expected to gain less than this part of the gap. Stopping the
 # r-algorithm much earlier leaves weak bounds where it converges slowly, and so many more nodes.
 PRECISION_WITH_SITES_DECIDED = 5e-4
 PRECISION = 2e-3
-FIRST_SHOR_STEP, FIRST_VOLUME_STEP = 0.3, 0.1  # as parts of the gap
 
 
 class FineAverages(NamedTuple):
@@ -41,13 +38,6 @@ def averages_for(network: Network) -> FineAverages:
     sites = sum(network.source_cost.shape)
     shapes = (sites, (2, sites), (2, sites), network.source_cost.shape, network.serve_cost.shape)
     return FineAverages(*(np.zeros(shape) for shape in shapes))
-
-
-class FineAscentState(NamedTuple):
-    multipliers: FineMultipliers
-    subgradient: FineMultipliers
-    best: Floats
-    scalars: Floats  # the best bound, and the total weight in the averages
 
 
 @dataclass(frozen=True)
@@ -83,9 +73,9 @@ def accumulate(
 @kernel
 def subgradient_steps(
     node: Node,
-    state: FineAscentState,
-    shor: Shor,
-    volume: Volume,
+    ascent: Ascent,
+    multipliers: FineMultipliers,
+    subgradient: FineMultipliers,
     workspace: Workspace,
     solution: FineSolution,
     averages: FineAverages,
@@ -93,51 +83,35 @@ def subgradient_steps(
     precision: float,
     evaluations: int,
 ) -> bool:
-    """Take up to `evaluations` steps, by the volume algorithm if it is set up, else by Shor's.
-
-    Returns whether it stopped early: at `target`, or because a step was expected to gain less than
-    `precision` times the distance to it.
-    """
-    multipliers, subgradient = state.multipliers.flat, state.subgradient.flat
-    scalars = state.scalars
+    """Take up to `evaluations` steps. Returns whether the ascent is over."""
     for _ in range(evaluations):
-        bound = lagrangian(node, state.multipliers, workspace, solution, state.subgradient)
-        improved = bound > scalars[BOUND]
-        if improved:
-            scalars[BOUND] = bound
-            for index in range(len(multipliers)):
-                state.best[index] = multipliers[index]
-        weight = SMOOTHING / 2 * max(scalars[WEIGHT], 1.0)
-        accumulate(averages, node.sites.curves, solution, weight)
-        scalars[WEIGHT] += weight
-        if scalars[BOUND] >= target:
-            return True
-        # A far target, as before the first design, says nothing about the right step.
-        gap = min(target - scalars[BOUND], 0.05 * abs(scalars[BOUND]) + 1.0)
-        if len(volume.scale):
-            gain = volume_step(volume, multipliers, subgradient, state.best, improved, gap)
-        else:
-            gain = shor_step(shor, multipliers, subgradient)
-        if not gain > precision * gap + 1e-11 * abs(scalars[BOUND]):
+        bound = lagrangian(node, multipliers, workspace, solution, subgradient)
+        accumulate(averages, node.sites.curves, solution, next_weight(ascent))
+        if ascent_step(ascent, multipliers.flat, subgradient.flat, bound, target, precision):
             return True
     return False
 
 
-class _Ascent:
-    """The arrays of one ascent. The multipliers move only once `shor` or `volume` is set."""
+class _NodeAscent:
+    """The arrays of one ascent. Without a `gap` to climb, the multipliers do not move."""
 
-    def __init__(self, network: Network, node: Node, start: Floats) -> None:
-        self.node, self.movable = node, _movable(network, node)
-        multipliers = multipliers_for(network, np.where(self.movable.flat > 0, start, 0.0))
-        subgradient, scalars = multipliers_for(network), np.array([-np.inf, 0])
-        self.state = FineAscentState(multipliers, subgradient, multipliers.flat.copy(), scalars)
-        self.shor = shor_for(np.zeros(0, np.int64), 0.0)
-        self.volume = volume_for(np.zeros(0), np.zeros(0, bool), 0.0)
+    def __init__(self, network: Network, node: Node, start: Floats, gap: float | None) -> None:
+        self.node, movable = node, _movable(network, node)
+        self.multipliers = multipliers_for(network, np.where(movable.flat > 0, start, 0.0))
+        self.subgradient = multipliers_for(network)
+        signed = multipliers_for(network, np.ones(len(movable.flat)))
+        for nonnegative in (signed.lane, signed.supplier, signed.co2, signed.chord, signed.variant):
+            nonnegative[:] = 0
+        count = 0 if gap is None else len(movable.flat) - movable.lane.size
+        self.active = np.flatnonzero(movable.flat[:count])
+        self.state = ascent_for(
+            self.multipliers.flat, self.active, movable.flat, signed.flat > 0, gap or 0.0
+        )
         self.workspace = workspace_for(node, with_table=not node.is_fractional)
         self.solution, self.averages = solution_for(node), averages_for(network)
 
     def subgradient_steps(self, target: float, precision: float, evaluations: int) -> bool:
-        work = (self.shor, self.volume, self.workspace, self.solution, self.averages)
+        work = (self.multipliers, self.subgradient, self.workspace, self.solution, self.averages)
         done = subgradient_steps(self.node, self.state, *work, target, precision, evaluations)
         for average in self.averages:
             average /= self.state.scalars[WEIGHT]
@@ -147,32 +121,22 @@ class _Ascent:
     def at_best(self) -> Dual:
         """Solve the subproblems at the best multipliers, so that `solution` fits the bound."""
         state = self.state
-        state.multipliers.flat[:], state.scalars[BOUND] = state.best, -np.inf
+        self.multipliers.flat[:], state.scalars[BOUND] = state.best, -np.inf
         self.subgradient_steps(-np.inf, 0.0, 1)
         bound = float(state.scalars[BOUND])
-        return Dual(bound, state.multipliers, self.solution, self.averages)
+        return Dual(bound, self.multipliers, self.solution, self.averages)
 
 
 def dual_at(network: Network, node: Node, multipliers: Floats) -> Dual:
-    return _Ascent(network, node, multipliers).at_best()
+    return _NodeAscent(network, node, multipliers, None).at_best()
 
 
 def ascend(
     network: Network, node: Node, start: Floats, target: float, gap: float, budget: Budget
 ) -> Dual:
     """Ascend from the multipliers `start` towards `target`; `gap` guesses the distance to it."""
-    ascent = _Ascent(network, node, start)
-    movable = ascent.movable
-    active = np.flatnonzero(movable.flat[: len(movable.flat) - movable.lane.size])
-    if len(active) <= MOST_MULTIPLIERS_FOR_SHOR:
-        ascent.shor = shor_for(active, FIRST_SHOR_STEP * gap)
-        most = 200 + 40 * len(active)
-    else:
-        signed = multipliers_for(network, np.ones(len(movable.flat)))
-        for nonnegative in (signed.lane, signed.supplier, signed.co2, signed.chord, signed.variant):
-            nonnegative[:] = 0
-        ascent.volume = volume_for(movable.flat, signed.flat > 0, FIRST_VOLUME_STEP)
-        most = 3000
+    ascent = _NodeAscent(network, node, start, gap)
+    active, most = ascent.active, ascent.state.most_steps
     precision = PRECISION_WITH_SITES_DECIDED if node.sites.are_decided() else PRECISION
     cells = 0 if node.is_fractional else node.knapsacks.mean_cost.shape[1]
     work = (len(node.knapsacks.retailer) + 1) * (1 + cells // 32) + len(active) ** 2 // 8

@@ -2,7 +2,7 @@
 
 import math
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
 from echelon.network.curves import SiteCurves
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.fine.covering import cover
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.fractional import make_shortlist

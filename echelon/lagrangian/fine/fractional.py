@@ -5,7 +5,7 @@ The bound is a little weaker than on the grid, and far quicker to compute.
 
 import numpy as np
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.fine.curves import chord, cost_at, slope_at
 from echelon.lagrangian.fine.node import FineMultipliers, Node
 from echelon.lagrangian.fine.workspace import BINS, Workspace

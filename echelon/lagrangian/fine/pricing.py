@@ -2,44 +2,16 @@
 
 import numpy as np
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
+from cvxlift.decomposition.knapsack import knapsack
+from cvxlift.decomposition.splitting import split
 from echelon.lagrangian.fine.curves import chord, cost_at, slope_at
 from echelon.lagrangian.fine.fractional import UNSPLIT_PART, fractional_knapsack
 from echelon.lagrangian.fine.node import SETTLED_CO2, SETTLED_COST, FineMultipliers, Node
-from echelon.lagrangian.fine.workspace import BLOCK, MOST_INTERVALS, Workspace
+from echelon.lagrangian.fine.workspace import MOST_INTERVALS, Workspace
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
-
-
-@subroutine
-def knapsack(workspace: Workspace, items: int, load_cost: Floats, fewest: int, most: int) -> float:
-    """The least item cost plus `load_cost[total steps]`, for a total from `fewest` to `most`.
-
-    Marks the best set in `workspace.taken`. Row i of the table is the cheapest way to each total
-    with the first i items, after a margin of infinities that stands for the negative totals. With
-    that margin, unsigned indices and whole blocks, the inner loop is vector instructions alone.
-    """
-    stride, margin = np.uint64(workspace.stride), np.uint64(workspace.margin)
-    table, width = workspace.table, np.uint64((most // BLOCK + 1) * BLOCK)
-    for column in range(width):
-        table[margin + column] = np.inf
-    table[margin] = 0.0
-    for item in range(items):
-        above, cost = np.uint64(item) * stride + margin, workspace.cost[item]
-        below, shifted = above + stride, above - np.uint64(workspace.steps[item])
-        for column in range(width):
-            without, with_it = table[above + column], table[shifted + column] + cost
-            table[below + column] = with_it if with_it < without else without
-    best, cell, last_row = np.inf, np.uint64(0), np.uint64(items) * stride + margin
-    for total in range(np.uint64(fewest), np.uint64(most + 1)):
-        value = table[last_row + total] + load_cost[total]
-        if value < best:
-            best, cell = value, last_row + total
-    for item in range(items - 1 if best < np.inf else -1, -1, -1):
-        workspace.taken[item] = is_in = table[cell] < table[cell - stride]
-        cell -= stride + np.uint64(workspace.steps[item] * is_in)
-    return best
 
 
 @subroutine
@@ -171,10 +143,7 @@ def price_pair(
     Returns a lower bound on every set, the value of the best set found (`incumbent` if none), and
     its size; its retailers go to `members`, and the part taken of each to `shares`.
 
-    The variance's root is handled by the branch and bound of Falk and Soland. On an interval, its
-    chord lies under it, so the knapsack with the chord bounds every set whose variance is in there.
-    If the knapsack's solution lies outside the interval, the chord overestimates its cost, so no
-    set inside is better. Otherwise the interval is split at the solution's variance.
+    The variance's root is replaced by chords, which are split until they are exact.
 
     If all the items fit at once, the best set is a prefix of them in order of cost per unit (Shen,
     Coullard and Daskin 2003). Sorting then finds it with its true load, and no grid is needed.
@@ -235,10 +204,9 @@ def price_pair(
                     size += 1
         # With fractional sets the splitting converges only in the limit, so it stops sooner.
         tolerance = 1e-4 * weight if is_split else 1e-10
-        if bound < incumbent - tolerance and left < variance < right and solved < MOST_INTERVALS:
-            intervals[waiting, 1] = intervals[waiting + 1, 0] = variance
-            intervals[waiting + 1, 1] = right
-            waiting += 2
-        else:
+        last = waiting
+        if bound < incumbent - tolerance and solved < MOST_INTERVALS:
+            waiting = split(intervals, last, 0, variance)
+        if waiting == last:
             lower = min(lower, bound)
     return lower, incumbent, size

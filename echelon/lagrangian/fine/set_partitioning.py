@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import kernel, subroutine
+from cvxlift.decomposition.compiling import subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.ascent import Dual
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.enumeration import CO2, OWN, REDUCED, Sets, members_of

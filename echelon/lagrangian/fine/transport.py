@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import kernel, subroutine
+from cvxlift.decomposition.compiling import subroutine
+from echelon.lagrangian.compiling import kernel
 from echelon_support.arrays import Floats, Indices
 from instances.evaluator import CAPACITY_TOLERANCE
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvxlift.decomposition.knapsack import table_for
 from echelon.lagrangian.fine.node import Node
 from echelon_support.arrays import Floats, Indices
 
-BLOCK = 16  # table rows are whole blocks, the width of the vectorised loop
 MOST_INTERVALS = 32
 BINS = 256
 
@@ -37,7 +37,7 @@ class Workspace(NamedTuple):
 def workspace_for(node: Node, *, with_table: bool) -> Workspace:
     items = int(np.diff(node.knapsacks.start).max()) + 1
     widths = (node.knapsacks.steps.max(initial=0), node.knapsacks.most_steps.max())
-    margin, width = (int(steps // BLOCK + 1) * BLOCK for steps in widths)
+    table, stride, margin = table_for(items * with_table, *widths)
     return Workspace(
         entry=np.empty(items, np.int64),
         steps=np.empty(items, np.int64),
@@ -47,8 +47,8 @@ def workspace_for(node: Node, *, with_table: bool) -> Workspace:
         cost=np.empty(items),
         taken=np.empty(items),
         intervals=np.empty((MOST_INTERVALS + 3, 2)),
-        table=np.full(items * (margin + width) * with_table, np.inf),
-        stride=margin + width,
+        table=table,
+        stride=stride,
         margin=margin,
         shortlist=np.full(items, -1),
         order=np.arange(items),

@@ -7,11 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from compare import generate, solve
+from cvxlift.decomposition import ascent as shared_ascent
 from cvxlift.solvers.options import SolverOptions
 from echelon.lagrangian.choice import search_for
 from echelon.lagrangian.coarse.heuristic import CoarseHeuristic
 from echelon.lagrangian.coarse.search import CoarseSearch
-from echelon.lagrangian.fine import ascent, node, search
+from echelon.lagrangian.fine import node, search
 from echelon.lagrangian.fine.resolution import SPLIT, Resolution
 from echelon.lagrangian.reductions import reductions_of
 from echelon.network.domain import whole_domain
@@ -33,7 +34,10 @@ MODES = {
     },
     "no least load": {(node, "MOST_CANDIDATES_WITH_FLOOR"): 0},
     "fractional": {(node, "MOST_FREE_RETAILERS_ON_GRID"): 0},
-    "volume": {(ascent, "MOST_MULTIPLIERS_FOR_SHOR"): 0, (node, "MOST_FREE_RETAILERS_ON_GRID"): 0},
+    "volume": {
+        (shared_ascent, "MOST_MULTIPLIERS_FOR_SHOR"): 0,
+        (node, "MOST_FREE_RETAILERS_ON_GRID"): 0,
+    },
     "no heuristic": {(search.PrimalHeuristic, "suggest"): lambda *_: math.inf},
 }
 
@@ -230,7 +234,7 @@ def test_both_kinds_of_pricing_agree_on_a_larger_network(monkeypatch):
     instance = generate("6-3-8-40", kind="plane", seed=1)
     exact = solve(instance)
     monkeypatch.setattr(node, "MOST_FREE_RETAILERS_ON_GRID", 0)
-    monkeypatch.setattr(ascent, "MOST_MULTIPLIERS_FOR_SHOR", 0)
+    monkeypatch.setattr(shared_ascent, "MOST_MULTIPLIERS_FOR_SHOR", 0)
     rough = solve(instance, gap=0.01)
     assert exact.status == rough.status == "optimal"
     assert rough.bound <= exact.cost <= rough.cost * (1 + 1e-9)

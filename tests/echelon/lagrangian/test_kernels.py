@@ -10,7 +10,10 @@ import pytest
 from scipy.optimize import linprog
 
 from compare import generate, solve
-from echelon.lagrangian.compiling import OPTIONS
+from cvxlift.decomposition.compiling import OPTIONS
+from cvxlift.decomposition.knapsack import knapsack
+from cvxlift.decomposition.shor import shor_for, shor_step
+from cvxlift.decomposition.volume import volume_for, volume_step
 from echelon.lagrangian.fine import (
     annealing,
     ascent,
@@ -23,9 +26,7 @@ from echelon.lagrangian.fine import (
 from echelon.lagrangian.fine.fractional import fractional_knapsack, make_shortlist
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.lagrangian.fine.node import initial_multipliers, lay_out
-from echelon.lagrangian.fine.pricing import knapsack, price_pair
-from echelon.lagrangian.fine.shor import shor_for, shor_step
-from echelon.lagrangian.fine.volume import volume_for, volume_step
+from echelon.lagrangian.fine.pricing import price_pair
 from echelon.lagrangian.fine.workspace import workspace_for
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import common_unit, whole_domain

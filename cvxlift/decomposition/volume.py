@@ -1,13 +1,13 @@
 """The volume algorithm of Barahona and Anbil: ascent along an average of subgradients.
 
-It needs no matrix, so it serves networks that are too large for the r-algorithm.
+It needs no matrix, so it serves more multipliers than suit the r-algorithm.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from echelon.lagrangian.compiling import subroutine
+from cvxlift.decomposition.compiling import subroutine
 from echelon_support.arrays import Flags, Floats
 
 FACTOR, MISSES, STEPS = range(3)

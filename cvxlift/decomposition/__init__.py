@@ -1,0 +1,1 @@
+"""Dantzig-Wolfe decomposition by site: its bound, its search, and kernels that others share."""
