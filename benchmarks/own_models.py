@@ -25,7 +25,7 @@ def own_cones(source):
 def toolkits_cones(source):
     from echelon import build_model
 
-    found = build_model(source).solve(time_limit=LIMIT)
+    found = build_model(source).solve(time_limit=LIMIT, presolve=False, threads=1)
     return found.status, found.cost
 
 

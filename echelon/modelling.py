@@ -9,9 +9,9 @@ from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, Unpack
 
-from echelon.methods import CVXPY_METHODS
+from echelon.methods import METHODS
 from echelon.network.scaling import MEAN, VARIANCE
-from echelon.options import PIECEWISE_OPTIONS, ModelKeywords, Options
+from echelon.options import ModelKeywords, Options
 from echelon.solving.dispatch import scaled_with_domain
 from echelon.solving.memory import require_support
 from echelon_support.keywords import keywords
@@ -161,17 +161,21 @@ class Model:
             )
         self.constraints += flat
 
-    @keywords(Options)
+    @keywords(Options, threads=None)
     def solve(
         self, method: str | None = None, *, progress: bool = False, **options: Unpack[ModelKeywords]
     ) -> Result:
-        """Find the cheapest design that meets the added constraints, by the solver alone.
+        """Find the cheapest design that meets the added constraints.
+
+        The search takes those that are linear in open sites, sources, assignments and loads. Any
+        others go to the solver, with the search's bound. `presolve=False` leaves all to the solver.
 
         Parameters
         ----------
         method : str, default None
-            "conic" or "piecewise". None means conic, unless a piecewise option is given. The
-            piecewise model approximates the roots of the cost. Those that you added stay exact.
+            "auto", "decomposition", "conic" or "piecewise". None means auto: the search, unless an
+            option or a constraint needs a model. The piecewise model approximates the roots of the
+            cost. Those that you added stay exact.
         progress : bool, default False
             Show the best value and bound on standard error.
 
@@ -184,12 +188,11 @@ class Model:
         ------
         InputError
             For a bad option, or a constraint that is not convex but for its roots and products.
+            With decomposition, for any constraint that the search cannot take.
         SolveError
             If the solver fails, or two checks contradict each other.
         """
-        is_approximate = any(options.get(name) is not None for name in PIECEWISE_OPTIONS)
-        method = method or ("piecewise" if is_approximate else "conic")
-        return solve_model(self, Options(method=method, **options), progress=progress)
+        return solve_model(self, Options(method=method or "auto", **options), progress=progress)
 
 
 def _is_cvxpy(value: object) -> bool:
@@ -199,14 +202,17 @@ def _is_cvxpy(value: object) -> bool:
 def solve_model(model: Model, options: Options, *, progress: bool) -> Result:
     from echelon.solving.constrained import solve_constrained
 
-    if options.method not in CVXPY_METHODS or options.formulation != "tight":
+    method = METHODS[options.method]
+    if not (method.is_cvxpy or method.is_search) or options.formulation != "tight":
         raise InputError(
-            f"a model is solved in the tight formulation, by the {' or '.join(CVXPY_METHODS)} "
-            "method. The others would not see its added constraints"
+            "a model is solved in the tight formulation, by the auto, decomposition, conic or "
+            "piecewise method. The others would not see its added constraints"
         )
     if options.breakpoints == "adaptive":
         raise InputError("a model takes fixed breakpoints. For an exact answer, use conic")
-    settings = replace(options, presolve=False).resolved()
+    settings = options.resolved()
+    if settings.breakpoints == "adaptive":  # which auto chose for a solver without cones
+        settings = replace(options, method="conic")
     require_support(model.instance, settings)
     return solve_constrained(model._model, model.constraints, settings, progress)
 

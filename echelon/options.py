@@ -162,10 +162,10 @@ class ModelKeywords(ChordKeywords, LimitKeywords, total=False):
     cone_form: str
     solver: str
     solver_options: Mapping[str, Any] | None
+    presolve: bool
+    threads: int | None
 
 
 class SolveKeywords(ModelKeywords, total=False):
     method: str
     formulation: str
-    presolve: bool
-    threads: int | None

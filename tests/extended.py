@@ -126,6 +126,10 @@ class Extended:
 
     def optimum(self):
         """None if there is no design."""
+        return min((cost for cost, *_ in self.designs()), default=None)
+
+    def designs(self):
+        """All of them as (cost, warehouse_of, plant_of), the cheapest first."""
         base, free = self.base, {"fixed_cost": 0, "holding_cost": 0}
         moving = base.replace(**{kind: getattr(base, kind).replace(**free) for kind in KINDS})
         rows = [
@@ -135,12 +139,12 @@ class Extended:
             ]
             for kind, sites in zip(KINDS, (base.plants, base.warehouses), strict=True)
         ]
-        needy, costs = base.retailers.need_service(), []
+        needy, found = base.retailers.need_service(), []
         for cost, homes, plant_of in networks.cheapest_designs(moving, most=10**6):
             at = np.full((2, len(needy)), -1)
             at[:, needy] = plant_of[homes], homes
             for echelon, site in [(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)]:
                 transit = self.transit[plant_of[site], site] if echelon else 0
                 cost += self._site_cost(rows[echelon][site], at[echelon] == site, transit)
-            costs.append(cost)
-        return min(costs, default=None)
+            found.append((cost, homes, plant_of))
+        return sorted(found, key=lambda design: design[0])

@@ -27,6 +27,8 @@ def search_for(
 
     The coarse bound is tight only if warehouses are full. Otherwise the fine one is stronger.
     """
+    if network.added:  # they may rule out much, which the heuristics must know
+        domain = propagate(network, domain) or domain
     if not is_large(len(network.demand)) or (root := propagate(network, domain)) is None:
         return FineSearch(network, domain, budget, keep_leaves=keep_leaves)
     from echelon.lagrangian.coarse.search import CoarseSearch

@@ -15,13 +15,13 @@ from cvxlift.solvers.exclusion import no_good_cut
 from cvxlift.solvers.run import Request, SolverRun
 from echelon.models.linear import NetworkModel
 from echelon.network.lanes import NetworkLanes
+from echelon.network.local_search import true_cost
 from echelon.network.outcome import Outcome
 from echelon.network.scaling import Assignment, Network
 from echelon.options import Options
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget
 from echelon_support.errors import SolveError
-from instances import evaluate
 
 
 def network_request(
@@ -87,7 +87,7 @@ def until_feasible(
         run, outcome = attempt(cuts)
         bound, nodes = max(bound, run.bound), nodes + run.nodes
         assignment = None if run.solution is None else _assignment(lanes, run.solution)
-        if assignment is None or evaluate(network.instance, network.design(assignment)).feasible:
+        if assignment is None or true_cost(network, assignment) < math.inf:
             break
         is_used = np.concatenate(lanes.used_by(assignment))
         if any(cut.at(is_used.astype(float)) > 0 for cut in cuts):

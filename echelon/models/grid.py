@@ -11,9 +11,9 @@ import numpy as np
 
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon.network.domain import Domain, InventoryRoot, roots
+from echelon.network.local_search import true_cost
 from echelon.network.scaling import MEAN, TERMS, VARIANCE, Assignment, Network, simple_bound
 from echelon.options import Options
-from instances import evaluate
 from instances.result import Approximation, RootGrid
 from piecewise.breakpoints import fewest_segments
 from piecewise.chords import Chords
@@ -66,10 +66,7 @@ class ChordGrid:
 
     def value(self, assignment: Assignment) -> float:
         """A design's cost on the chords, in money, from the evaluator. Infinite if infeasible."""
-        priced = evaluate(self.network.instance, self.network.design(assignment))
-        if priced.cost is None or not priced.feasible:
-            return math.inf
-        return priced.cost - self.shortfall(assignment)
+        return true_cost(self.network, assignment) - self.shortfall(assignment)
 
     def refined_at(self, assignment: Assignment) -> ChordGrid | None:
         """A grid that is exact at this design, or None if this one already is."""

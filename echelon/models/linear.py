@@ -13,8 +13,9 @@ from cvxlift.lifting.chain import lift
 from cvxlift.solvers.matrix import MatrixModel, to_matrices
 from echelon.network.domain import Domain, InventoryRoot, amount_ranges
 from echelon.network.lanes import Leg, NetworkLanes
+from echelon.network.rows import LOAD, OPEN, SERVE, SOURCE
 from echelon.network.scaling import MEAN, TERMS, Network
-from echelon_support.arrays import Floats, Indices
+from echelon_support.arrays import Flags, Floats, Indices
 from instances.frozen import FrozenMap
 from piecewise.blocks import encode
 from piecewise.chords import Chords
@@ -39,6 +40,11 @@ def lanes_to_tie(network: Network, domain: Domain, leg: Leg) -> Indices:
     if is_crowded(network, domain) and leg.count <= MOST_LANES_WHEN_SMALL:
         return np.flatnonzero(network.is_weightless()[leg.destination])
     return np.arange(leg.count)
+
+
+def _numbered(is_usable: Flags) -> Indices:
+    """Each lane's place in its `Leg`, or -1."""
+    return np.where(is_usable, np.cumsum(is_usable).reshape(is_usable.shape) - 1, -1)
 
 
 class Carried(NamedTuple):
@@ -104,7 +110,7 @@ class NetworkModel(ABC):
             least, most = network.open_range[echelon]
             count = (~network.echelons[echelon].forced).astype(float) @ self.is_open[echelon]
             self.constraints += [count >= least, count <= most]
-        if network.open_range[:, 0].any():  # an idle site must not make up the number
+        if network.gains_by_opening.any():
             self.keep_open_sites_busy()
 
     def keep_open_sites_busy(self) -> None:
@@ -208,9 +214,11 @@ class TightModel(NetworkModel):
     def __init__(self, network: Network, domain: Domain) -> None:
         super().__init__(network, domain)
         leg = self.lanes.source
+        self.flows: list[cp.Variable] = []  # by term
         for term, name in enumerate(TERMS):
             ends = [(ranges.low[term], ranges.high[term]) for ranges in domain.echelons]
             flow = self._flow(name, network.amount[term], self.amount[1][term], ends)
+            self.flows.append(flow)
             self.amount[0].append(leg.leaving @ flow)
             if term == MEAN:
                 self.cost += leg.unit_cost @ flow
@@ -226,6 +234,26 @@ class TightModel(NetworkModel):
                 is_open <= sites.allowed.astype(float),
             ]
         self._buy_for_plants()
+        if network.added:
+            self._hold_added_rows()
+
+    def _hold_added_rows(self) -> None:
+        rows, sites = self.network.added, np.arange(len(self.network.first_variant))[:, None]
+        quantities = {
+            OPEN: (cp.hstack(self.is_open), sites),
+            LOAD: (cp.hstack([each[MEAN] for each in self.amount]), sites),
+            SOURCE: (self.source, _numbered(self.domain.sources)),
+            SERVE: (self.serve, _numbered(self.domain.serves)),
+        }
+        sums: cp.Expression = cp.Constant(np.zeros(len(rows)))
+        for kind, (quantity, places) in quantities.items():
+            terms = rows.terms.taken(rows.terms.kind == kind)
+            place = places[terms.origin, terms.destination]
+            entries = terms.weight[place >= 0], (terms.row[place >= 0], place[place >= 0])
+            sums += sparse.csr_array(entries, (len(rows), quantity.size)) @ quantity
+        for sign, ends in zip((-1, 1), rows.limits.T, strict=True):
+            if len(limited := np.flatnonzero(np.isfinite(ends))):
+                self.constraints.append(sign * sums[limited] <= sign * ends[limited])
 
     def pass_on(self, name: str, amount: Floats, below: cp.Expression, ends: Ends) -> cp.Expression:
         return self.lanes.source.leaving @ self._flow(name, amount, below, ends)

@@ -120,6 +120,27 @@ class OpenModel(TightModel):
             if amount and needed[plant]
         )
 
+    @property
+    def variables(self) -> list[cp.Variable]:
+        """Those that a design decides."""
+        passes = self._members[0].variables() if self._members else []
+        return [*self.is_open, *self.binaries, *self.flows, *passes, self.supply]
+
+    def set_design(self, assignment: Assignment, shipments: Sequence[Shipment]) -> None:
+        """Give the variables a design's values."""
+        amounts, (serve, source) = (
+            self.network.amounts_at_sites(assignment),
+            self.lanes.used_by(assignment),
+        )
+        plant_of = assignment.plant_of[assignment.warehouse_of]
+        passes = [(np.arange(self.is_open[0].size)[:, None] == plant_of).ravel()]
+        flows = amounts[1][:, self.lanes.source.destination] * source
+        is_open = [amount.any(axis=0) for amount in amounts]
+        values = [*is_open, serve, source, *flows, *passes * bool(self._members)]
+        for variable, value in zip(self.variables[:-1], values, strict=True):
+            variable.save_value(np.asarray(value, float))
+        self.set_purchases(shipments)
+
     def set_purchases(self, shipments: Sequence[Shipment]) -> None:
         """Give the variables a design's purchases, which may differ from the solver's on a tie."""
         bought = {(each.supplier, each.plant): each.quantity for each in shipments}

@@ -12,6 +12,9 @@ from echelon_support.arrays import Flags, Floats
 from instances.evaluator import CAPACITY_TOLERANCE
 
 MOST_UNITS = 1024  # in the smallest demand
+# Every difference is rounded outward by this part of `rounding_slack`. Otherwise, once a range has
+# shrunk to a point, each round of propagation would multiply its error until it cut off the design.
+OUTWARD = 1e-4
 
 
 @dataclass

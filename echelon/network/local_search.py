@@ -11,11 +11,13 @@ from echelon_support.budget import Budget
 from instances import evaluate
 
 LEAST_GAIN = 1e-7  # scaled, so a 1e-10th of the cost
-MOST_TRIES = 3  # of the moves that look best: the estimate ignores suppliers, counts and cap
+MOST_TRIES = 3  # of the moves that look best: the estimate ignores suppliers and rules
 
 
 def true_cost(network: Network, assignment: Assignment) -> float:
     """In money, and infinite for a design that breaks a rule."""
+    if not network.meets_added_rows(assignment):
+        return math.inf
     priced = evaluate(network.instance, network.design(assignment))
     return priced.cost if priced.feasible and priced.cost is not None else math.inf
 

@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from echelon.network.domain import Domain, SiteRanges, rounding_slack
+from echelon.network.domain import OUTWARD, Domain, SiteRanges, rounding_slack
 from echelon.network.emissions import excess_co2
+from echelon.network.row_bounds import added_row_bounds
 from echelon.network.scaling import MEAN, VARIANCE, Network
 from echelon_support.arrays import Flags, Floats
 from instances.evaluator import CAPACITY_TOLERANCE
 
 MOST_ROUNDS = 8
-# Every difference is rounded outward by this part of `slack`. Otherwise, once a range has shrunk
-# to a point, each round would multiply its rounding error until it cut off the design.
-OUTWARD = 1e-4
 WORTH_ANOTHER_ROUND = 0.5  # of a retailer's mean amount
 
 
@@ -75,7 +73,11 @@ def _follow_lanes(domain: Domain, slack: Floats) -> bool:
 
 
 def _follow_rules(network: Network, domain: Domain, slack: Floats) -> bool:
-    """Narrow by the sites' variants, the counts and the cap on CO2. False on a contradiction."""
+    """Narrow by added rows, variants, the counts and the cap on CO2. False on a contradiction."""
+    if network.added and not (
+        network.derived(added_row_bounds).narrow(domain) and _follow_lanes(domain, slack)
+    ):
+        return False
     if any(sites.has_rivals for sites in network.echelons):
         # At most one variant of a site opens, so one that is required rules out the others.
         for sites, ranges in zip(network.echelons, domain.echelons, strict=True):
@@ -83,9 +85,9 @@ def _follow_rules(network: Network, domain: Domain, slack: Floats) -> bool:
         if not _follow_lanes(domain, slack):
             return False
     counted = [echelon for echelon in range(2) if network.is_counted(echelon)]
-    if not counted and not network.is_capped:
+    if not (counted or network.is_capped or network.added):
         return True
-    if network.open_range[:, 0].any():
+    if network.gains_by_opening.any():
         _keep_sites_busy(domain)
     return (
         all(_follow_count(network, domain, echelon, slack) for echelon in counted)
@@ -96,7 +98,7 @@ def _follow_rules(network: Network, domain: Domain, slack: Floats) -> bool:
 
 
 def _keep_sites_busy(domain: Domain) -> None:
-    """A required site needs a customer. This matters only under a least number of open sites."""
+    """A required site needs a customer. This matters only where a rule rewards opening."""
     for ranges, lanes in zip(domain.echelons, (domain.sources, domain.serves), strict=True):
         last = lanes & (ranges.required & (lanes.sum(axis=1) == 1))[:, None]
         lanes &= last | ~last.any(axis=0)

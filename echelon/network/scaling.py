@@ -1,15 +1,17 @@
 """An instance as the methods see it: scaled to about 1, with its trivial cases removed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from echelon.network.coupling import CoupledStock
 from echelon.network.curves import SiteCurves
+from echelon.network.rows import NO_ROWS, OPEN, SOURCE, LinearRows
 from echelon.network.variants import Variants, variants_of
 from echelon_support.arrays import Flags, Floats, Indices
 from instances import Design, Instance
@@ -20,6 +22,7 @@ MEAN, VARIANCE = 0, 1  # the rows of every array that holds both
 TERMS = ("mean", "variance")
 SCALED_COST = 1000.0  # keeps solvers' absolute tolerances far below a gap of 1e-6
 DEAREST = 1e7 * SCALED_COST  # solvers lose the other costs' digits beside anything larger
+Derived = TypeVar("Derived")
 
 
 class Assignment(NamedTuple):
@@ -83,7 +86,8 @@ class Network:
     Retailers without demand or variance are left out, and so are the lanes that a pin rules out.
     `open_range` counts the open sites that are not forced. CO2 is per unit of demand, and 0 where
     there is no lane or no cap. A site's handling cost is part of the lanes that leave it. Where
-    there is a `stock`, that prices all inventory, and the curves are 0.
+    there is a `stock`, that prices all inventory, and the curves are 0. A design must also
+    meet the rows that the user has `added`.
     """
 
     instance: Instance
@@ -104,6 +108,7 @@ class Network:
     serve_co2: Floats
     co2_cap: float  # infinite if there is none
     stock: CoupledStock | None = None
+    added: LinearRows = NO_ROWS
 
     @property
     def demand(self) -> Floats:
@@ -133,6 +138,33 @@ class Network:
     def _is_counted(self) -> list[bool]:
         ranges = zip(self.open_range, self.echelons, strict=True)
         return [bool(least > 0 or most < (~sites.forced).sum()) for (least, most), sites in ranges]
+
+    @cached_property
+    def first_variant(self) -> Indices:
+        """By site, plants first: the first of the variants that share a site."""
+        plants, warehouses = (sites.first_variant for sites in self.echelons)
+        return np.append(plants, len(plants) + warehouses)
+
+    @cached_property
+    def gains_by_opening(self) -> Flags:
+        """By site, plants first: whether it could help to meet a rule by opening idle."""
+        terms, plants = self.added.halves, len(self.source_cost)
+        gains = np.full(len(self.first_variant), self.open_range[:, 0].any())
+        gains[terms.origin[(terms.kind == OPEN) & (terms.weight < 0)]] = True
+        gains[plants + terms.destination[(terms.kind == SOURCE) & (terms.weight < 0)]] = True
+        gains[plants:] |= gains[:plants].any()  # an idle warehouse would keep a plant open
+        return gains
+
+    def derived(self, derive: Callable[["Network"], Derived]) -> Derived:
+        """`derive(self)`, which is computed once."""
+        known = vars(self).setdefault("_derived", {})
+        return known[derive] if derive in known else known.setdefault(derive, derive(self))
+
+    def meets_added_rows(self, assignment: Assignment) -> bool:
+        if not self.added:
+            return True
+        amount = np.hstack(self.amounts_at_sites(assignment))
+        return self.added.hold_at(self.added.sums(*assignment, amount))
 
     def is_weightless(self) -> Flags:
         """Retailers so small that a solver's tolerance could let a closed site serve them."""

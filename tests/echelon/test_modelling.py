@@ -88,7 +88,7 @@ def test_without_constraints_the_figures_are_the_networks(network, model):
     for figure in ("z1", "z1_prime", "z2"):
         assert list(ours.to_frame()[figure]) == pytest.approx(list(plain.to_frame()[figure]))
     assert ours.z1_proven
-    assert not any(result.presolved for result in (ours.exact, ours.piecewise[0].result))
+    assert all(result.presolved for result in (ours.exact, ours.piecewise[0].result))
     rough = piecewise.approximate(model.problem, segments=2).solve()
     assert 0.9 * plain.z1 < rough.bound < plain.z1 <= rough.value * (1 + 1e-9)
 
@@ -147,7 +147,10 @@ def test_a_name_that_two_echelons_share_needs_its_kind(network):
         (lambda m: m.serve["a b"], "a warehouse and a retailer"),
         (lambda m: m.add(m.load["a b"]), "takes CVXPY constraints"),
         (lambda m: m.add(True), "takes CVXPY constraints"),
-        (lambda m: m.solve("decomposition"), "would not see"),
+        (
+            lambda m: m.add(cp.sqrt(m.load["a b"]) <= 9) or m.solve("decomposition"),
+            "Use auto or conic for added constraint 1",
+        ),
         (lambda m: m.solve(breakpoints="adaptive"), "fixed breakpoints"),
         (lambda m: sweep(m, exact="minlp"), "would not see"),
         (

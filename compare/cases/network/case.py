@@ -60,12 +60,7 @@ class ComparedNetwork(NetworkCase, Comparable):
     def solve_in_turn(
         self, formulations: Sequence[Options], progress: bool
     ) -> tuple[list[Result], bool]:
-        solve = None
-        if self._model:  # the search would not see the constraints that were added
-            solve = partial(solve_model, self._model)
-            methods = ("conic" if each.method == "auto" else each.method for each in formulations)
-            pairs = zip(formulations, methods, strict=True)
-            formulations = [replace(each, method=method, presolve=False) for each, method in pairs]
+        solve = partial(solve_model, self._model) if self._model else None
         with clock.running():
             return solve_in_turn(self.instance, formulations, progress=progress, solve=solve)
 

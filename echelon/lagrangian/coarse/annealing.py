@@ -11,11 +11,19 @@ from echelon.lagrangian.coarse.flows import CLOSED, TINY, Flows, Tree, attach, c
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.annealing import draw
 from echelon.lagrangian.fine.curves import cost_at
+from echelon.lagrangian.fine.row_table import (
+    RowTable,
+    add_column,
+    excess,
+    flow_column,
+    serve_column,
+    source_column,
+)
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN
-from echelon_support.arrays import Floats, Indices
+from echelon_support.arrays import Flags, Floats, Indices
 
-CURRENT, BEST, CORRECTION = range(3)
+CURRENT, BEST, CORRECTION, BROKEN = range(4)
 MOST_CHANGES = 4  # in one proposal
 KNOWN_CHOICES = 2**16
 PATH_WORK = 15  # a shortest path takes about as long as this many proposals
@@ -25,7 +33,7 @@ class LocationData(NamedTuple):
     """What stays fixed during a run. Only the plants in use are counted, from 0."""
 
     arc_cost: Floats  # (plants, warehouses), infinite where there is no lane
-    fixed_cost: Floats  # by warehouse, with the intercepts of its roots' tangents
+    fixed_cost: Floats  # the same shape, with the intercepts of its roots' tangents
     curves: SiteCurves  # by vertex
     slope: Floats  # (2, vertices): the tangents that the flows' costs hold
     intercept: Floats  # by warehouse
@@ -37,13 +45,14 @@ class LocationData(NamedTuple):
     near: Indices  # (warehouses, choices): those that could take a warehouse's place
     variants: Indices  # (warehouses, 2): the range of those that share its site
     twin: Indices  # (plants, warehouses): the variant of the same size that has the plant's lane
-    counts: Floats
-    open_range: Floats
     codes: np.ndarray  # (plants, warehouses) of uint64, whose xor is a choice's hash
-    lane_co2: Floats  # per unit on each lane of the flows; empty without a cap
-    arc_co2: Floats  # (plants, warehouses): per unit, with the plant's purchases
-    co2_room: float
-    co2_penalty: float  # for each unit over that room, on top of the cap's multiplier
+    plants: Indices  # their numbers in the `rows`
+    rows: RowTable
+    penalty: Floats  # (2, rows): for a unit of excess, if sites alone decide the row, and if not
+    breach: float  # a further penalty for each row of the first kind that is broken
+    required: Indices  # the warehouses that added rows keep open
+    absence: float  # the penalty for each that is closed
+    is_strict: Flags  # by row of the second kind: a choice that breaks it is never the best
 
 
 class LocationState(NamedTuple):
@@ -56,11 +65,12 @@ class LocationState(NamedTuple):
     known_codes: np.ndarray  # a table of the choices priced so far,
     known_costs: Floats  # with a lower bound on each
     sums: Floats  # (2, vertices)
+    row_sums: Floats
     scalars: Floats
     random: np.ndarray
 
 
-def location_state(choice: Indices, flows: Flows, seed: np.ndarray) -> LocationState:
+def location_state(choice: Indices, flows: Flows, rows: int, seed: np.ndarray) -> LocationState:
     return LocationState(
         plant_of=np.full(len(choice), CLOSED),
         trial=choice,
@@ -71,7 +81,8 @@ def location_state(choice: Indices, flows: Flows, seed: np.ndarray) -> LocationS
         known_codes=np.zeros(KNOWN_CHOICES, np.uint64),
         known_costs=np.zeros(KNOWN_CHOICES),
         sums=np.zeros((2, len(flows.capacity))),
-        scalars=np.array([np.inf, np.inf, 0.0]),
+        row_sums=np.zeros(rows),
+        scalars=np.array([np.inf, np.inf, 0.0, 0.0]),
         random=seed,
     )
 
@@ -129,10 +140,30 @@ def _change(data: LocationData, trial: Indices, random: np.ndarray) -> None:
 
 
 @subroutine
+def _site_penalty(data: LocationData, state: LocationState) -> float:
+    """Of the rows that sites alone decide. Leaves the sites' part of every row in `row_sums`."""
+    rows, sums, size, penalty = data.rows, state.row_sums, state.sums[0], 0.0
+    for row in range(len(sums)):
+        sums[row] = 0.0
+    for plant in range(len(data.plants)):
+        if size[plant]:
+            add_column(rows, data.plants[plant], 1.0, sums)
+    for warehouse, plant in enumerate(state.trial):
+        if plant != CLOSED:
+            add_column(rows, source_column(rows, data.plants[plant], warehouse), 1.0, sums)
+    for row in range(len(sums)):
+        over = data.penalty[0, row] * excess(rows, row, sums[row])
+        penalty += over + data.breach * (over > 0)
+    for warehouse in data.required:
+        penalty += data.absence * (state.trial[warehouse] == CLOSED)
+    return penalty
+
+
+@subroutine
 def _screen(data: LocationData, flows: Flows, state: LocationState) -> tuple[float, np.uint64]:
     """The trial's reduced cost, with the cost of empty room and unserved demand; and its hash."""
     (plants, warehouses), size, empty_cost = data.arc_cost.shape, state.sums[0], state.sums[1]
-    value, code, count, lack = 0.0, np.uint64(1), 0.0, float(flows.capacity[warehouses])
+    value, code, lack = 0.0, np.uint64(1), float(flows.capacity[warehouses])
     for plant in range(plants):
         size[plant], empty_cost[plant] = 0.0, data.shortage_cost
     for warehouse in range(warehouses):
@@ -141,14 +172,14 @@ def _screen(data: LocationData, flows: Flows, state: LocationState) -> tuple[flo
             value += data.pair_cost[plant, warehouse]
             code ^= data.codes[plant, warehouse]
             size[plant] += flows.capacity[warehouse]
-            count += data.counts[warehouse]
             empty_cost[plant] = min(empty_cost[plant], data.pair_empty_cost[plant, warehouse])
     for plant in range(plants):
         room = flows.capacity[warehouses + 1 + plant]
         value += empty_cost[plant] * max(size[plant] - room, 0.0)
         lack -= min(size[plant], room)
-    if not data.open_range[0] <= count <= data.open_range[1]:
-        return np.inf, code
+    if len(state.row_sums) or len(data.required):
+        state.scalars[BROKEN] = _site_penalty(data, state)
+        value += state.scalars[BROKEN]
     return value + data.shortage_cost * max(lack, 0.0), code
 
 
@@ -175,16 +206,35 @@ def _correction(data: LocationData, flows: Flows, state: LocationState) -> float
 
 
 @subroutine
-def _over_cap(data: LocationData, flows: Flows, state: LocationState) -> float:
-    """How much more than its room the trial emits."""
-    emitted = -data.co2_room
-    for warehouse in range(len(state.trial) if len(data.lane_co2) else 0):
+def _flow_penalty(data: LocationData, flows: Flows, state: LocationState) -> tuple[float, bool]:
+    """Of the other rows, and whether the trial keeps to the strict ones and to the floors."""
+    rows, sums, tree, penalty, is_kept = data.rows, state.row_sums, flows.tree, 0.0, True
+    for warehouse in range(len(state.trial) if len(sums) else 0):
         plant, first = state.trial[warehouse], flows.start[warehouse]
         if plant != CLOSED:
-            for lane in flows.lanes[first : first + flows.in_use[warehouse]]:
-                rate = data.lane_co2[lane] + data.arc_co2[plant, warehouse]
-                emitted += flows.amount[lane] * rate
-    return max(emitted, 0.0)
+            add_column(
+                rows,
+                flow_column(rows, data.plants[plant], warehouse),
+                tree.through[warehouse],
+                sums,
+            )
+            for place in range(first, first + flows.in_use[warehouse] * (rows.retailers > 0)):
+                lane = flows.lanes[place]
+                add_column(
+                    rows,
+                    serve_column(rows, warehouse, lane // flows.width),
+                    flows.amount[lane],
+                    sums,
+                )
+    for row in range(len(sums)):
+        over = excess(rows, row, sums[row])
+        penalty += data.penalty[1, row] * over
+        is_kept &= not (over and data.is_strict[row])
+    for vertex in range(len(flows.floor)):
+        is_kept &= (
+            tree.parent[vertex] == CLOSED or tree.through[vertex] > flows.floor[vertex] - 1e-6
+        )
+    return penalty, is_kept
 
 
 @subroutine
@@ -201,7 +251,7 @@ def _copy(source: Tree, target: Tree) -> None:
 @subroutine
 def _try(data: LocationData, flows: Flows, state: LocationState, limit: float) -> tuple[float, int]:
     """Move to the trial if it costs under `limit`. Returns its cost or a bound, and the work."""
-    warehouses, scalars, fixed = len(state.trial), state.scalars, 0.0
+    warehouses, scalars, fixed = len(state.trial), state.scalars, state.scalars[BROKEN]
     _copy(flows.tree, state.saved)
     for closing in range(2):
         for warehouse in range(warehouses):
@@ -209,15 +259,15 @@ def _try(data: LocationData, flows: Flows, state: LocationState, limit: float) -
             if closing and plant == CLOSED and state.plant_of[warehouse] != CLOSED:
                 attach(flows, warehouse, plant, 0.0)
             elif not closing and plant != CLOSED:
-                fixed += data.fixed_cost[warehouse]
+                fixed += data.fixed_cost[plant, warehouse]
                 if plant != state.plant_of[warehouse]:
                     vertex = warehouses + 1 + plant
                     attach(flows, warehouse, vertex, data.arc_cost[plant, warehouse])
     linear_limit = limit - fixed - scalars[CORRECTION]
     linear, paths = repair(flows, linear_limit)
     correction = scalars[CORRECTION] if linear > linear_limit else _correction(data, flows, state)
-    over_cap = 0.0 if linear > linear_limit else _over_cap(data, flows, state)
-    cost = linear + fixed + correction + data.co2_penalty * over_cap
+    penalty, is_kept = (0.0, False) if linear > linear_limit else _flow_penalty(data, flows, state)
+    cost = linear + fixed + correction + penalty
     is_refused = not (linear <= linear_limit and cost < limit)
     clear_log(flows, is_refused)
     if is_refused:
@@ -226,7 +276,8 @@ def _try(data: LocationData, flows: Flows, state: LocationState, limit: float) -
     scalars[CURRENT], scalars[CORRECTION] = cost, correction
     for warehouse in range(warehouses):
         state.plant_of[warehouse] = state.trial[warehouse]
-    if cost < scalars[BEST] and flows.tree.through[warehouses] <= TINY and not over_cap:
+    is_kept &= flows.tree.through[warehouses] <= TINY and not scalars[BROKEN]
+    if cost < scalars[BEST] and is_kept:
         scalars[BEST] = cost
         _copy(flows.tree, state.best)
         for warehouse in range(warehouses):

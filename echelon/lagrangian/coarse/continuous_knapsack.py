@@ -11,6 +11,7 @@ from cvxlift.decomposition.compiling import subroutine
 from cvxlift.decomposition.splitting import split
 from echelon.lagrangian.coarse.layout import CoarseMultipliers, Layout
 from echelon.lagrangian.fine.curves import chord, cost_at
+from echelon.lagrangian.fine.row_table import serve_price
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
 
@@ -66,14 +67,14 @@ def fill(
     last = first + np.uint64(shortlists.listed[warehouse])
     retailers, freights = shortlists.retailer[order], shortlists.freight[order]
     rates, one = shortlists.rate[order], np.uint64(1)
-    co2_multiplier, co2 = multipliers.co2[0], layout.co2.serve[warehouse]
+    rows, price = layout.rows, multipliers.price
     end, excess = first, -layout.room[warehouse] * (1 + 1e-9)
     for entry in range(first, last):
         retailer, freight = retailers[entry], freights[entry]
         rate = freight - multipliers.retailer[np.uint64(retailer)]
         rate += slope * layout.ratio[np.uint64(retailer)]
-        if co2_multiplier:
-            rate += co2_multiplier * co2[retailer]
+        if rows.retailers:
+            rate += serve_price(rows, price, warehouse, retailer)
         if excess > 0 and rate >= rates[end - one]:
             continue
         retailers[entry], freights[entry], place = retailers[end], freights[end], end
@@ -92,8 +93,8 @@ def fill(
         amount = min(layout.demand[member], layout.room[warehouse] - load)
         load, variance = load + amount, variance + amount * layout.ratio[member]
         cost, taken = cost + amount * (freights[entry] - multipliers.retailer[member]), taken + 1
-        if co2_multiplier:
-            cost += co2_multiplier * co2[member] * amount
+        if rows.retailers:
+            cost += serve_price(rows, price, warehouse, retailers[entry]) * amount
         shortlists.sums[MEAN, taken], shortlists.sums[VARIANCE, taken] = load, variance
         shortlists.sums[COST, taken] = cost
         if amount < layout.demand[member]:
@@ -131,8 +132,8 @@ def screen(
     for entry in range(first, layout.start[warehouse + 1]):
         retailer, freight = retailers[entry], freights[entry]
         rate = freight - multipliers.retailer[np.uint64(retailer)] - margin
-        if multipliers.co2[0]:
-            rate += multipliers.co2[0] * layout.co2.serve[warehouse, retailer]
+        if layout.rows.retailers:
+            rate += serve_price(layout.rows, multipliers.price, warehouse, retailer)
         ratio = layout.ratio[np.uint64(retailer)]
         at_best = rate + middle * ratio - spread * abs(ratio - 1)
         can_fit = at_best <= threshold + 1e-9 * abs(threshold)

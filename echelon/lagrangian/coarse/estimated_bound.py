@@ -17,6 +17,7 @@ from echelon.lagrangian.coarse.relaxation import (
     open_plants,
     opening_cost,
     pack_plant,
+    price_rows,
 )
 from echelon.lagrangian.fine.curves import cost_at, slope_at
 from echelon.network.scaling import MEAN, VARIANCE
@@ -44,7 +45,6 @@ def _estimate_pairs(relaxation: CoarseRelaxation, warehouse: int, order: int) ->
     slope += slope_at(curves, VARIANCE, warehouse, usual[VARIANCE])
     mean_slope = slope_at(curves, MEAN, warehouse, usual[MEAN])
     taken = fill(layout, multipliers, shortlists, warehouse, order, slope)
-    fixed = opening_cost(layout, multipliers, warehouse)
     first, least = layout.start[warehouse], np.inf
     is_full = sums[MEAN, taken] >= layout.room[warehouse] * (1 - 1e-13)
     roots = cost_at(curves, MEAN, warehouse, sums[MEAN, taken])
@@ -70,6 +70,7 @@ def _estimate_pairs(relaxation: CoarseRelaxation, warehouse: int, order: int) ->
             usual[MEAN], usual[VARIANCE] = load, max(variance, 1e-4 * usual[VARIANCE], 1e-200)
         if cost > 0:
             cost = load = variance = empty_cost = 0.0
+        fixed = opening_cost(layout, multipliers, plant, warehouse)
         if order != USUAL and fixed + cost >= out.cost[plant, warehouse]:
             continue
         out.order[plant, warehouse] = order
@@ -82,6 +83,7 @@ def estimate(relaxation: CoarseRelaxation) -> float:
     """Roughly the dual function's value. The subproblems' solutions go to `relaxation.out`."""
     layout, scope, multipliers, _, out = relaxation
     pack, (plants, warehouses) = out.pack, scope.sources.shape
+    price_rows(layout, multipliers)
     for plant in range(plants):
         if scope.allowed[plant]:
             linearise_plant(relaxation, plant)

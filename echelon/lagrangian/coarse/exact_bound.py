@@ -26,6 +26,7 @@ from echelon.lagrangian.coarse.relaxation import (
     open_plants,
     opening_cost,
     pack_plant,
+    price_rows,
     variance_line,
 )
 from echelon.lagrangian.compiling import kernel
@@ -50,6 +51,7 @@ def screen_all(relaxation: CoarseRelaxation, margin: float) -> None:
     layout, scope, multipliers, shortlists, out = relaxation
     plants, warehouses = scope.sources.shape
     flattest, steepest = np.inf, -np.inf
+    price_rows(layout, multipliers)
     for plant in range(plants):
         if scope.allowed[plant]:
             linearise_plant(relaxation, plant)
@@ -93,7 +95,7 @@ def _certify_pair(
     empty. Every w is valid. It starts at the estimate's, and falls while that raises the full cost.
     """
     layout, _, multipliers, shortlists, out = relaxation
-    room, fixed = layout.room[warehouse], opening_cost(layout, multipliers, warehouse)
+    room, fixed = layout.room[warehouse], opening_cost(layout, multipliers, plant, warehouse)
     change = (slope - out.per_variance[plant]) * out.variance[plant, warehouse]
     expected, empty_cost = out.cost[plant, warehouse] + change, out.empty_cost[plant, warehouse]
     empty_cost = max(empty_cost - change / room, 0.0) if empty_cost > 0 else 0.0

@@ -2,7 +2,8 @@
 
 This is a minimum-cost flow, in which demand moves up a tree: warehouse, plant, root. A spare
 warehouse at a high cost takes what does not fit. The method is successive shortest paths between
-sites, with a potential at each site that keeps the reduced costs from being negative.
+sites, with a potential at each site that keeps the reduced costs from being negative. A site pays
+for each unit that it lacks of its floor.
 """
 
 from typing import NamedTuple
@@ -42,6 +43,8 @@ class Flows(NamedTuple):
     place: Indices  # by lane: where it stands in `lanes`
     in_use: Indices
     capacity: Floats  # by vertex
+    floor: Floats
+    lack_cost: float
     tree: Tree
     detour: Floats  # (warehouses, warehouses): the least cost of moving a unit across
     detour_lanes: Indices  # (warehouses, warehouses, 2): from which lane to which
@@ -61,10 +64,12 @@ def flows_for(
     unit_cost: Floats,
     capacity: Floats,
     arc_cost: Floats,
+    floor: Floats,
+    lack_cost: float,
 ) -> Flows:
     """All demand at the spare warehouse, with no other one open.
 
-    `target` and `unit_cost` are (retailers, width). `capacity` and `arc_cost` are by vertex.
+    `target` and `unit_cost` are (retailers, width). The other arrays are by vertex.
     """
     (retailers, width), spare, root = target.shape, target[0, -1], len(capacity) - 1
     amount = np.zeros(target.shape)
@@ -72,7 +77,11 @@ def flows_for(
     lanes = np.lexsort((amount.ravel() == 0, target.ravel()))
     parent, through = np.full(root + 1, CLOSED), np.zeros(root + 1)
     parent[spare:], through[spare] = root, demand.sum()
-    cost = np.array([(unit_cost[:, -1] + arc_cost[spare]) @ demand])
+    # The plants pass up their floors at once, and so start with a shortage.
+    through[spare + 1 :], excess = floor[spare + 1 :], np.zeros(root + 1)
+    excess[spare + 1 :] = -floor[spare + 1 :]
+    excess[root] = floor[spare + 1 :].sum()
+    cost = np.array([unit_cost[:, -1] @ demand + arc_cost @ through])
     return Flows(
         demand=demand,
         ratio=ratio,
@@ -86,7 +95,9 @@ def flows_for(
         place=np.argsort(lanes),
         in_use=np.append(np.zeros(spare, np.int64), retailers),
         capacity=capacity,
-        tree=Tree(parent, arc_cost.copy(), through, arc_cost.copy(), np.zeros(root + 1), cost),
+        floor=floor,
+        lack_cost=lack_cost,
+        tree=Tree(parent, arc_cost.copy(), through, arc_cost.copy(), excess, cost),
         detour=np.empty((spare + 1, spare + 1)),
         detour_lanes=np.empty((spare + 1, spare + 1, 2), np.int64),
         is_stale=np.ones(spare + 1, bool),
@@ -136,7 +147,11 @@ def clear_log(flows: Flows, undo: bool) -> None:
 
 
 @subroutine
-def _pass_up(tree: Tree, vertex: int, amount: float) -> None:
+def _pass_up(flows: Flows, vertex: int, amount: float) -> None:
+    tree = flows.tree
+    lack = flows.floor[vertex] - tree.through[vertex]
+    if flows.floor[vertex]:
+        tree.cost[0] += flows.lack_cost * (max(lack - amount, 0.0) - max(lack, 0.0))
     tree.through[vertex] += amount
     tree.excess[vertex] -= amount
     tree.excess[tree.parent[vertex]] += amount
@@ -149,11 +164,15 @@ def attach(flows: Flows, warehouse: int, parent: int, arc_cost: float) -> None:
     tree = flows.tree
     if tree.parent[warehouse] == CLOSED:
         _attract(flows, warehouse, arc_cost + tree.potential[parent])
+        tree.cost[0] += flows.lack_cost * flows.floor[warehouse]
     else:
-        _pass_up(tree, warehouse, -tree.through[warehouse])
+        _pass_up(flows, warehouse, -tree.through[warehouse])
     tree.parent[warehouse], tree.arc_cost[warehouse] = parent, arc_cost
-    if parent != CLOSED and tree.potential[warehouse] > arc_cost + tree.potential[parent]:
-        _pass_up(tree, warehouse, flows.capacity[warehouse])
+    gain = tree.potential[warehouse] - (arc_cost + tree.potential[parent])  # of a unit passed up
+    if parent == CLOSED:
+        tree.cost[0] -= flows.lack_cost * flows.floor[warehouse]
+    elif gain > -flows.lack_cost:
+        _pass_up(flows, warehouse, (flows.capacity if gain > 0 else flows.floor)[warehouse])
     while parent == CLOSED and flows.in_use[warehouse]:
         lane = flows.lanes[flows.start[warehouse]]
         first, best, least = lane - lane % flows.width, lane, np.inf
@@ -213,6 +232,12 @@ def _refresh_detours(flows: Flows, warehouse: int) -> None:
 
 
 @subroutine
+def _lacks(flows: Flows, vertex: int, margin: float) -> bool:
+    """Whether the vertex passes up less than its floor plus `margin`."""
+    return flows.tree.through[vertex] < flows.floor[vertex] + margin
+
+
+@subroutine
 def _nearest_shortage(flows: Flows, count: int) -> int:
     """Dijkstra's method from all vertices in excess. Updates the potentials; returns the end."""
     tree, vertices, distance = flows.tree, flows.vertices, flows.distance
@@ -242,9 +267,9 @@ def _nearest_shortage(flows: Flows, count: int) -> int:
             if vertex < warehouses and vertices[turn] < warehouses:
                 cost = flows.detour[vertex, other]
             elif tree.parent[vertex] == vertices[turn] and has_room:
-                cost = tree.arc_cost[vertex]
+                cost = tree.arc_cost[vertex] - flows.lack_cost * _lacks(flows, vertex, -TINY)
             elif tree.parent[other] == vertex and tree.through[other] > TINY:
-                cost = -tree.arc_cost[other]
+                cost = flows.lack_cost * _lacks(flows, vertices[turn], TINY) - tree.arc_cost[other]
             cost += reached + tree.potential[other]
             if cost < distance[other]:
                 distance[other], flows.previous[other] = cost, vertex
@@ -278,11 +303,13 @@ def _augment(flows: Flows, end: int) -> None:
                     amount = min(amount, flows.amount[lane])
             elif stage:
                 is_up = tree.parent[tail] == head
-                _pass_up(tree, tail if is_up else head, amount if is_up else -amount)
+                _pass_up(flows, tail if is_up else head, amount if is_up else -amount)
             elif tree.parent[tail] == head:
-                amount = min(amount, flows.capacity[tail] - tree.through[tail])
+                ends = flows.floor if _lacks(flows, tail, -TINY) else flows.capacity
+                amount = min(amount, ends[tail] - tree.through[tail])
             else:
-                amount = min(amount, tree.through[head])
+                kept = 0.0 if _lacks(flows, head, TINY) else flows.floor[head]
+                amount = min(amount, tree.through[head] - kept)
             head = tail
         if not stage:
             amount = min(amount, tree.excess[head])

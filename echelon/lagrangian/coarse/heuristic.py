@@ -10,6 +10,7 @@ import numpy as np
 from echelon.lagrangian.coarse.layout import Layout
 from echelon.lagrangian.coarse.location import LocationHeuristic, SplitDesign
 from echelon.lagrangian.coarse.rounding import whole_retailers
+from echelon.lagrangian.coarse.row_roles import roles_of
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.coarse.subgradient import CoarseDual
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
@@ -38,7 +39,11 @@ class CoarseHeuristic:
         self._co2_margin = 0.0
         self._warehouses = len(primal.network.instance.warehouses)  # not their variants
         self._random = np.random.default_rng(primal.budget.seed)
-        self._capacity = sites_of(primal.network, primal.domain).capacity
+        self._roles = roles_of(primal.network, primal.domain, layout)
+        sites = sites_of(primal.network, primal.domain)
+        self._capacity = sites.capacity
+        if primal.network.added:  # they may have lowered a site's greatest load
+            self._capacity = np.minimum(sites.capacity, sites.high[MEAN] + 1e-4 * layout.slack)
         self._tried_plants: set[bytes] = set()
         self._promising: dict[bytes, SplitDesign] = {}  # by its sites, if under the incumbent
         self._roundings: Counter[bytes] = Counter()
@@ -65,7 +70,9 @@ class CoarseHeuristic:
         surcharge = SURCHARGE * 2.0 ** min(self.misses * (not self._roundings), 8)
         work = 100 if scope.is_decided() else LOCATION_WORK * self._warehouses
         with self._in_parallel():
-            sites = LocationHeuristic(self.layout, scope, dual, in_use, surcharge, self._co2_margin)
+            sites = LocationHeuristic(
+                self.layout, self._roles, scope, dual, in_use, surcharge, self._co2_margin
+            )
             split = sites.run(work, random, budget)
         if split:
             self._promising[split.plant_of.tobytes()] = split
@@ -112,8 +119,20 @@ class CoarseHeuristic:
         rest = (3 + self._failed_roundings) * (2**effort - 1)
         self._rest_from_rounding = max(self._rest_from_rounding, 0) + rest
         (random,) = self._random.spawn(1)
+        roles, (under, over) = self._roles, split.dual.multipliers.row
+        rows = self.layout.rows.only(roles.is_rounded)
+        of_rows = ((over - under) * roles.is_priced)[roles.is_rounded]
         with self._in_parallel():
-            homes = whole_retailers(split, demand, self._capacity, effort, random, primal.budget)
+            homes = whole_retailers(
+                split,
+                self.layout.demand,
+                self._capacity,
+                rows,
+                of_rows,
+                effort,
+                random,
+                primal.budget,
+            )
         before, plant_of = primal.cost, np.maximum(split.plant_of, 0)
         cost = math.inf if homes is None else primal.offer(Assignment(homes, plant_of))
         if homes is None:

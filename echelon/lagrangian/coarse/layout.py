@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from echelon.lagrangian.fine import node
+from echelon.lagrangian.fine.row_table import RowTable
+from echelon.lagrangian.fine.rules import FIRST_ADDED, Rules
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import Domain, rounding_slack
-from echelon.network.emissions import Excess, excess_co2
 from echelon.network.scaling import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats, Indices
 
@@ -25,6 +26,7 @@ class Layout(NamedTuple):
     freight: Floats  # per unit
     by_retailer: Indices  # the lanes again, by retailer and then by freight
     room: Floats  # by warehouse: its greatest load
+    floor: Floats  # by site, plants first: its least load, where added rows may have raised that
     top_variance: Floats
     fixed_cost: Floats
     curves: SiteCurves
@@ -33,11 +35,10 @@ class Layout(NamedTuple):
     source_cost: Floats
     supply_cost: Floats  # (plants, suppliers)
     supplier_capacity: Floats
-    open_range: Floats  # (2, 2): by echelon, the least and greatest number of counted sites
-    counts: Floats  # by site, plants first: 1 if it counts towards `open_range`
+    counts: Floats  # by site, plants first: 1 if it counts towards the number of open sites
     first_variant: Indices  # by site: the first of the variants that share a site
     option: Indices  # by warehouse: equal for variants that differ only in their lanes
-    co2: Excess
+    rows: RowTable  # a retailer's columns are per unit of demand
     total_demand: float
     slack: float
     constant: float
@@ -49,6 +50,7 @@ def layout_of(network: Network, domain: Domain) -> Layout:
     owner, retailer = np.nonzero(domain.serves)
     freight = network.serve_cost[owner, retailer]
     order = np.lexsort((freight, owner))
+    low = np.concatenate([ranges.low[MEAN] for ranges in domain.echelons])
     return Layout(
         demand=demand,
         ratio=network.variance / demand,
@@ -57,6 +59,7 @@ def layout_of(network: Network, domain: Domain) -> Layout:
         freight=freight[order],
         by_retailer=np.lexsort((freight[order], retailer[order])),
         room=domain.warehouses.high[MEAN] + slack[MEAN],
+        floor=np.maximum(low - slack[MEAN], 0.0) * bool(network.added),
         top_variance=domain.warehouses.high[VARIANCE] + slack[VARIANCE] + 1e-300,
         fixed_cost=network.warehouses.fixed_cost,
         curves=network.warehouses.curves,
@@ -65,15 +68,24 @@ def layout_of(network: Network, domain: Domain) -> Layout:
         source_cost=np.ascontiguousarray(network.source_cost),
         supply_cost=np.ascontiguousarray(network.supply_cost.T),
         supplier_capacity=network.supplier_capacity + slack[MEAN],
-        open_range=network.open_range.astype(float),
         counts=np.concatenate([~sites.forced for sites in network.echelons]).astype(float),
-        first_variant=node.sites_of(network, domain).first_variant,
+        first_variant=network.first_variant,
         option=network.warehouses.variants.option,
-        co2=excess_co2(network),
+        rows=_rows_per_unit(network, demand),
         total_demand=float(network.total[MEAN]),
         slack=float(slack[MEAN]),
         constant=network.constant,
     )
+
+
+def _rows_per_unit(network: Network, demand: Floats) -> RowTable:
+    """The first rows of the `Rules`. The relaxation has its own ways to hold the others."""
+    table = network.derived(Rules).table
+    rows = table.only(np.arange(len(table.limits)) < FIRST_ADDED + len(network.added))
+    if rows.retailers:
+        start = rows.start[rows.first_serve :]
+        rows.weight[start[0] :] /= np.tile(demand, rows.warehouses).repeat(np.diff(start))
+    return rows
 
 
 class CoarseMultipliers(NamedTuple):
@@ -87,32 +99,21 @@ class CoarseMultipliers(NamedTuple):
     site: Floats  # at a site's first variant: it opens at most once, or exactly once if required
     plant: Floats  # its load <= the top of its range, and <= the room in its warehouses
     supplier: Floats  # sales <= capacity
-    open_count: Floats  # (2 echelons, 2): the number of open sites >= the least, and <= the most
+    row: Floats  # (2, rows): a row's sum >= its lower limit, and <= its upper one
     variance: Floats  # (2, plants): an open plant's variance >= the least, and <= the greatest
-    co2: Floats  # (1,): excess CO2 <= the room under the cap
+    price: Floats  # no part of `flat`: see `set_prices`
 
 
 def multipliers_for(layout: Layout, flat: Floats | None = None) -> CoarseMultipliers:
     """Views into a copy of `flat`, or into zeros."""
     (plants, suppliers), sites = layout.supply_cost.shape, len(layout.counts)
-    ends = np.cumsum([len(layout.demand), sites, plants, suppliers, 4, 2 * plants, 1])
+    ends = np.cumsum(
+        [len(layout.demand), sites, plants, suppliers, 2 * len(layout.rows.limits), 2 * plants]
+    )
     flat = np.zeros(ends[-1]) if flat is None else flat.copy()
-    *vectors, open_count, variance, co2 = np.split(flat, ends[:-1])
-    return CoarseMultipliers._make(
-        [flat, *vectors, open_count.reshape(2, 2), variance.reshape(2, plants), co2]
-    )
-
-
-def with_co2_at(layout: Layout, multiplier: float) -> Layout:
-    """The layout with multiplier * (excess CO2 - room) in its costs, but for the purchases' CO2."""
-    if not multiplier:
-        return layout
-    owner = np.repeat(np.arange(len(layout.room)), np.diff(layout.start))
-    return layout._replace(
-        freight=layout.freight + multiplier * layout.co2.serve[owner, layout.retailer],
-        source_cost=layout.source_cost + multiplier * layout.co2.source,
-        constant=layout.constant - multiplier * layout.co2.room,
-    )
+    *vectors, row, variance = np.split(flat, ends[:-1])
+    pairs = row.reshape(2, -1), variance.reshape(2, plants)
+    return CoarseMultipliers._make([flat, *vectors, *pairs, layout.rows.zero_prices()])
 
 
 def initial_multipliers(network: Network, domain: Domain, layout: Layout) -> CoarseMultipliers:

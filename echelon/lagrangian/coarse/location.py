@@ -12,9 +12,12 @@ from echelon.lagrangian.coarse.annealing import (
     location_state,
 )
 from echelon.lagrangian.coarse.flows import CLOSED, flows_for
-from echelon.lagrangian.coarse.layout import Layout, with_co2_at
+from echelon.lagrangian.coarse.layout import Layout
+from echelon.lagrangian.coarse.row_roles import RowRoles
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.coarse.subgradient import CoarseDual
+from echelon.lagrangian.fine.row_table import RowTable
+from echelon.lagrangian.fine.rules import CAP, with_purchases
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
@@ -25,6 +28,9 @@ TEMPTING = 0.03  # a pair with this reduced cost, in the same unit, is tried an 
 OPEN_IN_REACH = 7  # a retailer keeps enough lanes to reach about this many open warehouses
 NEIGHBOURS = 12
 WORK_BETWEEN_CHECKS = 50_000
+LACK = 10.0  # what a unit under a site's floor costs, as a multiple of a unit unserved
+SOFTNESS = 0.1  # the same for a unit of excess in a row that rounding may yet mend
+BREACH = 0.03  # of the cost for each open warehouse
 WEIGHTLESS = 1e-6  # under this demand, variance is ignored: its cost per unit would be huge
 
 
@@ -37,7 +43,7 @@ class SplitDesign:
     target: Indices  # (retailers, lanes): the warehouse
     amount: Floats
     unit_cost: Floats  # all the way from the suppliers; infinite if the warehouse is closed
-    shadow_price: Floats  # of each site's capacity, warehouses first
+    shadow_price: Floats  # of each site's capacity, warehouses first; under 0 at its floor
     dual: CoarseDual
 
     @property
@@ -56,20 +62,32 @@ class LocationHeuristic:
     """Anneals the scope's warehouses and sources under the plants `in_use`.
 
     In the flows, roots are replaced by their tangents at the relaxation's solution. Demand may go
-    unserved on the way, at its multiplier plus `surcharge` times the mean multiplier. Under a cap
+    unserved on the way, at its multiplier plus `surcharge` times the mean multiplier. The penalties
+    on the rows grow with `surcharge` too. Under a cap
     on CO2, a design leaves the part `co2_margin` of the room unused.
     """
 
     def __init__(
         self,
         layout: Layout,
+        roles: RowRoles,
         scope: Scope,
         dual: CoarseDual,
         in_use: Flags,
         surcharge: float,
         co2_margin: float = 0.0,
     ) -> None:
-        layout = with_co2_at(layout, float(dual.multipliers.co2[0]))
+        self.roles, self.surcharge, self.co2_margin = roles, surcharge, co2_margin
+        self.of_rows = dual.multipliers.row[1] - dual.multipliers.row[0]
+        self.prices = prices = layout.rows.prices(self.of_rows * roles.is_priced)
+        owner = np.repeat(np.arange(len(layout.room)), np.diff(layout.start))
+        for_lanes = prices.serve[owner, layout.retailer] if prices.serve.size else 0.0
+        layout = layout._replace(
+            freight=layout.freight + for_lanes,
+            source_cost=layout.source_cost + prices.flow,
+            constant=layout.constant
+            + _fixed_part(layout, self.of_rows * roles.is_priced, prices.plant[in_use]),
+        )
         self.layout, self.dual, self.plants = layout, dual, np.flatnonzero(in_use)
         self.room, self.sources = scope.high[MEAN, in_use] + layout.slack, scope.sources[in_use]
         self.first_variant = layout.first_variant[len(in_use) :] - len(in_use)
@@ -83,8 +101,6 @@ class LocationHeuristic:
         worth, has_weight = dual.multipliers.retailer, layout.demand > WEIGHTLESS
         mean_worth = np.abs(worth) @ layout.demand / max(layout.total_demand, 1.0)
         self.shortage_cost = float(surcharge * (mean_worth + 1e-3))
-        self.co2_room = (1 - co2_margin) * layout.co2.room
-        self.co2_penalty = float(dual.multipliers.co2[0] + surcharge * mean_worth)
         self.ratio = layout.ratio * has_weight
         self.target, self.unit_cost = self._near_lanes(np.where(has_weight, worth, mean_worth))
 
@@ -99,9 +115,11 @@ class LocationHeuristic:
             self.unit_cost,
             np.concatenate([layout.room, [layout.demand.sum()], self.room, [0.0]]),
             np.concatenate([np.zeros(len(layout.room)), [self.shortage_cost], purchase, [0.0]]),
+            self._floors(),
+            LACK * self.shortage_cost,
         )
         seed = random.integers(1, 2**63, 1, dtype=np.uint64)
-        state = location_state(self._rounded(data, random), flows, seed)
+        state = location_state(self._rounded(random), flows, len(data.is_strict), seed)
         stages = max(work // WORK_BETWEEN_CHECKS, 8)
         for temperature in self.site_cost * np.geomspace(HOT, COLD, stages):
             anneal_locations(data, flows, state, work // stages, temperature)
@@ -109,12 +127,19 @@ class LocationHeuristic:
                 break
         return self._best_of(state) if state.scalars[BEST] < np.inf else None
 
+    def _floors(self) -> Floats:
+        """By vertex."""
+        plants, warehouses = np.split(self.layout.floor, [len(self.layout.source_cost)])
+        return np.concatenate(
+            [warehouses, [0.0], np.minimum(plants[self.plants], self.room), [0.0]]
+        )
+
     def _best_of(self, state: LocationState) -> SplitDesign:
         layout, dual, tree, spare = self.layout, self.dual, state.best, len(state.trial)
         is_open = tree.parent != CLOSED
         is_open[spare] = False
         reduced = tree.potential - tree.arc_cost - tree.potential[tree.parent]
-        worth = np.maximum(reduced, 0.0) * is_open
+        worth = np.where(self._floors() > 0, reduced, np.maximum(reduced, 0.0)) * is_open
         shadow_price = np.concatenate([worth[:spare], np.zeros(len(layout.source_cost))])
         shadow_price[spare + self.plants] = worth[spare + 1 : -1]
         upstream = np.where(is_open, tree.arc_cost + tree.arc_cost[tree.parent], np.inf)
@@ -150,19 +175,20 @@ class LocationHeuristic:
     def _data(self, random: np.random.Generator) -> LocationData:
         layout, plants, none = self.layout, self.plants, np.zeros((2, 1))
         multipliers, solution = self.dual.multipliers, self.dual.solution
-        counts, first = layout.counts[len(layout.source_cost) :], self.first_variant
+        roles, first = self.roles, self.first_variant
         intercept, plant_intercept = self.intercept.sum(axis=0), self.plant_intercept.sum()
         free = SiteCurves(none, layout.curves.knots[:, :1])
         earned = multipliers.retailer @ layout.demand - multipliers.plant[plants] @ self.room
         for_site = multipliers.site[first + len(layout.source_cost)]
-        pair_cost = solution.cost[plants] - (for_site + np.diff(multipliers.open_count[1]) * counts)
+        for_rows = layout.rows.prices(self.of_rows * roles.is_of_sites).source[plants]
+        pair_cost = solution.cost[plants] - (for_site + for_rows)
+        # The other rows that the flows do not price stay in the reduced costs, as in any bound.
+        held = self.of_rows * ~(roles.is_of_sites | roles.is_priced)
+        earned += _fixed_part(layout, held, layout.rows.prices(held).plant[plants])
         excess = np.clip(solution.rise[plants] / (TEMPTING * self.site_cost), 0.0, 1e3)
-        bought = solution.bought[plants]
-        emitted = (bought * layout.co2.supply.T[plants]).sum(axis=1)
-        bought_co2 = emitted / (bought.sum(axis=1) + 1e-300)
         return LocationData(
             arc_cost=layout.source_cost[plants] + self.slope[MEAN],
-            fixed_cost=layout.fixed_cost + intercept,
+            fixed_cost=layout.fixed_cost + intercept + self.prices.source[plants],
             curves=SiteCurves.joined([layout.curves, free, self.plant_curves, free]),
             slope=np.hstack([self.slope, none, self.plant_slope, none]),
             intercept=intercept,
@@ -174,20 +200,34 @@ class LocationHeuristic:
             near=self._neighbours(),
             variants=np.column_stack([first, np.searchsorted(first, first, "right")]),
             twin=self._twins(),
-            counts=counts,
-            open_range=layout.open_range[1],
             codes=random.integers(0, 2**64, pair_cost.shape, dtype=np.uint64),
-            lane_co2=self._lane_co2(),
-            arc_co2=layout.co2.source[plants] + bought_co2[:, None],
-            co2_room=self.co2_room,
-            co2_penalty=self.co2_penalty,
+            plants=plants,
+            rows=self._rows().only(roles.is_followed),
+            penalty=np.ascontiguousarray(self._penalties()[:, roles.is_followed]),
+            breach=BREACH * self.site_cost,
+            required=roles.required,
+            absence=LACK * self.surcharge * self.site_cost,
+            is_strict=roles.is_cap[roles.is_followed],
         )
 
-    def _lane_co2(self) -> Floats:
-        if self.co2_room == np.inf:
-            return np.zeros(0)
-        rates = np.vstack([self.layout.co2.serve, np.zeros(len(self.target))])
-        return rates[self.target, np.arange(len(self.target))[:, None]].ravel()
+    def _rows(self) -> RowTable:
+        """With the CO2 of the relaxation's purchases, and the margin under the cap."""
+        rows, bought = self.layout.rows, self.dual.solution.bought
+        if not self.roles.is_cap.any():
+            return rows
+        emitted = (bought * self.roles.supply_co2.T).sum(axis=1)
+        limits = rows.limits.copy()
+        limits[CAP] = -np.inf, (1 - self.co2_margin) * limits[CAP, 1]
+        return with_purchases(rows, emitted / (bought.sum(axis=1) + 1e-300))._replace(limits=limits)
+
+    def _penalties(self) -> Floats:
+        roles, multiplier = self.roles, np.abs(self.of_rows)
+        of_sites = multiplier + self.surcharge * self.site_cost / roles.opening
+        of_sites[:CAP] *= 1e3  # the start keeps to the counts, and so does every move
+        of_flows = np.where(
+            roles.is_cap, multiplier + self.shortage_cost, SOFTNESS * self.shortage_cost
+        )
+        return np.array([of_sites * roles.is_of_sites, of_flows * roles.is_priced])
 
     def _twins(self) -> Indices:
         option = self.layout.option
@@ -208,21 +248,29 @@ class LocationHeuristic:
         order = np.argsort(-shared, axis=1, kind="stable")
         return np.ascontiguousarray(order[:, : max(round(NEIGHBOURS * variants), 1)])
 
-    def _rounded(self, data: LocationData, random: np.random.Generator) -> Indices:
+    def _rounded(self, random: np.random.Generator) -> Indices:
         """The pairs with most weight in the averages, until the plants can pass all demand."""
         source, rise = self.dual.source[self.plants], self.dual.solution.rise[self.plants]
         score = source + 0.3 * random.random(source.shape) * (source > 0)
         score -= 1e-3 * np.clip(rise / self.site_cost, 0.0, 1e3)
         plant_of, left = np.full(source.shape[1], CLOSED), self.room.copy()
         is_taken = np.zeros(len(plant_of), bool)
-        lack, (fewest, most), count = self.layout.total_demand, data.open_range, 0.0
+        lack, (fewest, most), count = self.layout.total_demand, self.layout.rows.limits[1], 0.0
+        counts = self.layout.counts[len(self.layout.source_cost) :]
         for plant, warehouse in np.argwhere(self.sources)[np.argsort(-score[self.sources])]:
             is_useful = left[plant] > 0 and (lack > 0 or source[plant, warehouse] > 0.5)
             site = self.first_variant[warehouse]
-            fits = not is_taken[site] and count + data.counts[warehouse] <= most
+            fits = not is_taken[site] and count + counts[warehouse] <= most
             if fits and (is_useful or count < fewest):
                 is_taken[site] = True
-                plant_of[warehouse], count = plant, count + data.counts[warehouse]
+                plant_of[warehouse], count = plant, count + counts[warehouse]
                 lack -= min(max(left[plant], 0.0), self.layout.room[warehouse])
                 left[plant] -= self.layout.room[warehouse]
         return plant_of
+
+
+def _fixed_part(layout: Layout, multipliers: Floats, plant_prices: Floats) -> float:
+    """What the rows' terms in the Lagrangian come to without any warehouse."""
+    (own,) = np.nonzero(multipliers)
+    limit = layout.rows.limits[own, (multipliers[own] > 0).astype(int)]
+    return float(plant_prices.sum() - multipliers[own] @ limit)

@@ -9,6 +9,7 @@ from echelon_support.arrays import Floats, Indices
 
 OUT, FREE, IN = range(3)
 BOUND, CRITICAL_RATE, LOAD = range(3)
+ROUNDING = 1e-6
 
 
 class Pack(NamedTuple):
@@ -18,6 +19,7 @@ class Pack(NamedTuple):
     cost: Floats
     size: Floats
     empty_cost: Floats  # at least 0
+    floor: Floats  # the part of `size` that cannot be left empty
     rate: Floats
     order: Indices  # the free items, cheapest per unit first
     members: Indices  # the stack of chosen items
@@ -31,14 +33,17 @@ class Pack(NamedTuple):
 
 def pack_for(items: int) -> Pack:
     state, order, members, places, best = np.zeros((5, items + 1), np.int64)
-    cost, size, empty_cost, rate, cheapest, emptied = np.zeros((6, items + 1))
+    cost, size, empty_cost, floor, rate, cheapest, emptied = np.zeros((7, items + 1))
     stack = (members, places, cheapest, emptied)
-    return Pack(state, cost, size, empty_cost, rate, order, *stack, best, np.zeros(3))
+    return Pack(state, cost, size, empty_cost, floor, rate, order, *stack, best, np.zeros(3))
 
 
 @subroutine
 def shed(pack: Pack, members: Indices, count: int, excess: float) -> tuple[float, float]:
-    """Leave `excess` units empty, the cheapest first. Returns their cost, and that of one more."""
+    """Leave `excess` units empty, the cheapest first. Returns their cost, and that of one more.
+
+    The cost is infinite if the floors leave too little room.
+    """
     for place in range(count):
         pack.emptied[members[place]] = 0.0
     cost = 0.0
@@ -46,11 +51,12 @@ def shed(pack: Pack, members: Indices, count: int, excess: float) -> tuple[float
         cheapest, rate = -1, np.inf
         for place in range(count):
             item = members[place]
-            if pack.empty_cost[item] < rate and pack.emptied[item] < pack.size[item]:
+            spare = pack.size[item] - pack.floor[item]
+            if pack.empty_cost[item] < rate and pack.emptied[item] < spare:
                 cheapest, rate = item, pack.empty_cost[item]
         if cheapest < 0 or excess <= 0:
-            return cost, rate
-        pack.emptied[cheapest] = amount = min(excess, pack.size[cheapest])
+            return cost if excess <= ROUNDING else np.inf, rate
+        pack.emptied[cheapest] = amount = min(excess, pack.size[cheapest] - pack.floor[cheapest])
         cost, excess = cost + rate * amount, excess - amount
 
 
@@ -96,11 +102,12 @@ def best_pack(
     """
     order, rate, members = pack.order, pack.rate, pack.members
     count, depth, cost, size, pack.least_empty[0] = 0, 0, 0.0, 0.0, np.inf
-    best = _cost_of_best(pack, items, low, high, idle)
     for item in range(items):
         if pack.state[item] == OUT:
             continue
         if pack.state[item] == IN or pack.cost[item] + pack.empty_cost[item] * pack.size[item] <= 0:
+            if pack.state[item] != IN:  # without its floor, it belongs in every best pack
+                pack.floor[item] = 0.0
             pack.least_empty[depth + 1] = min(pack.least_empty[depth], pack.empty_cost[item])
             members[depth], depth = item, depth + 1
             cost, size = cost + pack.cost[item], size + pack.size[item]
@@ -110,6 +117,7 @@ def best_pack(
                 order[place] = order[place - 1]
                 place -= 1
             order[place], count = item, count + 1
+    best = _cost_of_best(pack, items, low, high, idle)
     base, place, flattest, smallest, largest = depth, 0, pack.least_empty[depth], np.inf, 0.0
     for item in order[:count]:
         smallest, largest = min(smallest, pack.size[item]), max(largest, pack.size[item])

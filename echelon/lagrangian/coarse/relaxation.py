@@ -15,6 +15,7 @@ from echelon.lagrangian.coarse.layout import CoarseMultipliers, Layout
 from echelon.lagrangian.coarse.plant_knapsack import BOUND, FREE, IN, OUT, Pack, best_pack, pack_for
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.fine.curves import chord
+from echelon.lagrangian.fine.row_table import flow_column, set_prices, source_column, supply_column
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
 
@@ -108,6 +109,15 @@ def solution_for(layout: Layout) -> CoarseSolution:
 
 
 @subroutine
+def price_rows(layout: Layout, multipliers: CoarseMultipliers) -> None:
+    """Bring `multipliers.price` up to date."""
+    for row in range(multipliers.row.shape[1]):
+        net = multipliers.row[1, row] - multipliers.row[0, row]
+        multipliers.price[layout.rows.first_serve + row] = net
+    set_prices(layout.rows, multipliers.price)
+
+
+@subroutine
 def variance_line(
     layout: Layout, multipliers: CoarseMultipliers, plant: int, left: float, right: float
 ) -> tuple[float, float]:
@@ -137,7 +147,7 @@ def linearise_plant(relaxation: CoarseRelaxation, plant: int) -> None:
         cheapest, least = -1, np.inf
         for supplier in range(len(bought)):
             offer = layout.supply_cost[plant, supplier] + multipliers.supplier[supplier]
-            offer += multipliers.co2[0] * layout.co2.supply[supplier, plant]
+            offer += multipliers.price[supply_column(layout.rows, supplier, plant)]
             if offer < least and bought[supplier] == 0:
                 cheapest, least = supplier, offer
         if cheapest < 0:
@@ -158,7 +168,7 @@ def linearise_plant(relaxation: CoarseRelaxation, plant: int) -> None:
     out.purchase[plant], out.overhead[plant] = marginal, layout.plant_fixed_cost[plant] + beyond
     out.base[plant] = (
         out.overhead[plant]
-        + (multipliers.open_count[0, 1] - multipliers.open_count[0, 0]) * layout.counts[plant]
+        + multipliers.price[plant]
         + multipliers.site[layout.first_variant[plant]]
         + intercept
         - multipliers.plant[plant] * (scope.high[MEAN, plant] + layout.slack)
@@ -166,11 +176,13 @@ def linearise_plant(relaxation: CoarseRelaxation, plant: int) -> None:
 
 
 @subroutine
-def opening_cost(layout: Layout, multipliers: CoarseMultipliers, warehouse: int) -> float:
-    """The warehouse's fixed cost, plus the multipliers on its opening."""
-    site = len(layout.source_cost) + warehouse
-    for_count = (multipliers.open_count[1, 1] - multipliers.open_count[1, 0]) * layout.counts[site]
-    return layout.fixed_cost[warehouse] + (multipliers.site[layout.first_variant[site]] + for_count)
+def opening_cost(
+    layout: Layout, multipliers: CoarseMultipliers, plant: int, warehouse: int
+) -> float:
+    """The warehouse's fixed cost, plus the multipliers on its opening under the plant."""
+    for_site = multipliers.site[layout.first_variant[len(layout.source_cost) + warehouse]]
+    for_rows = multipliers.price[source_column(layout.rows, plant, warehouse)]
+    return layout.fixed_cost[warehouse] + for_site + for_rows
 
 
 @subroutine
@@ -178,8 +190,8 @@ def inbound(
     layout: Layout, multipliers: CoarseMultipliers, out: CoarseSolution, plant: int, warehouse: int
 ) -> float:
     """What a unit from the plant costs on its arrival at the warehouse."""
-    co2 = multipliers.co2[0] * layout.co2.source[plant, warehouse]
-    return out.per_unit[plant] + layout.source_cost[plant, warehouse] + co2
+    for_rows = multipliers.price[flow_column(layout.rows, plant, warehouse)]
+    return out.per_unit[plant] + layout.source_cost[plant, warehouse] + for_rows
 
 
 @subroutine
@@ -190,6 +202,7 @@ def pack_plant(relaxation: CoarseRelaxation, plant: int, most_steps: int) -> flo
     for warehouse in range(warehouses):
         pack.state[warehouse] = FREE if scope.sources[plant, warehouse] else OUT
         pack.size[warehouse] = layout.room[warehouse]
+        pack.floor[warehouse] = layout.floor[plants + warehouse]
         if pack.state[warehouse] == FREE and scope.required[plants + warehouse]:
             choices = 0
             for other in range(plants):
@@ -218,7 +231,7 @@ def open_plants(
             return np.inf
         pack.state[plant] = IN if is_required else FREE if is_usable else OUT
         pack.cost[plant], pack.size[plant] = out.plant_value[plant], scope.high[MEAN, plant]
-        pack.empty_cost[plant], out.is_open[plant] = 0.0, False
+        pack.empty_cost[plant], pack.floor[plant], out.is_open[plant] = 0.0, 0.0, False
     pack.best[0] = 0
     best_pack(pack, plants, need, max(need, 0.0), 0.0, most_steps)
     for place in range(pack.best[0]):
@@ -237,9 +250,9 @@ def constant_term(layout: Layout, scope: Scope, multipliers: CoarseMultipliers) 
         total -= multipliers.site[site] * (layout.first_variant[site] == site)
     for supplier in range(len(layout.supplier_capacity)):
         total -= multipliers.supplier[supplier] * layout.supplier_capacity[supplier]
-    for echelon in range(2):
-        total += multipliers.open_count[echelon, 0] * scope.open_range[echelon, 0]
-        total -= multipliers.open_count[echelon, 1] * scope.open_range[echelon, 1]
-    if multipliers.co2[0]:
-        total -= multipliers.co2[0] * layout.co2.room * (1 + ROUNDING)
+    for row in range(len(scope.limits)):
+        for side in range(2):
+            if multipliers.row[side, row]:
+                paid = (2 * side - 1) * multipliers.row[side, row] * scope.limits[row, side]
+                total -= paid + ROUNDING * abs(paid)
     return total

@@ -8,7 +8,8 @@ Capacities are replaced by a penalty. A site with load - capacity = e and shadow
 With under = over = 0 this is the Lagrangian term p * e, and loads move freely. With under = 1 and a
 large `over`, a design within the capacities pays just its true cost. But then nearly every move at
 a full site is rejected, since it either overloads the site or moves load out of it, at about p a
-unit. So both parameters start small, and grow as the temperature falls.
+unit. So both parameters start small, and grow as the temperature falls. Added rows are treated
+alike, with their multipliers as shadow prices.
 """
 
 import math
@@ -20,7 +21,9 @@ from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.coarse.location import SplitDesign
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.annealing import draw
-from echelon_support.arrays import Floats, Indices
+from echelon.lagrangian.fine.ledger import Ledger, ledger_for, note, penalty_change, total_excess
+from echelon.lagrangian.fine.row_table import RowTable, flow_column, serve_column
+from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 
 # These three are multiples of what a typical retailer loses by its second-best warehouse.
@@ -50,27 +53,53 @@ class RoundingState(NamedTuple):
     excess: Floats  # by site: load less capacity
     weight: Floats  # by site: a factor on `over`, which grows while the site is overloaded
     best_homes: Indices
-    flipped: Indices
+    flipped: Indices  # the retailers of the move under study
+    moved: Floats  # what each of them takes from the border's first end to its second
     scalars: Floats
     random: np.ndarray
+    ledger: Ledger
+    of_rows: Floats  # the multipliers with which the costs hold the ledger's rows
 
 
-def rounding_state(homes: Indices, excess: Floats, random: np.random.Generator) -> RoundingState:
+def rounding_state(
+    homes: Indices, excess: Floats, ledger: Ledger, of_rows: Floats, random: np.random.Generator
+) -> RoundingState:
     overloaded = (excess > 0).sum()
+    best = np.inf if overloaded or _is_broken(ledger).any() else -of_rows @ ledger.sums
     return RoundingState(
         homes=homes,
         excess=excess,
         weight=np.ones(len(excess)),
         best_homes=homes.copy(),
         flipped=np.zeros(3, np.int64),
-        scalars=np.array([0.0, np.inf if overloaded else 0.0, overloaded]),  # costs count from here
+        moved=np.zeros(3),
+        scalars=np.array([0.0, best, overloaded]),  # costs count from here
         random=random.integers(1, 2**63, 1, dtype=np.uint64),
+        ledger=ledger,
+        of_rows=of_rows,
     )
+
+
+def _is_broken(ledger: Ledger) -> Flags:
+    low, high = ledger.rows.limits.T
+    return (ledger.sums < low) | (ledger.sums > high)
 
 
 @subroutine
 def _penalty(shadow_price: float, excess: float, under: float, over: float) -> float:
     return (shadow_price + over) * excess if excess > 0 else shadow_price * (1 - under) * excess
+
+
+@subroutine
+def _note_flips(borders: Borders, state: RoundingState, one: int, other: int, count: int) -> None:
+    """Of the retailers that have just crossed the border."""
+    ledger, rows = state.ledger, state.ledger.rows
+    for place in range(count):
+        for warehouse, amount in ((one, -state.moved[place]), (other, state.moved[place])):
+            plant = borders.parent[warehouse] - rows.warehouses
+            note(ledger, flow_column(rows, plant, warehouse), amount)
+            if rows.retailers:
+                note(ledger, serve_column(rows, warehouse, state.flipped[place]), amount)
 
 
 @kernel
@@ -97,7 +126,8 @@ def reassign(
             if homes[retailer] == one or homes[retailer] == other:
                 sign = 1.0 if homes[retailer] == one else -1.0
                 cost += sign * borders.difference[entry]
-                load += sign * borders.demand[entry]
+                state.moved[count] = sign * borders.demand[entry]
+                load += state.moved[count]
                 homes[retailer], state.flipped[count] = one + other - homes[retailer], retailer
                 count += 1
             entry = borders.group[entry, 0] + int(draw(state.random) * borders.group[entry, 1])
@@ -108,7 +138,15 @@ def reassign(
             shadow_price, steepness = borders.shadow_price[site], over * state.weight[site]
             change += _penalty(shadow_price, excess[site] + shift, under, steepness)
             change -= _penalty(shadow_price, excess[site], under, steepness)
-        if change > 12 * temperature or change > -temperature * math.log(1 - draw(state.random)):
+        if len(state.of_rows):
+            allowance = -temperature * math.log(1 - draw(state.random)) - change
+            _note_flips(borders, state, one, other, count)
+            is_refused = not penalty_change(state.ledger, allowance) < allowance
+        else:
+            is_refused = change > 12 * temperature or change > -temperature * math.log(
+                1 - draw(state.random)
+            )
+        if is_refused:
             for place in range(count):
                 homes[state.flipped[place]] = one + other - homes[state.flipped[place]]
             continue
@@ -118,8 +156,11 @@ def reassign(
             excess[site] += load if place % 2 else -load
             scalars[OVERLOADED] += excess[site] > 0
         scalars[COST] += cost
-        if scalars[OVERLOADED] == 0 and scalars[COST] < scalars[BEST] - 1e-12:
-            scalars[BEST] = scalars[COST]
+        cost = scalars[COST] if scalars[OVERLOADED] == 0 else np.inf
+        for row in range(len(state.of_rows) if cost < np.inf else 0):
+            cost -= state.of_rows[row] * state.ledger.sums[row]
+        if cost < scalars[BEST] - 1e-12 and not total_excess(state.ledger):
+            scalars[BEST] = cost
             for retailer in range(len(homes)):
                 state.best_homes[retailer] = homes[retailer]
 
@@ -128,12 +169,15 @@ def whole_retailers(
     design: SplitDesign,
     demand: Floats,
     capacity: Floats,
+    rows: RowTable,
+    of_rows: Floats,
     effort: int,
     random: np.random.Generator,
     budget: Budget,
 ) -> Indices | None:
     """Each retailer's warehouse within the sites' `capacity` (plants first), if any is found.
 
+    It also keeps to the `rows`, which the design's costs hold at the multipliers `of_rows`.
     Each step up in `effort` doubles the moves, and lets retailers go further.
     """
     if np.isinf(design.unit_cost).all(axis=1).any():
@@ -142,14 +186,20 @@ def whole_retailers(
     capacity, parent = np.roll(capacity, warehouses), warehouses + design.plant_of
     homes = design.target[np.arange(len(demand)), design.main_lanes]
     load = np.bincount(np.concatenate([homes, parent[homes]]), np.tile(demand, 2), len(capacity))
-    state = rounding_state(homes, load - capacity, random)
+    ledger = ledger_for(rows, rows.sums(homes, design.plant_of, demand, demand))
+    state, weight = (
+        rounding_state(homes, load - capacity, ledger, of_rows, random),
+        np.ones(len(of_rows)),
+    )
     borders, regret = _borders(design, demand, parent, REACH * (1 + effort))
     moves = SWEEPS * 2**effort * len(borders.retailer)
     stages = max(moves // MOVES_BETWEEN_CHECKS, 40) if moves else 0
     temperatures = regret * np.geomspace(HOT * (1 + effort / 2), COLD, stages)
-    steep = max(design.shadow_price.max(), regret)
+    steep = max(np.abs(design.shadow_price).max(), regret)
     for stage, strength in enumerate(np.geomspace(WEAKEST_PENALTY, STRONGEST_PENALTY, stages)):
         under, over = min(strength, 1.0), strength * steep
+        weight *= np.where(_is_broken(ledger) & (strength > 0.5), 1.3, 1.0)
+        ledger.tilt[:], ledger.steepness[:] = -under * of_rows, over * weight + under * abs(of_rows)
         reassign(borders, state, moves // stages, temperatures[stage], under, over)
         if budget.stop_reason:
             break

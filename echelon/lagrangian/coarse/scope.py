@@ -8,7 +8,8 @@ import numpy as np
 
 from echelon.lagrangian.coarse.layout import Layout
 from echelon.network.domain import Domain, SiteRanges
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.row_bounds import added_row_bounds
+from echelon.network.scaling import MEAN, VARIANCE, Network
 from echelon_support.arrays import Flags, Floats
 
 
@@ -20,7 +21,12 @@ class Scope(NamedTuple):
     sources: Flags  # (plants, warehouses)
     low: Floats  # (2, plants): the mean and variance of an open plant
     high: Floats
-    open_range: Floats  # (2, 2): by echelon, the least and greatest number of counted sites
+    limits: Floats  # (rows, 2)
+
+    @property
+    def open_range(self) -> Floats:
+        """(2, 2): by echelon, the least and greatest number of counted sites."""
+        return self.limits[:2]
 
     def copy(self) -> Scope:
         return Scope._make(part.copy() for part in self)
@@ -50,15 +56,16 @@ def scope_of(domain: Domain, layout: Layout) -> Scope:
         np.array(domain.sources, order="C"),
         np.array(domain.plants.low, order="C"),
         np.array(domain.plants.high, order="C"),
-        layout.open_range.copy(),
+        layout.rows.limits.copy(),
     )
 
 
 class ScopePropagator:
     """Narrows scopes by what their parts imply for one another, without touching every lane."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, network: Network, domain: Domain, layout: Layout) -> None:
+        self._layout, self._whole = layout, domain
+        self._added = network.derived(added_row_bounds) if network.added else None
         self._variance_by_load = [
             (
                 np.concatenate([[0.0], np.cumsum(layout.demand[order])]),
@@ -72,6 +79,8 @@ class ScopePropagator:
         scope = scope.copy()
         while True:
             before = scope.allowed.sum() - scope.required.sum()
+            if not self._follow_added_rows(scope):
+                return None
             self._follow_variants(scope)
             self._follow_sources(scope)
             self._share_demand(scope)
@@ -80,6 +89,22 @@ class ScopePropagator:
                 return None
             if scope.allowed.sum() - scope.required.sum() == before:
                 return scope if scope.allowed.any() else None
+
+    def _follow_added_rows(self, scope: Scope) -> bool:
+        if self._added is None:
+            return True
+        domain = scope.within(self._whole)
+        domain.serves &= domain.warehouses.allowed[:, None]
+        if not self._added.narrow(domain):
+            return False
+        scope.allowed[:], scope.required[:], scope.sources[:], scope.low[:], scope.high[:], _ = (
+            scope_of(domain, self._layout)
+        )
+        ranges = domain.warehouses
+        scope.allowed[len(scope.sources) :] &= (
+            ranges.low[MEAN] <= ranges.high[MEAN] + self._layout.slack
+        )
+        return True
 
     def _follow_variants(self, scope: Scope) -> None:
         """A variant that is required rules out the others of its site."""

@@ -54,7 +54,10 @@ class CoarseSearch(FineSearch):
     ) -> None:
         super().__init__(network, domain, budget, keep_leaves=keep_leaves)
         self.layout = layout = layout_of(network, domain)
-        self._propagator, self._ascents = ScopePropagator(layout), threading.local()
+        self._propagator, self._ascents = (
+            ScopePropagator(network, domain, layout),
+            threading.local(),
+        )
         self._heuristic = CoarseHeuristic(layout, self.primal, self._in_parallel)
         root, scope = self._open.pop(), scope_of(domain, layout)
         multipliers = initial_multipliers(network, domain, layout)
@@ -84,8 +87,9 @@ class CoarseSearch(FineSearch):
                 dual = again if again.bound > dual.bound else dual
             gain = dual.bound - subtree.bound
             subtree.bound, subtree.scope = max(subtree.bound, dual.bound), scope
-            if self.nodes == 1 and self.network.is_capped and self.primal.best is None:
-                # If no design meets the cap, the fine ascent is far quicker to prove it.
+            may_be_empty = self.network.is_capped or self.network.added
+            if self.nodes == 1 and may_be_empty and self.primal.best is None:
+                # If no design meets the rows, the fine ascent is far quicker to prove it.
                 subtree.bound = max(subtree.bound, self._anneal_finely(self._fine(subtree, dual)))
             if subtree.bound >= self._within(self.budget.gap):
                 self._finish(subtree, subtree.bound)
@@ -98,7 +102,9 @@ class CoarseSearch(FineSearch):
 
     def _ascend(self, scope: Scope, start: WarmStart, pace: float = 1.0) -> CoarseDual:
         if not hasattr(self._ascents, "own"):
-            self._ascents.own = CoarseAscent(self.layout, self.budget, self._unit_cost)
+            self._ascents.own = CoarseAscent(
+                self.network, self.primal.domain, self.layout, self.budget, self._unit_cost
+            )
         ascent: CoarseAscent = self._ascents.own
         below_root = ASCENT if scope.has_its_plants() else PLANT_ASCENT
         stages, step = ROOT_ASCENT if self.nodes == 1 else below_root

@@ -21,6 +21,15 @@ from echelon.lagrangian.coarse.relaxation import CoarseRelaxation, CoarseSolutio
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine import node
+from echelon.lagrangian.fine.row_table import (
+    add_column,
+    flow_column,
+    serve_column,
+    source_column,
+    supply_column,
+)
+from echelon.lagrangian.fine.rules import CAP, Rules
+from echelon.network.domain import Domain
 from echelon.network.scaling import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
@@ -54,14 +63,14 @@ class CoarseAscentState(NamedTuple):
     cap: Floats  # on each entry, or large sites that all open at once would cause a huge step
     level: Floats  # the running mean, and mean square, of the demand left unserved
     floor: Floats  # by multiplier: 0, or minus infinity if it is signed
-    per_load: float  # 1 over a warehouse's typical load
+    lift: Floats  # by multiplier: what a unit of it adds to a unit's cost at all full warehouses
 
 
 @subroutine
 def _find_subgradient(relaxation: CoarseRelaxation, subgradient: CoarseMultipliers) -> None:
     """How far the solution violates each relaxed constraint; a retailer's as a share of it."""
     layout, scope, _, shortlists, out = relaxation
-    (plants, warehouses), co2, emitted = out.used.shape, layout.co2, 0.0
+    (plants, warehouses), rows, sums = out.used.shape, layout.rows, subgradient.row[1]
     for index in range(len(subgradient.flat)):
         subgradient.flat[index] = 0.0
     for retailer in range(len(layout.demand)):
@@ -76,41 +85,40 @@ def _find_subgradient(relaxation: CoarseRelaxation, subgradient: CoarseMultiplie
         subgradient.plant[plant] = out.plant_load[plant] - out.quota[plant]
         subgradient.variance[0, plant] = scope.low[VARIANCE, plant] - out.plant_variance[plant]
         subgradient.variance[1, plant] = out.plant_variance[plant] - scope.high[VARIANCE, plant]
-        subgradient.open_count[0, 1] += layout.counts[plant]
+        add_column(rows, plant, 1.0, sums)
         subgradient.site[layout.first_variant[plant]] += 1.0
         for supplier in range(len(subgradient.supplier)):
             bought = out.bought[plant, supplier]
             if supplier == out.last_supplier[plant]:
                 bought += out.plant_load[plant] - out.usual[MEAN, plant]
             subgradient.supplier[supplier] += bought
-            emitted += bought * co2.supply[supplier, plant]
+            add_column(rows, supply_column(rows, supplier, plant), bought, sums)
         for warehouse in range(warehouses):
             left, entry = out.used[plant, warehouse], layout.start[warehouse]
             if left >= 0:
                 subgradient.site[layout.first_variant[plants + warehouse]] += 1.0
-                subgradient.open_count[1, 1] += layout.counts[plants + warehouse]
-                emitted += left * co2.source[plant, warehouse]
+                add_column(rows, source_column(rows, plant, warehouse), 1.0, sums)
+                add_column(rows, flow_column(rows, plant, warehouse), left, sums)
             while left > 0 and entry < layout.start[warehouse + 1]:
                 retailer = shortlists.retailer[out.order[plant, warehouse], entry]
                 subgradient.retailer[retailer] -= min(left / layout.demand[retailer], 1.0)
-                if co2.room < np.inf:
-                    emitted += min(left, layout.demand[retailer]) * co2.serve[warehouse, retailer]
+                if rows.retailers:
+                    units = min(left, layout.demand[retailer])
+                    add_column(rows, serve_column(rows, warehouse, retailer), units, sums)
                 left, entry = left - layout.demand[retailer], entry + 1
-    for echelon in range(2):
-        count = subgradient.open_count[echelon, 1]
-        subgradient.open_count[echelon, 0] = scope.open_range[echelon, 0] - count
-        subgradient.open_count[echelon, 1] = count - scope.open_range[echelon, 1]
-    subgradient.co2[0] = emitted - co2.room
+    for row in range(len(sums)):
+        subgradient.row[0, row] = scope.limits[row, 0] - sums[row]
+        sums[row] -= scope.limits[row, 1]
 
 
 @subroutine
 def _move_level(
-    relaxation: CoarseRelaxation, state: CoarseAscentState, length: float, fixed_rise: float
+    relaxation: CoarseRelaxation, state: CoarseAscentState, length: float, rise: float
 ) -> None:
     """Move all retailers' multipliers together, by a normalised step in that one direction.
 
     With nearly full plants the subgradient is small in that direction, though the optimum may be
-    far away. `fixed_rise` is what the last step added to every warehouse's opening cost. It is
+    far away. `rise` is what the rows' last step added to a unit's cost at the warehouses. It is
     passed on to the retailers, because otherwise all warehouses would close.
     """
     layout, multipliers = relaxation.layout, relaxation.multipliers
@@ -120,7 +128,7 @@ def _move_level(
     level[0] += MOMENTUM * (unserved - level[0])
     level[1] = 0.95 * level[1] + 0.05 * unserved**2 if level[1] else unserved**2
     shift = LEVEL * length * level[0] / (math.sqrt(level[1]) + 1e-4 * layout.total_demand + 1e-9)
-    shift += fixed_rise * state.per_load
+    shift += rise
     for retailer in range(len(layout.demand)):
         multipliers.retailer[retailer] += shift
 
@@ -148,15 +156,15 @@ def subgradient_steps(
                 averages.load[plant] += share * out.plant_load[plant]
                 for warehouse in range(len(layout.room)):
                     averages.source[plant, warehouse] += share * (out.used[plant, warehouse] >= 0)
-        before = multipliers.open_count[1, 1] - multipliers.open_count[1, 0]
+        rise = 0.0
         for index in range(len(flat)):
             averages.multipliers[index] += share * flat[index]
             clipped = min(max(state.subgradient.flat[index], -state.cap[index]), state.cap[index])
             velocity[index] += MOMENTUM * (clipped - velocity[index])
             moved = flat[index] + length * state.scale[index] * velocity[index]
-            flat[index] = max(moved, state.floor[index])
-        after = multipliers.open_count[1, 1] - multipliers.open_count[1, 0]
-        _move_level(relaxation, state, length, after - before)
+            moved = max(moved, state.floor[index])
+            flat[index], rise = moved, rise + state.lift[index] * (moved - flat[index])
+        _move_level(relaxation, state, length, rise)
 
 
 @dataclass(frozen=True)
@@ -190,7 +198,9 @@ class CoarseDual:
         """Multipliers that the fine bound can start from."""
         fine, own = node.multipliers_for(network), self.multipliers
         fine.retailer[:] = own.retailer * np.maximum(network.demand, LEAST_DEMAND)
-        fine.supplier[:], fine.co2[:] = own.supplier, own.co2
+        fine.supplier[:] = own.supplier
+        # The counts' multipliers belong to the scope's limits, which the fine search lacks.
+        fine.row[CAP : own.row.shape[1]] = (own.row[1] - own.row[0])[CAP:]
         fine.plant[MEAN] = self.solution.per_unit + self.solution.shadow_price
         fine.plant[VARIANCE] = self.solution.per_variance
         return fine
@@ -199,10 +209,21 @@ class CoarseDual:
 class CoarseAscent:
     """One thread's scratch space. `unit_cost` is roughly what a unit of demand costs in all."""
 
-    def __init__(self, layout: Layout, budget: Budget, unit_cost: float) -> None:
+    def __init__(
+        self, network: Network, domain: Domain, layout: Layout, budget: Budget, unit_cost: float
+    ) -> None:
         self.layout, self.budget, self.unit_cost = layout, budget, unit_cost
         self.shortlists, self.solution = shortlists_for(layout), solution_for(layout)
         self._multiplier_count = len(multipliers_for(layout).flat)
+        rules, own, unfloored = (
+            network.derived(Rules),
+            slice(len(layout.rows.limits)),
+            domain.copy(),
+        )
+        unfloored.warehouses.low[:] = 0.0  # as in a warehouse's subproblem
+        self._row_ranges, self._curvature = rules.ranges(unfloored)[own], rules.curvature[own]
+        self._opening, self._filling = (sizes[own] for sizes in rules.sizes)
+        self._lift = rules.per_unit_of_room(layout.room)[own]
 
     def ascend(
         self, scope: Scope, start: WarmStart, stages: int, step: float, target: float
@@ -258,25 +279,32 @@ class CoarseAscent:
         loads, first = np.zeros(len(layout.counts)), layout.first_variant[plants:]
         np.maximum.at(loads, first, layout.room)
         loads = np.minimum(loads[first], layout.total_demand / math.sqrt(len(np.unique(first))))
-        sizes = np.array([scope.high[MEAN].mean(), loads.mean()])
-        counted = np.array([layout.counts[:plants].sum(), layout.counts[plants:].sum()])
-        fewest, most = scope.open_range.T
         scale.retailer[:] = np.maximum(0.1 / layout.demand, 1.0)
         ways = np.append(scope.allowed[:plants], scope.sources.sum(axis=0))
         scale.site[:] = 0.3 * (np.bincount(layout.first_variant, ways, len(ways)) > 1)
         scale.site[:] *= np.append(scope.high[MEAN].mean(keepdims=True).repeat(plants), loads)
         scale.plant[:] = 1 / np.maximum(scope.high[MEAN], 1.0)
         scale.supplier[:] = 0.1 / np.maximum(layout.supplier_capacity, 1.0)
-        scale.open_count[:] = 0.3 * (np.array([fewest > 0, most < counted]) * sizes).T
+        can_bind = np.array(
+            [
+                scope.limits[:, 0] > self._row_ranges[:, 0],
+                scope.limits[:, 1] < self._row_ranges[:, 1],
+            ]
+        )
+        opened = self._opening @ np.append(scope.high[MEAN], loads)
+        stiffness = (self._opening**3).sum(axis=1) / (0.3 * opened + 1e-9) + self._curvature / 2
+        scale.row[:] = can_bind / (stiffness + 1e-12)
         scale.variance[:] = 1 / np.maximum(scope.high[VARIANCE], 1.0)
-        scale.co2[:] = 2 * (layout.co2.room < np.inf) / len(layout.demand)
         floor.retailer[:] = floor.site[layout.first_variant[scope.required]] = -np.inf
         cap = multipliers_for(layout, np.full(len(scale.flat), CLIP))
         cap.plant[:] *= scope.high[MEAN]
-        cap.open_count[:] *= 10  # equal sites open all at once, so clipping would bias this
+        # Equal sites open all at once, so a tighter cap would bias a row that counts them.
+        filled = np.maximum(self._filling.max(axis=1), 0.06 * self._filling.sum(axis=1))
+        cap.row[:] *= 10 * self._opening.max(axis=1) + filled
         cap.variance[:] *= scope.high[VARIANCE]
-        cap.co2[:] *= 0.1 * len(layout.demand)
         cap.supplier[:] *= 2 * layout.supplier_capacity
+        lift = multipliers_for(layout)
+        lift.row[:] = -self._lift, self._lift
         return CoarseAscentState(
             multipliers_for(layout),
             np.zeros(len(scale.flat)),
@@ -284,5 +312,5 @@ class CoarseAscent:
             cap.flat,
             np.zeros(2),
             floor.flat,
-            1 / float(layout.room.mean()),
+            lift.flat,
         )

@@ -1,6 +1,6 @@
 """Simulated annealing of retailers and sources on the whole cost, with a penalty on overloads.
 
-CO2 above its cap is an overload too, and so is a required site that stands idle.
+A row's excess over its limits is an overload too, and so is a required site that stands idle.
 """
 
 import math
@@ -11,11 +11,13 @@ import numpy as np
 from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import cost_at
+from echelon.lagrangian.fine.ledger import Ledger, note, penalty_change, total_excess
 from echelon.lagrangian.fine.node import NodeSites
+from echelon.lagrangian.fine.row_table import flow_column, serve_column, source_column
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
 
-COST, PENALTY, BEST, OVER_CAP = range(4)
+COST, PENALTY, BEST, EXCESS = range(4)
 MOVES_PER_ROUND = 200
 
 
@@ -28,8 +30,6 @@ class AnnealingData(NamedTuple):
     source_cost: Floats  # (plants, warehouses), with the plant's purchase price
     near: Indices  # (retailers, choices): the warehouses that a retailer may move to
     warehouses: Indices  # those that may be re-sourced
-    serve_co2: Floats  # like the costs; without a cap they have no rows
-    source_co2: Floats
 
 
 class AnnealingState(NamedTuple):
@@ -45,8 +45,9 @@ class AnnealingState(NamedTuple):
     overload: Floats
     best_warehouse_of: Indices
     best_plant_of: Indices
-    scalars: Floats  # the cost, the penalty per unit, the best feasible cost, and CO2 less its cap
+    scalars: Floats  # the cost, the penalty per unit, the best feasible cost, and the rows' excess
     random: np.ndarray  # one uint64
+    ledger: Ledger
 
 
 @subroutine
@@ -89,10 +90,32 @@ def shift(
 
 
 @subroutine
-def _emit(state: AnnealingState, co2: float) -> float:
-    """The change in the penalty from emitting this much more."""
-    over = state.scalars[OVER_CAP]
-    return state.scalars[PENALTY] * (max(over + co2, 0.0) - max(over, 0.0))
+def _note_flow(state: AnnealingState, plant: int, warehouse: int, load: float, opens: int) -> None:
+    """The pair gains this load. `opens` is 1 if it comes into use, and -1 if it falls idle."""
+    note(state.ledger, flow_column(state.ledger.rows, plant, warehouse), load)
+    if opens:
+        note(state.ledger, source_column(state.ledger.rows, plant, warehouse), float(opens))
+
+
+@subroutine
+def _opens(state: AnnealingState, site: int, size: int) -> int:
+    """1 if the site opens by gaining `size` retailers, -1 if it closes, and else 0."""
+    return int(state.size[site] + size > 0) - int(state.size[site] > 0)
+
+
+@subroutine
+def _rows_allow(state: AnnealingState, old: int, new: int, size: int, allowance: float) -> bool:
+    """Whether the move that was noted adds less than this to the penalty. If so, the sums take it.
+
+    It also takes `size` retailers from the plant `old` to the plant `new`.
+    """
+    for plant, gain in ((old, -size), (new, size)):
+        if old != new and _opens(state, plant, gain):
+            note(state.ledger, plant, float(_opens(state, plant, gain)))
+    most = allowance / state.scalars[PENALTY]
+    change = penalty_change(state.ledger, most)
+    state.scalars[EXCESS] += change * (change < most)
+    return change < most
 
 
 @subroutine
@@ -123,15 +146,8 @@ def try_retailers(data: AnnealingData, state: AnnealingState, allowance: float) 
         freight += data.serve_cost[partner, home] - data.serve_cost[partner, target]
     old, new = state.plant_of[home], state.plant_of[target]
     freight += (data.source_cost[new, target] - data.source_cost[old, home]) * load
-    co2 = penalty = 0.0
-    if len(data.source_co2):
-        co2 = data.serve_co2[retailer, target] - data.serve_co2[retailer, home]
-        co2 += (data.source_co2[new, target] - data.source_co2[old, home]) * load
-        if partner >= 0:
-            co2 += data.serve_co2[partner, home] - data.serve_co2[partner, target]
-        penalty = _emit(state, co2)
     for stage in range(2):  # first evaluate the move, then make it
-        commit, change = stage == 1, freight + penalty
+        commit, change = stage == 1, freight
         if commit and partner >= 0:
             state.members[home, state.place[retailer]] = partner
             state.members[target, slot] = retailer
@@ -144,10 +160,21 @@ def try_retailers(data: AnnealingData, state: AnnealingState, allowance: float) 
         if old != new:
             change += shift(data.sites, state, old, -load, -variance, -size, commit)
             change += shift(data.sites, state, new, load, variance, size, commit)
-        if not (commit or change < allowance):
+        if commit:
+            break
+        if not change < allowance + state.scalars[PENALTY] * state.scalars[EXCESS]:
             return False
+        if len(state.ledger.sums):
+            rows = state.ledger.rows
+            for mover, sign in ((retailer, 1.0), (partner, -1.0)):
+                if rows.retailers and mover >= 0:
+                    note(state.ledger, serve_column(rows, home, mover), -sign)
+                    note(state.ledger, serve_column(rows, target, mover), sign)
+            _note_flow(state, old, home, -load, _opens(state, plants + home, -size))
+            _note_flow(state, new, target, load, _opens(state, plants + target, size))
+            if not _rows_allow(state, old, new, size, allowance - change):
+                return False
     state.scalars[COST] += freight
-    state.scalars[OVER_CAP] += co2
     return True
 
 
@@ -165,32 +192,35 @@ def try_sources(data: AnnealingData, state: AnnealingState, allowance: float) ->
     site = plants + warehouse
     load, variance, size = state.amount[MEAN, site], state.amount[VARIANCE, site], state.size[site]
     freight = (data.source_cost[new, warehouse] - data.source_cost[old, warehouse]) * load
-    co2 = 0.0
-    if len(data.source_co2):
-        co2 = (data.source_co2[new, warehouse] - data.source_co2[old, warehouse]) * load
     if partner >= 0:
         if data.source_cost[old, partner] == np.inf:
             return False
         site = plants + partner
         rate = data.source_cost[old, partner] - data.source_cost[new, partner]
         freight += rate * state.amount[MEAN, site]
-        if len(data.source_co2):
-            rate = data.source_co2[old, partner] - data.source_co2[new, partner]
-            co2 += rate * state.amount[MEAN, site]
         load, variance = load - state.amount[MEAN, site], variance - state.amount[VARIANCE, site]
         size -= state.size[site]
     for stage in range(2):
-        commit = stage == 1
-        change = freight + _emit(state, co2)
+        commit, change = stage == 1, freight
         change += shift(data.sites, state, old, -load, -variance, -size, commit)
         change += shift(data.sites, state, new, load, variance, size, commit)
-        if not (commit or change < allowance):
+        if commit:
+            break
+        if not change < allowance + state.scalars[PENALTY] * state.scalars[EXCESS]:
             return False
+        if len(state.ledger.sums):
+            for moved, before, after in ((warehouse, old, new), (partner, new, old)):
+                if moved >= 0 and state.size[plants + moved]:
+                    for plant, sign in ((before, -1), (after, 1)):
+                        _note_flow(
+                            state, plant, moved, sign * state.amount[MEAN, plants + moved], sign
+                        )
+            if not _rows_allow(state, old, new, size, allowance - change):
+                return False
     state.plant_of[warehouse] = new
     if partner >= 0:
         state.plant_of[partner] = old
     state.scalars[COST] += freight
-    state.scalars[OVER_CAP] += co2
     return True
 
 
@@ -211,7 +241,8 @@ def anneal(
                 moved = try_retailers(data, state, allowance)
             is_record = state.scalars[COST] < state.scalars[BEST]
             if move == 0 or (moved and is_record):
-                overloaded = state.scalars[OVER_CAP] > 0
+                state.scalars[EXCESS] = total_excess(state.ledger)
+                overloaded = state.scalars[EXCESS] > 0
                 for site in range(len(state.overload)):
                     overloaded |= state.overload[site] > 0
                 was_feasible |= not overloaded

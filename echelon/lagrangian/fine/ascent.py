@@ -11,6 +11,7 @@ from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.dual_function import FineSolution, lagrangian, solution_for
 from echelon.lagrangian.fine.node import FineMultipliers, Node, multipliers_for
+from echelon.lagrangian.fine.rules import Rules
 from echelon.lagrangian.fine.workspace import Workspace, workspace_for
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE, Network
@@ -100,8 +101,9 @@ class _NodeAscent:
         self.multipliers = multipliers_for(network, np.where(movable.flat > 0, start, 0.0))
         self.subgradient = multipliers_for(network)
         signed = multipliers_for(network, np.ones(len(movable.flat)))
-        for nonnegative in (signed.lane, signed.supplier, signed.co2, signed.chord, signed.variant):
+        for nonnegative in (signed.lane, signed.supplier, signed.chord):
             nonnegative[:] = 0
+        signed.row[:] = network.derived(Rules).is_two_sided
         count = 0 if gap is None else len(movable.flat) - movable.lane.size
         self.active = np.flatnonzero(movable.flat[:count])
         self.state = ascent_for(
@@ -166,14 +168,9 @@ def _movable(network: Network, node: Node) -> FineMultipliers:
     scale.chord[:] = can_split & (sites.curves.weight[VARIANCE, plants:] > 0)
     is_undecided = (sites.allowed & ~sites.required)[:plants]
     scale.lane[:] = (is_undecided[:, None] & np.isfinite(node.source_cost)) * 10
-    for echelon in filter(network.is_counted, range(2)):
-        least, most = node.open_range[echelon]
-        part = slice(plants, None) if echelon else slice(plants)
-        must = (sites.required & sites.counted)[part].sum()
-        may = (sites.allowed & sites.counted)[part].sum()
-        scale.open_count[echelon] = 10 * (must < least or may > most)
-    variants_left = np.bincount(sites.first_variant, sites.allowed, len(sites.allowed))
-    scale.variant[:] = 10 * (variants_left > 1)
-    scale.busy[:] = 10 * sites.allowed[:plants] * (node.open_range[0, 0] > 0)
-    scale.co2[:] = network.is_capped / max(len(network.demand), 1.0)
+    if node.can_bind.any():
+        rules = network.derived(Rules)
+        scale.row[:] = node.can_bind / (
+            rules.sizes[0].max(axis=1) ** 2 / 10 + rules.curvature + 1e-9
+        )
     return scale

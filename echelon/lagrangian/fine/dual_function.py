@@ -8,8 +8,16 @@ from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.fine.covering import cover
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.fractional import make_shortlist
-from echelon.lagrangian.fine.node import SETTLED_CO2, FineMultipliers, Node
+from echelon.lagrangian.fine.node import FineMultipliers, Node
 from echelon.lagrangian.fine.pricing import all_fit, gather_items, price_pair, range_chord
+from echelon.lagrangian.fine.row_table import (
+    add_column,
+    flow_column,
+    serve_column,
+    set_prices,
+    source_column,
+    supply_column,
+)
 from echelon.lagrangian.fine.workspace import Workspace
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
@@ -58,7 +66,7 @@ def price_warehouse(
     warehouse: int,
 ) -> None:
     """Find the warehouse's best plant and set, starting from the plant that was best before."""
-    plants, sites = len(node.source_cost), node.sites
+    plants, sites, rows, price = len(node.source_cost), node.sites, node.rows, multipliers.price
     site, first = plants + warehouse, out.plant_of[warehouse]
     members, shares = out.members[warehouse], out.shares[warehouse]
     least = incumbent = np.inf
@@ -78,8 +86,8 @@ def price_warehouse(
             known = out.plant_of[warehouse]
             per_unit = node.source_cost[plant, warehouse] + multipliers.plant[MEAN, plant]
             per_unit -= node.source_cost[known, warehouse] + multipliers.plant[MEAN, known]
-            dirtier = node.co2.source[plant, warehouse] - node.co2.source[known, warehouse]
-            per_unit += multipliers.co2[0] * dirtier
+            per_unit += price[flow_column(rows, plant, warehouse)]
+            per_unit -= price[flow_column(rows, known, warehouse)]
             per_variance = multipliers.plant[VARIANCE, plant] - multipliers.plant[VARIANCE, known]
             low, high = sites.low[MEAN, site], sites.high[MEAN, site]
             ends = sites.low if per_variance > 0 else sites.high
@@ -89,7 +97,8 @@ def price_warehouse(
                 per_unit += per_variance * ratio
                 change = max(change, min(per_unit * low, per_unit * high))
             change += multipliers.lane[plant, warehouse] - multipliers.lane[known, warehouse]
-            change += multipliers.busy[plant] - multipliers.busy[known]
+            change += price[source_column(rows, plant, warehouse)]
+            change -= price[source_column(rows, known, warehouse)]
             bound = out.pair_value[known, warehouse] + change
         if bound < incumbent:
             bound, found, size = price_pair(
@@ -113,11 +122,10 @@ def price_plant(node: Node, multipliers: FineMultipliers, out: FineSolution, pla
     sites, purchase = node.sites, np.inf
     for supplier in range(len(node.supplier_capacity)):
         offer = node.supply_cost[supplier, plant] + multipliers.supplier[supplier]
-        offer += multipliers.co2[0] * node.co2.supply[supplier, plant]
+        offer += multipliers.price[supply_column(node.rows, supplier, plant)]
         if offer < purchase:
             purchase, out.supplier_of[plant] = offer, supplier
-    value = sites.fixed_cost[plant] + multipliers.open_count[0] * sites.counted[plant]
-    value += multipliers.variant[sites.first_variant[plant]]
+    value = sites.fixed_cost[plant] + multipliers.price[plant]
     for term in range(2):
         rate = -multipliers.plant[term, plant]
         if term == MEAN and purchase < np.inf:  # without a supplier the range is already 0
@@ -129,8 +137,7 @@ def price_plant(node: Node, multipliers: FineMultipliers, out: FineSolution, pla
         value += min(at_low, at_high)
     for warehouse in range(multipliers.lane.shape[1]):
         value -= multipliers.lane[plant, warehouse]
-    busy = multipliers.busy[plant]
-    out.value[plant] = value - busy * (multipliers.lane.shape[1] if busy > 0 else 1)
+    out.value[plant] = value
 
 
 @subroutine
@@ -147,7 +154,12 @@ def lagrangian(
     cost plus these terms, which separates by site, is at most the cost of any design of the node.
     """
     sites, (plants, warehouses) = node.sites, node.source_cost.shape
-    bound = node.constant
+    bound, rows, sums, is_priced = node.constant, node.rows, subgradient.row, False
+    for row in range(len(sums)):
+        multipliers.price[rows.first_serve + row] = multipliers.row[row]
+        is_priced |= node.can_bind[row]
+    if is_priced:
+        set_prices(rows, multipliers.price)
     for index in range(len(multipliers.flat)):
         subgradient.flat[index] = 0.0
         bound -= ROUNDING * (1 + node.total_demand) * abs(multipliers.flat[index])
@@ -164,19 +176,7 @@ def lagrangian(
     for echelon in range(2):
         first, last = echelon * plants, plants + echelon * warehouses
         bound += cover(sites, first, last, out.value, need, out.is_open, out.scratch)
-        multiplier, count = multipliers.open_count[echelon], 0.0
-        least, most = float(node.open_range[echelon, 0]), float(node.open_range[echelon, 1])
-        for site in range(first, last):
-            count += out.is_open[site] and sites.counted[site]
-            subgradient.variant[sites.first_variant[site]] += out.is_open[site]
-        bound -= multiplier * (most if multiplier > 0 else least)
-        subgradient.open_count[echelon] = _violation(multiplier, count, least, most)
-    for site in range(plants + warehouses):
-        multiplier, count = multipliers.variant[site], subgradient.variant[site]
-        bound -= max(multiplier, 0.0)
-        subgradient.variant[site] = _violation(multiplier, count, 0.0, 1.0)
 
-    emitted, is_capped = 0.0, node.co2.room < np.inf
     for plant in range(plants):
         if out.is_open[plant]:
             supplier, load = out.supplier_of[plant], out.amount[MEAN, plant]
@@ -184,7 +184,8 @@ def lagrangian(
                 subgradient.plant[term, plant] = -out.amount[term, plant]
             if load > 0:
                 subgradient.supplier[supplier] += load
-                emitted += node.co2.supply[supplier, plant] * load
+                add_column(rows, supply_column(rows, supplier, plant), load, sums)
+            add_column(rows, plant, 1.0, sums)
             for warehouse in range(warehouses):
                 subgradient.lane[plant, warehouse] = -1.0
     for supplier, capacity in enumerate(node.supplier_capacity):
@@ -197,26 +198,23 @@ def lagrangian(
             for member in range(out.size[warehouse]):
                 retailer, share = out.members[warehouse, member], out.shares[warehouse, member]
                 subgradient.retailer[retailer] -= share
-                if is_capped:
-                    units = share * node.amount[MEAN, retailer]
-                    emitted += units * node.co2.serve[warehouse, retailer]
+                if rows.retailers:
+                    add_column(rows, serve_column(rows, warehouse, retailer), share, sums)
             for term in range(2):
                 subgradient.plant[term, plant] += out.amount[term, site]
             subgradient.lane[plant, warehouse] += 1.0
-            subgradient.busy[plant] += 1.0
             low, high, load = sites.low[MEAN, site], sites.high[MEAN, site], out.amount[MEAN, site]
             subgradient.load[warehouse] = _violation(multipliers.load[warehouse], load, low, high)
             variance = out.amount[VARIANCE, site]
             bound -= _variance_subgradient(node, multipliers, subgradient, warehouse, variance)
-            emitted += node.knapsacks.settled[SETTLED_CO2, warehouse]
-            emitted += node.co2.source[plant, warehouse] * load
-    for plant in range(plants):
-        multiplier, count = multipliers.busy[plant], subgradient.busy[plant]
-        least = 1.0 * out.is_open[plant]
-        subgradient.busy[plant] = _violation(multiplier, count, least, least * warehouses)
-    if is_capped:
-        bound -= max(multipliers.co2[0], 0.0) * node.co2.room
-        subgradient.co2[0] = _violation(multipliers.co2[0], emitted, 0.0, node.co2.room)
+            add_column(rows, source_column(rows, plant, warehouse), 1.0, sums)
+            add_column(rows, flow_column(rows, plant, warehouse), load, sums)
+    for row in range(len(sums)):
+        multiplier, low, high = multipliers.row[row], rows.limits[row, 0], rows.limits[row, 1]
+        if multiplier:
+            paid = multiplier * (high if multiplier > 0 else low)
+            bound -= paid + ROUNDING * abs(paid)
+        sums[row] = _violation(multiplier, sums[row], low, high)
     return bound
 
 

@@ -11,8 +11,9 @@ from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.ascent import Dual
 from echelon.lagrangian.fine.curves import cost_at
-from echelon.lagrangian.fine.node import SETTLED_CO2, SETTLED_COST, FineMultipliers, Node
+from echelon.lagrangian.fine.node import SETTLED_COST, FineMultipliers, Node
 from echelon.lagrangian.fine.pricing import apply_chord, gather_items
+from echelon.lagrangian.fine.row_table import flow_column, serve_price, source_column
 from echelon.lagrangian.fine.workspace import Workspace, workspace_for
 from echelon.network.domain import Domain
 from echelon.network.scaling import MEAN, VARIANCE
@@ -23,7 +24,7 @@ CHORD_ERROR_PART = 0.25  # of the gap: a chord with a larger error has its inter
 NARROWEST = 1 / 32  # of the range of a variance's root
 STEPS_PER_SET = 20  # of the enumeration, for each candidate: the work after which it gives up
 MOST_STEPS = 25_000_000  # a fraction of a second, so that a time limit is kept
-REDUCED, OWN, CO2 = 2, 3, 4
+REDUCED, OWN = 2, 3
 
 
 class Sets(NamedTuple):
@@ -32,7 +33,7 @@ class Sets(NamedTuple):
     members: np.ndarray  # (sets, words) of uint64: a bit for each free retailer
     warehouse: Indices
     plant: Indices
-    numbers: Floats  # (sets, 5): mean, variance, reduced cost over the best, own cost, excess CO2
+    numbers: Floats  # (sets, 4): mean, variance, reduced cost over the best, own cost
 
     def rows(self, which: np.ndarray) -> Sets:
         return Sets._make(column[which] for column in self)
@@ -179,7 +180,7 @@ def _write_set(
     items = sacks.start[warehouse + 1] - sacks.start[warehouse]
     load, variance = path.amount[MEAN, items], path.amount[VARIANCE, items]
     own, earned = sites.fixed_cost[site] + sacks.settled[SETTLED_COST, warehouse], 0.0
-    co2 = sacks.settled[SETTLED_CO2, warehouse]
+    rows, price = node.rows, multipliers.price
     for word in range(sets.members.shape[1]):
         sets.members[row, word] = 0
     for item in range(items):
@@ -187,7 +188,8 @@ def _write_set(
             retailer = sacks.retailer[workspace.entry[item]]
             own += sacks.cost[workspace.entry[item]]
             earned += multipliers.retailer[retailer]
-            co2 += node.co2.serve[warehouse, retailer] * node.amount[MEAN, retailer]
+            if rows.retailers:
+                earned -= serve_price(rows, price, warehouse, retailer)
             sets.members[row, retailer >> 6] |= np.uint64(1) << np.uint64(retailer & 63)
     own += node.source_cost[plant, warehouse] * load + cost_at(sites.curves, MEAN, site, load)
     own += cost_at(sites.curves, VARIANCE, site, variance)
@@ -196,9 +198,8 @@ def _write_set(
     reduced = own - earned + multipliers.plant[MEAN, plant] * load
     reduced += load_multiplier * (load - load_limit)
     reduced += multipliers.plant[VARIANCE, plant] * variance + multipliers.lane[plant, warehouse]
-    sets.numbers[row, CO2] = co2 = co2 + node.co2.source[plant, warehouse] * load
-    for_count = multipliers.open_count[1] * sites.counted[site]
-    reduced += multipliers.co2[0] * co2 + multipliers.busy[plant] + for_count
+    reduced += price[source_column(rows, plant, warehouse)]
+    reduced += price[flow_column(rows, plant, warehouse)] * load
     sets.warehouse[row], sets.plant[row] = warehouse, plant
     sets.numbers[row, MEAN], sets.numbers[row, VARIANCE] = load, variance
     sets.numbers[row, REDUCED], sets.numbers[row, OWN] = reduced, own
@@ -215,7 +216,7 @@ def list_sets(
     """
     plants, words = len(node.source_cost), (len(node.is_free) + 63) // 64
     warehouse_of, plant_of = np.empty((2, most), np.int64)
-    sets = Sets(np.empty((most, words), np.uint64), warehouse_of, plant_of, np.empty((most, 5)))
+    sets = Sets(np.empty((most, words), np.uint64), warehouse_of, plant_of, np.empty((most, 4)))
     workspace = workspace_for(node, with_table=True)
     depth = len(workspace.entry) + 1
     choice, steps = np.empty((2, depth), np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.fine.curves import chord, cost_at, slope_at
 from echelon.lagrangian.fine.node import FineMultipliers, Node
+from echelon.lagrangian.fine.row_table import serve_price
 from echelon.lagrangian.fine.workspace import BINS, Workspace
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE
@@ -41,7 +42,7 @@ def make_shortlist(
     middle = (least + greatest) / 2 + multipliers.variance[warehouse]
     spread = (greatest - least) / 2
 
-    first, co2_multiplier = sacks.start[warehouse], multipliers.co2[0]
+    first = sacks.start[warehouse]
     count, lowest, highest = sacks.start[warehouse + 1] - first, np.inf, -np.inf
     for place in range(count):
         retailer = np.uint64(sacks.retailer[first + place])
@@ -50,8 +51,8 @@ def make_shortlist(
         workspace.rate[0, place], workspace.rate[1, place] = -np.inf, 0.0
         if demand > 0:
             cost = sacks.cost[first + place] - multipliers.retailer[retailer] + middle * variance
-            if co2_multiplier != 0:
-                cost += co2_multiplier * node.co2.serve[warehouse, retailer] * demand
+            if node.rows.retailers:
+                cost += serve_price(node.rows, multipliers.price, warehouse, retailer)
             # Only variance - demand matters to the order: the rest shifts all rates alike.
             half_width, per_unit = spread * abs(variance - demand), 1 / demand
             workspace.rate[0, place] = (cost - half_width) * per_unit

@@ -12,10 +12,13 @@ from echelon.lagrangian.fine.annealing import (
     anneal,
 )
 from echelon.lagrangian.fine.ascent import FineAverages, averages_for
+from echelon.lagrangian.fine.ledger import ledger_for
 from echelon.lagrangian.fine.node import FineMultipliers, NodeSites, sites_of
+from echelon.lagrangian.fine.row_table import RowTable
+from echelon.lagrangian.fine.rules import CAP, Rules, with_purchases
+from echelon.lagrangian.fine.site_choice import SiteChoice
 from echelon.lagrangian.fine.transport import supply_cost, transport_for
 from echelon.network.domain import Domain
-from echelon.network.emissions import excess_co2
 from echelon.network.scaling import MEAN, Assignment, Network, cheapest_purchase
 from echelon_support.arrays import Flags, Floats
 from echelon_support.budget import Budget
@@ -37,7 +40,12 @@ class PrimalHeuristic:
         self.best: Assignment | None = None
         self.cost = math.inf
         self._random = np.random.default_rng(budget.seed)
-        self._co2 = co2 = excess_co2(network)
+        self._rules = rules = network.derived(Rules)
+        self._co2 = co2 = rules.co2
+        # Annealing follows these rows. The choice of sites sees to the counts and the variants.
+        self._is_followed = rules.is_added | rules.is_cap
+        self._followed = rules.table.only(self._is_followed)
+        self._choice = SiteChoice(network, domain) if network.added else None
         self._transport = transport_for(
             network.supply_cost, network.supplier_capacity, co2.supply, co2.spare
         )
@@ -47,8 +55,6 @@ class PrimalHeuristic:
         self._sites.capacity[: len(reach)] = np.minimum(self._sites.capacity[: len(reach)], reach)
         freight = np.where(domain.serves, network.serve_cost, 0.0) * network.demand
         self._serve_cost = np.ascontiguousarray(np.where(domain.serves, freight, np.inf).T)
-        emitted = (co2.serve * network.demand).T if network.is_capped else np.zeros((0, 0))
-        self._serve_co2 = np.ascontiguousarray(emitted)
 
     def price(self, assignment: Assignment) -> float:
         """The cost, or infinity for a design that is infeasible or breaks a rule."""
@@ -59,7 +65,8 @@ class PrimalHeuristic:
         if np.isinf(lanes).any() or (amount[MEAN] > self._sites.capacity).any():
             return math.inf
         is_open = np.asarray(amount.any(axis=0))
-        if not all(map(self._may_open, range(2), (is_open[:plants], is_open[plants:]))):
+        rows, usable = self._rules.rows, np.append(network.plants.usable, network.warehouses.usable)
+        if not (usable[is_open].all() and rows.hold_at(rows.sums(homes, plant_of, amount))):
             return math.inf
         return float(
             network.constant
@@ -67,14 +74,6 @@ class PrimalHeuristic:
             + self._sites.fixed_cost[is_open].sum()
             + self._sites.curves.cost(amount).sum()
             + supply_cost(self._transport, amount[MEAN, :plants].copy(), self._room(assignment))
-        )
-
-    def _may_open(self, echelon: int, is_open: Flags) -> bool:
-        sites, (least, most) = self.network.echelons[echelon], self.network.open_range[echelon]
-        if sites.has_rivals and sites.by_site(is_open).max() > 1:
-            return False
-        return bool(
-            sites.usable[is_open].all() and least <= (is_open & ~sites.forced).sum() <= most
         )
 
     def _room(self, assignment: Assignment) -> float:
@@ -109,7 +108,7 @@ class PrimalHeuristic:
         `size` is roughly what a design costs, and `moves` are for each retailer.
         """
         shares = [MOSTLY_OPEN]
-        if self.network.is_capped:  # more sites bring more clean routes, and at last try them all
+        if self._is_followed.any():  # more sites give more ways to meet a row; at last try them all
             shares += [AT_TIMES_OPEN] if self.best is not None else [AT_TIMES_OPEN, -1.0]
         for share in shares:
             cost = self._round(averages, multipliers, size, moves, share)
@@ -131,7 +130,12 @@ class PrimalHeuristic:
         in_use = self._enough(0, averages.is_open[:plants], share)
         is_fed = np.asarray(domain.sources[in_use].any(axis=0))
         is_open = self._enough(1, averages.is_open[plants:], share, is_fed)
-        sites = self._held_to(np.concatenate([in_use, is_open]), averages.is_open)
+        chosen = np.concatenate([in_use, is_open])
+        if self._choice:
+            favour = averages.is_open + 0.2 * self._random.random(len(chosen))
+            chosen = self._choice.mended(chosen, favour)
+            in_use, is_open = np.split(chosen.copy(), [plants])
+        sites = self._held_to(chosen, averages.is_open)
         scarcity = np.maximum(multipliers.supplier, 0.0)[:, None]
         purchase = cheapest_purchase(network.supply_cost + scarcity + co2_multiplier * co2.supply)
         freight = network.source_cost + co2_multiplier * co2.source
@@ -146,21 +150,19 @@ class PrimalHeuristic:
         unit_cost, serve_cost = (network.serve_cost + rate[:, None]).T, self._serve_cost
         if co2_multiplier:
             unit_cost = unit_cost + co2_multiplier * co2.serve.T
-            serve_cost = serve_cost + co2_multiplier * self._serve_co2
+            serve_cost = serve_cost + co2_multiplier * (co2.serve * network.demand).T
         warehouse_of = _favourite(unit_cost, domain.serves.T, is_open, averages.serve.T, axis=1)
-        may_be_needed = network.is_counted(1) or network.is_capped
+        may_be_needed = network.is_counted(1) or self._is_followed.any()
         used = np.union1d(warehouse_of, np.flatnonzero(is_open & may_be_needed))
         reachable = np.where(np.isfinite(serve_cost[:, used]), unit_cost[:, used], np.inf)
         near = used[np.argsort(reachable, axis=1, kind="stable")[:, :NEAR_WAREHOUSES]]
         data = AnnealingData(
             np.ascontiguousarray(network.amount),
             sites,
-            serve_cost,
+            np.ascontiguousarray(serve_cost),
             np.ascontiguousarray(source_cost),
             np.ascontiguousarray(near),
             used,
-            self._serve_co2,
-            source_co2=np.zeros((0, 0)),
         )
         return self._improve(data, Assignment(warehouse_of, plant_of), size, moves)
 
@@ -170,7 +172,7 @@ class PrimalHeuristic:
         The multiplier is right if cheaper purchases can use any room that is left under the cap,
         and 0 is right if the purchases have no choice.
         """
-        multiplier = max(float(multipliers.co2[0]), 0.0)
+        multiplier = max(float(multipliers.row[CAP]), 0.0)
         return multiplier * min(1.5 * self._random.random(), 1.0) if multiplier else 0.0
 
     def _enough(
@@ -217,7 +219,10 @@ class PrimalHeuristic:
         required, capacity = np.zeros_like(chosen), sites.capacity.copy()
         for echelon in filter(self.network.is_counted, range(2)):
             rows = np.split(np.arange(len(chosen)), [plants])[echelon]
-            (least, most), rows = self.network.open_range[echelon], rows[sites.counted[rows]]
+            (least, most), rows = (
+                self.network.open_range[echelon],
+                rows[~self.network.echelons[echelon].forced],
+            )
             if most < len(rows):
                 capacity[rows[~chosen[rows]]] = -1.0
             required[rows[np.argsort(-openness[rows] - 2 * chosen[rows])[:least]]] = True
@@ -226,11 +231,8 @@ class PrimalHeuristic:
     def _improve(self, data: AnnealingData, start: Assignment, size: float, moves: int) -> float:
         """Anneal and offer. CO2 of purchases is a guess, corrected if the design passes the cap."""
         for _ in range(MOST_GUESSES if self.network.is_capped else 1):
-            over_cap = -math.inf
-            if self.network.is_capped:
-                source_co2, over_cap = self._co2_near(start)
-                data = data._replace(source_co2=source_co2)
-            found = self._anneal(data, start, over_cap, size, moves)
+            rows = self._rows_near(start) if self.network.is_capped else self._followed
+            found = self._anneal(data, start, rows, size, moves)
             if found is None:
                 break
             if (cost := self.offer(found)) < math.inf or self.budget.stop_reason:
@@ -238,21 +240,22 @@ class PrimalHeuristic:
             start = found
         return math.inf
 
-    def _co2_near(self, design: Assignment) -> tuple[Floats, float]:
-        """Each source's CO2 per unit, and the CO2 over the cap, with the cleanest purchases."""
+    def _rows_near(self, design: Assignment) -> RowTable:
+        """With the CO2 per unit of the design's cleanest purchases."""
         need, work = self.network.amounts_at_sites(design)[0][MEAN].copy(), self._transport
         supply_cost(work, need, -math.inf)
         bought = work.flow.sum(axis=0)
         rate = (work.flow * work.co2).sum(axis=0) / np.where(bought > 0, bought, 1.0)
-        over_cap = float(rate @ need - self._room(design) - work.spare / 2)
-        return self._co2.source + rate[:, None], over_cap
+        rows = with_purchases(self._rules.table, rate).only(self._is_followed)
+        rows.limits[0] = -math.inf, self._co2.room_to_buy_within() + work.spare / 2
+        return rows
 
     def _anneal(
-        self, data: AnnealingData, start: Assignment, over_cap: float, size: float, moves: int
+        self, data: AnnealingData, start: Assignment, rows: RowTable, size: float, moves: int
     ) -> Assignment | None:
         retailers = len(start.warehouse_of)
         hot = HOT * max(size, 1.0) / retailers
-        state = self._initial_state(data, start, 5 * hot, over_cap)
+        state = self._initial_state(data, start, 5 * hot, rows)
         rounds = max(moves * retailers // MOVES_PER_ROUND, 1)
         stages = math.ceil(rounds / ROUNDS_BETWEEN_CHECKS)
         steps = hot * np.geomspace(1.0, COOLING, stages + 1)
@@ -266,7 +269,7 @@ class PrimalHeuristic:
         return Assignment(state.best_warehouse_of, state.best_plant_of)
 
     def _initial_state(
-        self, data: AnnealingData, start: Assignment, penalty: float, over_cap: float
+        self, data: AnnealingData, start: Assignment, penalty: float, rows: RowTable
     ) -> AnnealingState:
         (homes, plant_of), sites = start, data.sites
         plants, warehouses = data.source_cost.shape
@@ -291,8 +294,9 @@ class PrimalHeuristic:
             ),
             best_warehouse_of=homes.copy(),
             best_plant_of=plant_of.copy(),
-            scalars=np.array([0.0, penalty, np.inf, over_cap]),  # costs count from the start's
+            scalars=np.array([0.0, penalty, np.inf, 0.0]),  # costs count from the start's
             random=self._random.integers(1, 2**63, 1, dtype=np.uint64),
+            ledger=ledger_for(rows, rows.sums(homes, plant_of, self.network.demand, 1.0)),
         )
 
 

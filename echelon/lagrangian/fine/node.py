@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from echelon.lagrangian.fine.row_table import RowTable
+from echelon.lagrangian.fine.rules import Rules
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import Domain, rounding_slack
-from echelon.network.emissions import Excess, excess_co2
 from echelon.network.scaling import MEAN, VARIANCE, Network, cheapest_purchase
 from echelon_support.arrays import Flags, Floats, Indices
 from instances.evaluator import CAPACITY_TOLERANCE
@@ -16,7 +17,7 @@ MOST_EXACT_STEPS = 1024
 ROUNDED_STEPS = 160  # at least; more where many retailers fit
 STEPS_PER_RETAILER = 24
 MOST_CANDIDATES_WITH_FLOOR = 40  # above this, pricing ignores a warehouse's least load
-SETTLED_COST, SETTLED_CO2 = 2, 3  # the rows of `Knapsacks.settled` after mean and variance
+SETTLED_COST = 2  # the row of `Knapsacks.settled` after mean and variance
 MOST_FREE_RETAILERS_ON_GRID = 200
 
 
@@ -25,8 +26,6 @@ class NodeSites(NamedTuple):
 
     allowed: Flags
     required: Flags
-    counted: Flags  # not forced open
-    first_variant: Indices  # the first of the variants that share a site
     fixed_cost: Floats
     capacity: Floats  # the true one, with the tolerance within which a design is accepted
     curves: SiteCurves
@@ -50,7 +49,7 @@ class Knapsacks(NamedTuple):
     cost: Floats
     steps: Indices
     residual: Floats
-    settled: Floats  # (4, warehouses): the sums over the retailers with no other choice
+    settled: Floats  # (3, warehouses): the sums over the retailers with no other choice
     fewest_steps: Indices
     most_steps: Indices
     mean_cost: Floats  # (warehouses, steps): the mean's root at each load on the grid
@@ -70,8 +69,10 @@ class Node(NamedTuple):
     total_demand: float
     constant: float
     is_fractional: bool  # whether pricing may take part of a retailer
-    open_range: Indices
-    co2: Excess
+    rows: RowTable  # its limits leave out the retailers with no other choice
+    can_bind: Flags  # by row
+    supply_co2: Floats  # these two are as in `Excess`
+    co2_spare: float
 
     def rounds_demands(self) -> bool:
         return bool(self.knapsacks.residual.max(initial=0.0) > self.slack[MEAN])
@@ -84,10 +85,6 @@ def sites_of(network: Network, domain: Domain) -> NodeSites:
     return NodeSites(
         allowed=joined(domain.echelons, "allowed"),
         required=joined(domain.echelons, "required"),
-        counted=~joined(network.echelons, "forced"),
-        first_variant=np.append(
-            network.plants.first_variant, len(domain.sources) + network.warehouses.first_variant
-        ),
         fixed_cost=joined(network.echelons, "fixed_cost"),
         capacity=joined(network.echelons, "capacity") * (1 + 0.999 * CAPACITY_TOLERANCE),
         curves=SiteCurves.joined([sites.curves for sites in network.echelons]),
@@ -104,8 +101,8 @@ def lay_out(network: Network, domain: Domain, unit: float, *, fineness: int = 1)
     """
     is_free = domain.serves.sum(axis=0) > 1
     is_fractional = not fineness or bool(is_free.sum() > MOST_FREE_RETAILERS_ON_GRID)
-    co2 = excess_co2(network)
-    knapsacks = _knapsacks(network, domain, is_free, unit, co2, max(fineness, 1))
+    rules = network.derived(Rules)
+    knapsacks = _knapsacks(network, domain, is_free, unit, max(fineness, 1))
     if is_fractional:  # true loads are used, so nothing is lost to rounding
         knapsacks.residual[:] = 0.0
         knapsacks.keeps_floor[:] |= domain.warehouses.low[MEAN] > network.demand.max()
@@ -125,18 +122,29 @@ def lay_out(network: Network, domain: Domain, unit: float, *, fineness: int = 1)
         total_demand=float(network.total[MEAN]),
         constant=network.constant,
         is_fractional=is_fractional,
-        open_range=network.open_range,
-        co2=co2,
+        rows=_without_settled(rules.table, domain.serves & ~is_free),
+        can_bind=rules.binding(domain),
+        supply_co2=rules.co2.supply,
+        co2_spare=rules.co2.spare,
     )
 
 
+def _without_settled(rows: RowTable, is_settled: Flags) -> RowTable:
+    if not rows.retailers:
+        return rows
+    start = rows.start[rows.first_serve :]
+    own = start[0] + np.flatnonzero(is_settled.ravel().repeat(np.diff(start)))
+    sums = np.bincount(rows.row[own], rows.weight[own], len(rows.limits))
+    return rows._replace(limits=rows.limits - sums[:, None])
+
+
 def _knapsacks(
-    network: Network, domain: Domain, is_free: Flags, unit: float, co2: Excess, fineness: int
+    network: Network, domain: Domain, is_free: Flags, unit: float, fineness: int
 ) -> Knapsacks:
     ranges, count = domain.warehouses, len(domain.serves)
     homes, sure = np.nonzero(domain.serves & ~is_free)
-    moved = (rates[homes, sure] * network.demand[sure] for rates in (network.serve_cost, co2.serve))
-    parts = (network.demand[sure], network.variance[sure], *moved)
+    freight = network.serve_cost[homes, sure] * network.demand[sure]
+    parts = (network.demand[sure], network.variance[sure], freight)
     settled = np.array([np.bincount(homes, part, count) for part in parts], dtype=float)
 
     owner, retailer = np.nonzero(domain.serves & is_free)
@@ -155,8 +163,8 @@ def _knapsacks(
     keeps_floor = candidates <= MOST_CANDIDATES_WITH_FLOOR
     lost = _most_residual(network, owner, residual, room)
     floor = np.ceil((ranges.low[MEAN] - settled[MEAN] - lost - slack) / step - 1e-6)
-    if network.open_range[:, 0].any():  # a least count would otherwise be met by idle sites
-        is_idle = ~settled[:2].any(axis=0) & (candidates > 0)
+    if (gains := network.gains_by_opening[-count:]).any():  # or idle sites would meet a rule
+        is_idle = gains & ~settled[:2].any(axis=0) & (candidates > 0)
         lightest = np.full(count, np.inf)
         np.minimum.at(lightest, owner, steps)
         floor = np.where(is_idle, np.maximum(floor, lightest), floor)
@@ -198,25 +206,23 @@ class FineMultipliers(NamedTuple):
     load: Floats  # a warehouse's true load lies in its range, which the grid only approximates
     variance: Floats  # a warehouse's variance lies in its range
     chord: Floats  # from 0 to 1: the chord of that range <= the root, at the warehouse's variance
-    variant: Floats  # at a site's first variant: 0 <= the number of its open variants <= 1
-    open_count: Floats  # by echelon: the number of open sites lies in `open_range`
-    busy: Floats  # by plant: 1 <= the number of its warehouses <= all of them, if it is open
-    co2: Floats  # (1,): 0 <= excess CO2 <= the room under the cap
+    row: Floats  # each row of the `Rules` lies within its limits
     lane: Floats  # (plants, warehouses), at least 0: only an open plant is a source
+    price: Floats  # no part of `flat`: see `set_prices`
 
 
 def multipliers_for(network: Network, flat: Floats | None = None) -> FineMultipliers:
     """Views into a copy of `flat`, or into zeros."""
     suppliers, plants = network.supply_cost.shape
     warehouses, retailers = network.serve_cost.shape
-    sizes = [retailers, 2 * plants, suppliers, *[warehouses] * 3, plants + warehouses]
-    sizes += [2, plants, 1, plants * warehouses]
+    rows = network.derived(Rules).table
+    sizes = [retailers, 2 * plants, suppliers, *[warehouses] * 3, len(rows.limits)]
+    sizes.append(plants * warehouses)
     flat = np.zeros(sum(sizes)) if flat is None else flat.copy()
     spans = pairwise(accumulate(sizes, initial=0))
     retailer, plant, *vectors, lane = (flat[first:last] for first, last in spans)
-    return FineMultipliers._make(
-        [flat, retailer, plant.reshape(2, plants), *vectors, lane.reshape(plants, warehouses)]
-    )
+    plant, lane = plant.reshape(2, plants), lane.reshape(plants, warehouses)
+    return FineMultipliers._make([flat, retailer, plant, *vectors, lane, rows.zero_prices()])
 
 
 def initial_multipliers(network: Network, domain: Domain) -> FineMultipliers:

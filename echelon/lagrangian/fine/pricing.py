@@ -7,7 +7,8 @@ from cvxlift.decomposition.knapsack import knapsack
 from cvxlift.decomposition.splitting import split
 from echelon.lagrangian.fine.curves import chord, cost_at, slope_at
 from echelon.lagrangian.fine.fractional import UNSPLIT_PART, fractional_knapsack
-from echelon.lagrangian.fine.node import SETTLED_CO2, SETTLED_COST, FineMultipliers, Node
+from echelon.lagrangian.fine.node import SETTLED_COST, FineMultipliers, Node
+from echelon.lagrangian.fine.row_table import flow_column, serve_price, source_column
 from echelon.lagrangian.fine.workspace import MOST_INTERVALS, Workspace
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE
@@ -60,9 +61,9 @@ def gather_items(
     out. Pass `keep_all` where a least load may need it.
     """
     sacks, sites, site = node.knapsacks, node.sites, len(node.source_cost) + warehouse
-    load_multiplier, co2_multiplier = multipliers.load[warehouse], multipliers.co2[0]
+    load_multiplier, rows, price = multipliers.load[warehouse], node.rows, multipliers.price
     per_unit = node.source_cost[plant, warehouse] + multipliers.plant[MEAN, plant] + load_multiplier
-    per_unit += co2_multiplier * node.co2.source[plant, warehouse]
+    per_unit += price[flow_column(rows, plant, warehouse)]
     root_part, per_variance, intercept = variance_terms(node, multipliers, warehouse)
     per_variance += multipliers.plant[VARIANCE, plant]
     top_load = sites.high[MEAN, site] + node.slack[MEAN] + 1e-300
@@ -76,8 +77,8 @@ def gather_items(
         demand, variance = node.amount[MEAN, retailer], node.amount[VARIANCE, retailer]
         reduced = sacks.cost[entry] - multipliers.retailer[retailer]
         reduced += per_unit * demand + per_variance * variance
-        if co2_multiplier != 0:
-            reduced += co2_multiplier * node.co2.serve[warehouse, retailer] * demand
+        if rows.retailers:
+            reduced += serve_price(rows, price, warehouse, retailer)
         if keep_all or reduced + mean_slope * demand + variance_slope * variance < 0:
             workspace.entry[items], workspace.steps[items] = entry, sacks.steps[entry]
             workspace.demand[items], workspace.variance[items] = demand, variance
@@ -92,11 +93,8 @@ def gather_items(
         + per_unit * sacks.settled[MEAN, warehouse]
         + per_variance * sacks.settled[VARIANCE, warehouse]
         + multipliers.lane[plant, warehouse]
-        + multipliers.busy[plant]
+        + price[source_column(rows, plant, warehouse)]
         - load_multiplier * load_limit
-        + multipliers.open_count[1] * sites.counted[site]
-        + multipliers.variant[sites.first_variant[site]]
-        + co2_multiplier * sacks.settled[SETTLED_CO2, warehouse]
     )
 
 

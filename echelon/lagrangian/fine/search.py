@@ -237,8 +237,9 @@ class FineSearch:
         target = self.target
         with self._in_parallel():
             complete, found = self._best_partition(subtree.domain, node, dual, sets, target)
-        if found is not None:
-            self.primal.offer(found)
+        # At the very edge of a row's tolerance, a design refused here may have hidden another.
+        if found is not None and math.isinf(self.primal.offer(found)):
+            complete = False
         if not complete:
             return narrowed
         self._finish(subtree, target)

@@ -4,13 +4,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cvxlift.decomposition.compiling import subroutine
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.ascent import Dual
 from echelon.lagrangian.fine.curves import cost_at
-from echelon.lagrangian.fine.enumeration import CO2, OWN, REDUCED, Sets, members_of
+from echelon.lagrangian.fine.enumeration import OWN, REDUCED, Sets, members_of
 from echelon.lagrangian.fine.node import Node
+from echelon.lagrangian.fine.row_table import (
+    add_column,
+    excess,
+    flow_column,
+    serve_column,
+    source_column,
+)
+from echelon.lagrangian.fine.rules import CAP
 from echelon.lagrangian.fine.transport import Transport, supply_cost, transport_for
 from echelon.network.domain import Domain
 from echelon.network.scaling import MEAN, VARIANCE, Assignment
@@ -45,7 +54,7 @@ class PlantSide(NamedTuple):
     """What the cost of a whole design needs beyond its sets: the plants and their purchases.
 
     Relaxing the suppliers' capacities and the cap on CO2 gives a quick lower bound on the
-    purchases: unit_price @ load - rebate - co2_price * (the CO2 that they may emit).
+    purchases: unit_price @ load - rebate - co2_multiplier * (the CO2 that they may emit).
     """
 
     transport: Transport
@@ -53,21 +62,29 @@ class PlantSide(NamedTuple):
     unit_price: Floats
     rebate: float
     co2_multiplier: float
-    co2_room: float  # under the cap itself
+    sums: Floats  # by row
+
+
+@subroutine
+def _add_set(node: Node, sets: Sets, row: int, sums: Floats) -> None:
+    rows, plant, warehouse = node.rows, sets.plant[row], sets.warehouse[row]
+    add_column(rows, source_column(rows, plant, warehouse), 1.0, sums)
+    add_column(rows, flow_column(rows, plant, warehouse), sets.numbers[row, MEAN], sums)
+    for word in range(sets.members.shape[1] if rows.retailers else 0):
+        bits = sets.members[row, word]
+        while bits:
+            retailer = 64 * word + np.int64(trailing_zeros(bits))
+            add_column(rows, serve_column(rows, warehouse, retailer), 1.0, sums)
+            bits &= bits - np.uint64(1)
 
 
 @subroutine
 def design_cost(node: Node, sets: Sets, chosen: Indices, side: PlantSide, target: float) -> float:
     """The cost of the chosen sets, or infinity if it is infeasible or not under `target`."""
-    cost, least_purchase, room = node.constant, -side.rebate, side.co2_room
-    plants, busy_plants, busy_warehouses = len(node.source_cost), 0, 0
-    for row in chosen:
-        room -= sets.numbers[row, CO2]
-        if sets.numbers[row, MEAN] > 0 or sets.numbers[row, VARIANCE] > 0:
-            busy_warehouses += node.sites.counted[plants + sets.warehouse[row]]
-    if side.co2_multiplier > 0:
-        least_purchase -= side.co2_multiplier * (room + side.transport.spare)
-    for plant in range(plants):
+    cost, least_purchase, sums = node.constant, -side.rebate, side.sums
+    for rule in range(len(sums)):
+        sums[rule] = 0.0
+    for plant in range(len(node.source_cost)):
         load = variance = 0.0
         for row in chosen:
             if sets.plant[row] == plant:
@@ -82,13 +99,19 @@ def design_cost(node: Node, sets: Sets, chosen: Indices, side: PlantSide, target
         if load > 0 or variance > 0:
             cost += node.sites.fixed_cost[plant] + cost_at(node.sites.curves, MEAN, plant, load)
             cost += cost_at(node.sites.curves, VARIANCE, plant, variance)
-            busy_plants += node.sites.counted[plant]
-    if (
-        cost + least_purchase >= target
-        or room < -side.transport.spare
-        or not node.open_range[0, 0] <= busy_plants <= node.open_range[0, 1]
-        or not node.open_range[1, 0] <= busy_warehouses <= node.open_range[1, 1]
-    ):
+            add_column(node.rows, plant, 1.0, sums)
+    if side.co2_multiplier == 0 and cost + least_purchase >= target:
+        return np.inf
+    for row in chosen:
+        if sets.numbers[row, MEAN] > 0 or sets.numbers[row, VARIANCE] > 0:
+            _add_set(node, sets, row, sums)
+    for rule in range(len(sums)):
+        if excess(node.rows, rule, sums[rule]) > 0:
+            return np.inf
+    room = node.rows.limits[CAP, 1] - 2 * side.transport.spare - sums[CAP]  # under the cap itself
+    if side.co2_multiplier > 0:
+        least_purchase -= side.co2_multiplier * (room + side.transport.spare)
+    if cost + least_purchase >= target or room < -side.transport.spare:
         return np.inf
     return cost + supply_cost(side.transport, side.load, room)
 
@@ -229,15 +252,15 @@ def _prepare(node: Node, dual: Dual, sets: Sets, room: int = 0) -> tuple[Levels,
     free = np.pad(node.is_free, (0, 64 * words - len(node.is_free)))
     levels.uncovered[0] = np.packbits(free, bitorder="little").view("<u8")
     scarcity = np.maximum(dual.multipliers.supplier, 0.0)
-    co2_multiplier = max(float(dual.multipliers.co2[0]), 0.0)
-    price = node.supply_cost + scarcity[:, None] + co2_multiplier * node.co2.supply
+    co2_multiplier = max(float(dual.multipliers.row[CAP]), 0.0)
+    price = node.supply_cost + scarcity[:, None] + co2_multiplier * node.supply_co2
     side = PlantSide(
-        transport_for(node.supply_cost, node.supplier_capacity, node.co2.supply, node.co2.spare),
+        transport_for(node.supply_cost, node.supplier_capacity, node.supply_co2, node.co2_spare),
         load=np.zeros(len(node.source_cost)),
         unit_price=price.min(axis=0, initial=np.inf),
         rebate=float(scarcity @ node.supplier_capacity),
         co2_multiplier=co2_multiplier,
-        co2_room=node.co2.room_to_buy_within(),
+        sums=np.zeros(len(node.can_bind)),
     )
     return levels, side
 

@@ -112,7 +112,7 @@ def test_a_network_with_a_constraint_finds_its_ranges_within_the_time_limit(lps)
     network = generate("3-2-3-8", seed=1)
     model, (first, second, _) = echelon.build_model(network), network.warehouses.names
     model.add(model.open_warehouse[first] + model.open_warehouse[second] <= 1)
-    assert model.solve(time_limit=50).status == "optimal"
+    assert model.solve(time_limit=50, presolve=False).status == "optimal"
     assert 0 < max(lps) <= 50
 
 

@@ -38,6 +38,7 @@ def reduced_cost(network, node, multipliers, plant, warehouse, members):
     amount, sites = network.amount[:, members].sum(axis=1), network.warehouses
     site, load_multiplier = len(node.source_cost) + warehouse, multipliers.load[warehouse]
     limit = (node.sites.high if load_multiplier > 0 else node.sites.low)[0, site]
+    prices, free = node.rows.prices(multipliers.row), [m for m in members if node.is_free[m]]
     return (
         sites.fixed_cost[warehouse]
         + sites.curves.of_sites([warehouse]).cost(amount[:, None]).sum()
@@ -45,10 +46,9 @@ def reduced_cost(network, node, multipliers, plant, warehouse, members):
         + network.source_cost[plant, warehouse] * amount[0]
         + multipliers.plant[:, plant] @ amount
         + multipliers.lane[plant, warehouse]
-        + multipliers.busy[plant]
-        + multipliers.open_count[1] * (not sites.forced[warehouse])
-        + multipliers.co2[0] * (node.co2.serve[warehouse, members] @ network.demand[members])
-        + multipliers.co2[0] * node.co2.source[plant, warehouse] * amount[0]
+        + prices.source[plant, warehouse]
+        + prices.flow[plant, warehouse] * amount[0]
+        + (prices.serve[warehouse, free].sum() if prices.serve.size else 0.0)
         + load_multiplier * (amount[0] - limit)
         - (multipliers.retailer * node.is_free)[members].sum()
     )

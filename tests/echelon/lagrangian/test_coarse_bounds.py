@@ -70,10 +70,10 @@ def test_any_multipliers_certify_a_true_bound():
     random, checked = np.random.default_rng(0), 0
     for network, domain, designs in cases():
         layout, plants = layout_of(network, domain), len(domain.sources)
-        scope = ScopePropagator(layout).narrowed(scope_of(domain, layout))
+        scope = ScopePropagator(network, domain, layout).narrowed(scope_of(domain, layout))
         if not designs:
             continue
-        ascent = CoarseAscent(layout, Budget(), 1000 / len(layout.demand))
+        ascent = CoarseAscent(network, domain, layout, Budget(), 1000 / len(layout.demand))
         start = WarmStart(initial_multipliers(network, domain, layout).flat, scope.high)
         dual, out = ascent.ascend(scope, start, 4, 0.05, math.inf), ascent.solution
         for noise in (0.0, 0.01, 0.3):
@@ -81,12 +81,9 @@ def test_any_multipliers_certify_a_true_bound():
             multipliers.flat[:] *= random.lognormal(0, noise, len(multipliers.flat))
             out.empty_cost[:] *= random.lognormal(0, 3 * noise, out.empty_cost.shape)
             out.usual[:] *= random.lognormal(0, 3 * noise, out.usual.shape)
-            for ranged in (
-                multipliers.open_count,
-                multipliers.variance,
-                multipliers.co2[: network.is_capped],
-            ):
+            for ranged in (multipliers.row, multipliers.variance):
                 ranged += random.exponential(10 * noise, ranged.shape)
+            multipliers.row[np.isinf(scope.limits.T)] = 0.0
             relaxation = CoarseRelaxation(layout, scope, multipliers, ascent.shortlists, out)
             bound = certify(relaxation, 1e-3, 1e-3)
             for cost, (homes, plant_of) in designs:
@@ -199,9 +196,13 @@ def test_the_least_count_allows_for_what_equal_plants_cannot_fill():
     domain = propagate(network, whole_domain(network))
     layout = layout_of(network, domain)
     scope = scope_of(domain, layout)
-    assert ScopePropagator(layout).narrowed(scope).open_range[1, 0] == 3  # 40 + 40 + 20
+    assert (
+        ScopePropagator(network, domain, layout).narrowed(scope).open_range[1, 0] == 3
+    )  # 40 + 40 + 20
     scope.open_range[0, 1] = 2
-    assert ScopePropagator(layout).narrowed(scope).open_range[1, 0] == 4  # 40 + 10, twice
+    assert (
+        ScopePropagator(network, domain, layout).narrowed(scope).open_range[1, 0] == 4
+    )  # 40 + 10, twice
 
 
 @pytest.mark.slow

@@ -144,6 +144,7 @@ def test_the_shortlist_changes_no_price(chords):
     rng, price = np.random.default_rng(0), callable_from_python(price_pair)
     multipliers.flat[:] *= rng.uniform(0.97, 1.1, len(multipliers.flat))
     multipliers.plant[1] *= rng.uniform(-3, 3, 4)
+    node.knapsacks.keeps_floor[:] = True  # as with a list, so that both split the same intervals
     room, shortlist = (np.zeros(221, np.int64), np.zeros(221)), callable_from_python(make_shortlist)
     for plant, warehouse in np.argwhere(domain.sources).tolist():
         everyone, few = (workspace_for(node, with_table=False) for _ in range(2))
@@ -218,12 +219,8 @@ def noisy_duals(seeds, chords=False, **sizes):
         multipliers = initial_multipliers(network, domain)
         multipliers.flat[:] *= rng.uniform(0.9, 1.2, len(multipliers.flat))
         multipliers.load[:] = rng.normal(0, 3, len(multipliers.load))
-        for of_rule in (
-            (multipliers.open_count, multipliers.busy, multipliers.co2)
-            if network.instance.rules()
-            else ()
-        ):
-            of_rule[:] = rng.normal(5, 20, len(of_rule))
+        if network.instance.rules():
+            multipliers.row[:] = rng.normal(5, 20, len(multipliers.row))
         yield network, domain, node, ascent.dual_at(network, node, multipliers.flat)
 
 
@@ -362,17 +359,12 @@ def test_annealing_keeps_true_accounts(monkeypatch):
             stock = data.sites.curves.cost(amount).sum()
             return freight + stock + data.sites.fixed_cost[np.unique(sites)].sum()
 
-        def co2():
-            homes = state.warehouse_of
-            served = data.serve_co2[np.arange(len(homes)), homes].sum()
-            return served + data.source_co2[state.plant_of[homes], homes] @ data.amount[0]
-
         before = cost() - state.scalars[annealing.COST]
-        room = co2() - state.scalars[annealing.OVER_CAP] if len(data.source_co2) else None
         annealing.anneal(data, state, *schedule)
         assert cost() - before == pytest.approx(state.scalars[annealing.COST], abs=1e-3)
-        assert room is None or co2() - room == pytest.approx(state.scalars[annealing.OVER_CAP])
-        walks.append(room)
+        sums = state.ledger.rows.sums(state.warehouse_of, state.plant_of, data.amount[0], 1.0)
+        np.testing.assert_allclose(state.ledger.sums, sums, atol=1e-9)
+        walks.append(len(sums))
 
     monkeypatch.setattr("echelon.lagrangian.fine.heuristic.anneal", checked)
     designs = 0
@@ -389,7 +381,7 @@ def test_annealing_keeps_true_accounts(monkeypatch):
             assert priced.cost == pytest.approx(primal.cost * network.cost_unit)
             designs += 1
     assert designs > 15
-    assert walks.count(None) > 15 and len(walks) - walks.count(None) > 3
+    assert walks.count(0) > 15 and len(walks) - walks.count(0) > 3
 
 
 @pytest.mark.slow

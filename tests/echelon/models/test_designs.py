@@ -72,7 +72,7 @@ def test_the_next_best_design_is_found(crowded, cuts, options):
 def test_the_next_best_design_is_found_under_added_constraints(capped, cuts, options):
     model = build_model(capped)
     model.add(model.open_warehouse["A"] == 1)
-    assert_next_best(capped, model.solve(**options))
+    assert_next_best(capped, model.solve(presolve=False, **options))
     assert cuts
 
 
