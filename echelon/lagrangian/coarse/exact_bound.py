@@ -129,12 +129,10 @@ def _certify_piece(relaxation: CoarseRelaxation, plant: int, piece: int, toleran
     pack_plant(relaxation, plant, out.most_steps[CERTIFYING])
     value = max(pieces.value[plant, piece], pack.scalars[BOUND] + intercept)
     pieces.value[plant, piece] = value
+    least, lines = _linearise_pack(relaxation, plant, piece, intercept), pieces.lines[plant, piece]
     for warehouse in range(warehouses):
-        forced = np.inf
-        if scope.sources[plant, warehouse]:
-            forced = _forced_in(relaxation, plant, warehouse)
-        known = pieces.if_used[piece, warehouse]
-        pieces.if_used[piece, warehouse] = max(known, forced + intercept, value)
+        forced = least + (0.0 if pack.state[warehouse] == IN else max(lines[warehouse], 0.0))
+        pieces.if_used[piece, warehouse] = max(pieces.if_used[piece, warehouse], forced, value)
 
 
 @subroutine
@@ -202,8 +200,10 @@ def certify(relaxation: CoarseRelaxation, tolerance: float, plant_tolerance: flo
 
 
 @subroutine
-def _forced_in(relaxation: CoarseRelaxation, plant: int, item: int) -> float:
-    """A lower bound on the plant's packs that hold the warehouse `item`.
+def _linearise_pack(
+    relaxation: CoarseRelaxation, plant: int, piece: int, intercept: float
+) -> float:
+    """Set the piece's `lines` and `base`, and return the least that they give any pack.
 
     It relaxes "the plant's load is the sum of its items' loads", with the critical rate as the
     multiplier. The plant's load then takes an end of its range, and each item is decided alone.
@@ -212,9 +212,12 @@ def _forced_in(relaxation: CoarseRelaxation, plant: int, item: int) -> float:
     pack = out.pack
     rate, idle = pack.scalars[CRITICAL_RATE], multipliers.plant[plant]
     low, high = scope.low[MEAN, plant] - layout.slack, scope.high[MEAN, plant] + layout.slack
-    bound = min(rate * high, rate * low + idle * (high - low))
-    for other in range(len(layout.room)):
-        if pack.state[other] != OUT:
-            cost = pack.cost[other] + min(-rate, pack.empty_cost[other]) * pack.size[other]
-            bound += cost if other == item or pack.state[other] == IN else min(cost, 0.0)
+    bound = min(rate * high, rate * low + idle * (high - low)) + intercept
+    out.pieces.base[plant, piece] = bound
+    for item in range(len(layout.room)):
+        cost = np.inf
+        if pack.state[item] != OUT:
+            cost = pack.cost[item] + min(-rate, pack.empty_cost[item]) * pack.size[item]
+            bound += cost if pack.state[item] == IN else min(cost, 0.0)
+        out.pieces.lines[plant, piece, item] = cost
     return bound

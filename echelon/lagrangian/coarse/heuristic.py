@@ -13,12 +13,14 @@ from echelon.lagrangian.coarse.rounding import whole_retailers
 from echelon.lagrangian.coarse.row_roles import roles_of
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.coarse.subgradient import CoarseDual
+from echelon.lagrangian.coarse.whole_sites import can_hold_demand
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.lagrangian.fine.node import sites_of
 from echelon.network.scaling import MEAN, Assignment
 from echelon_support.arrays import Flags
 
 LOCATION_WORK = 15_000  # for each warehouse
+BRIEF = 25  # how many times less work goes to a run that is not due
 SURCHARGE = 0.3
 MOST_EFFORT = 6
 MARGIN_STEP = 0.004  # of the room under a cap on CO2
@@ -45,42 +47,59 @@ class CoarseHeuristic:
         if primal.network.added:  # they may have lowered a site's greatest load
             self._capacity = np.minimum(sites.capacity, sites.high[MEAN] + 1e-4 * layout.slack)
         self._tried_plants: set[bytes] = set()
+        self._tried_starts: set[bytes] = set()
         self._promising: dict[bytes, SplitDesign] = {}  # by its sites, if under the incumbent
         self._roundings: Counter[bytes] = Counter()
 
-    def look(self, scope: Scope, dual: CoarseDual) -> bool:
+    def look(self, scope: Scope, dual: CoarseDual, start: Flags | None = None) -> bool:
         """Run the location heuristic if it is due, and round. Returns whether it was due.
 
         It is due for each new choice of plants, and when all sites are decided. Otherwise it waits
-        for some nodes, and for more of them after each run that improves nothing.
+        for some nodes, and for more of them after each run that improves nothing. A new `start`
+        of open warehouses gets at least a brief run.
         """
         in_use = self._favoured_plants(scope, dual)
         before, budget = self.primal.cost, self.primal.budget
         is_new = scope.has_its_plants() and in_use.tobytes() not in self._tried_plants
         self._rest -= 1
-        if budget.stop_reason or not (is_new or self._rest < 0 or scope.is_decided()):
+        is_due = is_new or self._rest < 0 or scope.is_decided()
+        if start is not None and start.tobytes() + in_use.tobytes() in self._tried_starts:
+            start = None
+        is_wanted = start is not None or (is_due and self._can_do_with(in_use, scope))
+        if budget.stop_reason or not is_wanted:
             self.round_next()
             return False
         if is_new:
             self._tried_plants.add(in_use.tobytes())
+        if start is not None:
+            self._tried_starts.add(start.tobytes() + in_use.tobytes())
         (random,) = self._random.spawn(1)
-        if math.isfinite(before) and not scope.is_decided():
+        if is_due and math.isfinite(before) and not scope.is_decided():
             self._rest = min(SHORTEST_REST + self.misses + self.misses**2 // 8, LONGEST_REST)
         # If no run has served all demand yet, the penalty on unserved demand may be too low.
         surcharge = SURCHARGE * 2.0 ** min(self.misses * (not self._roundings), 8)
         work = 100 if scope.is_decided() else LOCATION_WORK * self._warehouses
+        work = work if is_due else work // BRIEF
         with self._in_parallel():
             sites = LocationHeuristic(
                 self.layout, self._roles, scope, dual, in_use, surcharge, self._co2_margin
             )
-            split = sites.run(work, random, budget)
+            split = sites.run(work, random, budget, start)
         if split:
             self._promising[split.plant_of.tobytes()] = split
         elif self._co2_margin > 0:
             self._co2_margin /= 2
         self.round_next()
-        self.misses = 0 if self.primal.cost < before else self.misses + 1
-        return True
+        self.misses = 0 if self.primal.cost < before else self.misses + is_due
+        return is_due
+
+    def _can_do_with(self, in_use: Flags, scope: Scope) -> bool:
+        """Whether the added rows may leave enough warehouses for these plants."""
+        if not self.primal.network.added or scope.has_its_plants():
+            return True
+        trial = scope.copy()
+        trial.allowed[: len(in_use)] = trial.required[: len(in_use)] = in_use
+        return can_hold_demand(self.layout, trial)
 
     def _favoured_plants(self, scope: Scope, dual: CoarseDual) -> Flags:
         """Those most open in the averages, until they cover demand."""

@@ -39,6 +39,7 @@ class Layout(NamedTuple):
     first_variant: Indices  # by site: the first of the variants that share a site
     option: Indices  # by warehouse: equal for variants that differ only in their lanes
     rows: RowTable  # a retailer's columns are per unit of demand
+    site_weights: Floats  # (rows, sites): of the rows whose only terms are open sites, else 0
     total_demand: float
     slack: float
     constant: float
@@ -72,6 +73,7 @@ def layout_of(network: Network, domain: Domain) -> Layout:
         first_variant=network.first_variant,
         option=network.warehouses.variants.option,
         rows=_rows_per_unit(network, demand),
+        site_weights=network.derived(Rules).site_weights[: FIRST_ADDED + len(network.added)],
         total_demand=float(network.total[MEAN]),
         slack=float(slack[MEAN]),
         constant=network.constant,

@@ -6,18 +6,20 @@ import numpy as np
 
 from echelon.lagrangian.coarse.annealing import (
     BEST,
+    BROKEN,
+    CURRENT,
     LocationData,
     LocationState,
     anneal_locations,
     location_state,
 )
-from echelon.lagrangian.coarse.flows import CLOSED, flows_for
+from echelon.lagrangian.coarse.flows import CLOSED, Flows, flows_for
 from echelon.lagrangian.coarse.layout import Layout
 from echelon.lagrangian.coarse.row_roles import RowRoles
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.coarse.subgradient import CoarseDual
 from echelon.lagrangian.fine.row_table import RowTable
-from echelon.lagrangian.fine.rules import CAP, with_purchases
+from echelon.lagrangian.fine.rules import CAP, FIRST_ADDED, with_purchases
 from echelon.network.curves import SiteCurves
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
@@ -31,6 +33,7 @@ WORK_BETWEEN_CHECKS = 50_000
 LACK = 10.0  # what a unit under a site's floor costs, as a multiple of a unit unserved
 SOFTNESS = 0.1  # the same for a unit of excess in a row that rounding may yet mend
 BREACH = 0.03  # of the cost for each open warehouse
+STIFFER, SOFTER = 1.6, 0.9
 WEIGHTLESS = 1e-6  # under this demand, variance is ignored: its cost per unit would be huge
 
 
@@ -104,7 +107,9 @@ class LocationHeuristic:
         self.ratio = layout.ratio * has_weight
         self.target, self.unit_cost = self._near_lanes(np.where(has_weight, worth, mean_worth))
 
-    def run(self, work: int, random: np.random.Generator, budget: Budget) -> SplitDesign | None:
+    def run(
+        self, work: int, random: np.random.Generator, budget: Budget, start: Flags | None = None
+    ) -> SplitDesign | None:
         """The cheapest choice met in one run that serves all demand."""
         layout, data = self.layout, self._data(random)
         purchase = self.dual.solution.purchase[self.plants] + self.plant_slope[MEAN]
@@ -119,12 +124,17 @@ class LocationHeuristic:
             LACK * self.shortage_cost,
         )
         seed = random.integers(1, 2**63, 1, dtype=np.uint64)
-        state = location_state(self._rounded(random), flows, len(data.is_strict), seed)
-        stages = max(work // WORK_BETWEEN_CHECKS, 8)
+        state = location_state(self._rounded(random, start), flows, len(data.is_strict), seed)
+        adapts = (self.roles.is_of_sites & self.roles.is_followed)[FIRST_ADDED:].any()
+        stages = max(work // WORK_BETWEEN_CHECKS, 8) * (
+            3 if adapts and work > WORK_BETWEEN_CHECKS else 1
+        )
         for temperature in self.site_cost * np.geomspace(HOT, COLD, stages):
             anneal_locations(data, flows, state, work // stages, temperature)
             if budget.stop_reason:
                 break
+            if adapts:
+                data = _with_adapted_penalty(data, flows, state)
         return self._best_of(state) if state.scalars[BEST] < np.inf else None
 
     def _floors(self) -> Floats:
@@ -248,11 +258,13 @@ class LocationHeuristic:
         order = np.argsort(-shared, axis=1, kind="stable")
         return np.ascontiguousarray(order[:, : max(round(NEIGHBOURS * variants), 1)])
 
-    def _rounded(self, random: np.random.Generator) -> Indices:
+    def _rounded(self, random: np.random.Generator, start: Flags | None) -> Indices:
         """The pairs with most weight in the averages, until the plants can pass all demand."""
         source, rise = self.dual.source[self.plants], self.dual.solution.rise[self.plants]
         score = source + 0.3 * random.random(source.shape) * (source > 0)
         score -= 1e-3 * np.clip(rise / self.site_cost, 0.0, 1e3)
+        if start is not None:
+            score, source = score + 10 * start, np.tile(1.0 * start, (len(source), 1))
         plant_of, left = np.full(source.shape[1], CLOSED), self.room.copy()
         is_taken = np.zeros(len(plant_of), bool)
         lack, (fewest, most), count = self.layout.total_demand, self.layout.rows.limits[1], 0.0
@@ -267,6 +279,18 @@ class LocationHeuristic:
                 lack -= min(max(left[plant], 0.0), self.layout.room[warehouse])
                 left[plant] -= self.layout.room[warehouse]
         return plant_of
+
+
+def _with_adapted_penalty(data: LocationData, flows: Flows, state: LocationState) -> LocationData:
+    """Higher if the present choice breaks a row over sites, and else lower.
+
+    No fixed penalty suits: the best choice may cost far more than one that just breaks a row.
+    """
+    state.trial[:], state.scalars[CURRENT] = state.plant_of, np.inf
+    anneal_locations(data, flows, state, 1, 0.0)  # prices that choice, as the next call will again
+    factor = STIFFER if state.scalars[BROKEN] else SOFTER
+    state.known_codes[:], state.scalars[CURRENT] = 0, np.inf
+    return data._replace(penalty=data.penalty * [[factor], [1.0]], breach=data.breach * factor)
 
 
 def _fixed_part(layout: Layout, multipliers: Floats, plant_prices: Floats) -> float:

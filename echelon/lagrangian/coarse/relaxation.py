@@ -36,6 +36,8 @@ class Pieces(NamedTuple):
     right: Floats
     value: Floats  # a bound on the plant's best pack, and after `certify` its rise over the least
     if_used: Floats  # (pieces, warehouses): that bound with the warehouse, for one plant at a time
+    lines: Floats  # (plants, pieces, warehouses): a pack costs at least its sum of these,
+    base: Floats  # plus this
 
 
 class CoarseSolution(NamedTuple):
@@ -98,7 +100,10 @@ def solution_for(layout: Layout) -> CoarseSolution:
         order=np.zeros((plants, warehouses), np.int64),
         pieces=Pieces(
             np.zeros(plants, np.int64),
-            **{name: np.zeros((plants, MOST_PIECES)) for name in ("left", "right", "value")},
+            **{
+                name: np.zeros((plants, MOST_PIECES)) for name in ("left", "right", "value", "base")
+            },
+            lines=np.zeros((plants, MOST_PIECES, warehouses)),
             if_used=np.zeros((MOST_PIECES, warehouses)),
         ),
         packs=np.zeros((plants, warehouses + 1), np.int64),

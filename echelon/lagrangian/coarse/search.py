@@ -18,6 +18,7 @@ from echelon.lagrangian.coarse.heuristic import CoarseHeuristic
 from echelon.lagrangian.coarse.layout import initial_multipliers, layout_of
 from echelon.lagrangian.coarse.scope import Scope, ScopePropagator, scope_of
 from echelon.lagrangian.coarse.subgradient import CoarseAscent, CoarseDual, WarmStart
+from echelon.lagrangian.coarse.whole_sites import SiteBounds, can_hold_demand, site_bounds
 from echelon.lagrangian.fine import node
 from echelon.lagrangian.fine.ascent import Dual
 from echelon.lagrangian.fine.resolution import SPLIT, Resolution
@@ -80,6 +81,8 @@ class CoarseSearch(FineSearch):
         if not isinstance(subtree, CoarseSubtree) or subtree.bound >= self.target:
             super()._process(subtree)
         elif scope := self._propagator.narrowed(subtree.scope):
+            if self.network.added and not can_hold_demand(self.layout, scope):
+                return
             self.nodes += 1
             dual = self._ascend(scope, subtree.start)
             if _has_diverged(dual, subtree):
@@ -91,12 +94,14 @@ class CoarseSearch(FineSearch):
             if self.nodes == 1 and may_be_empty and self.primal.best is None:
                 # If no design meets the rows, the fine ascent is far quicker to prove it.
                 subtree.bound = max(subtree.bound, self._anneal_finely(self._fine(subtree, dual)))
+            if whole := self._site_bounds(subtree, dual):
+                subtree.bound = max(subtree.bound, whole.bound)
             if subtree.bound >= self._within(self.budget.gap):
                 self._finish(subtree, subtree.bound)
                 return
-            self._put_back(subtree, dual, gain)
+            self._put_back(subtree, dual, gain, whole)
             self._lock.notify_all()
-            has_searched = self._heuristic.look(scope, dual)
+            has_searched = self._heuristic.look(scope, dual, whole.best if whole else None)
             if has_searched and self.primal.best is None and self._heuristic.misses > 2:
                 self._anneal_finely(self._fine(subtree, dual))
 
@@ -111,8 +116,19 @@ class CoarseSearch(FineSearch):
         with self._in_parallel():
             return ascent.ascend(scope, start, stages, pace * step, self.cutoff)
 
-    def _put_back(self, subtree: CoarseSubtree, dual: CoarseDual, gain: float) -> None:
-        fixed = fix_coarse_choices(subtree.scope, dual, self.cutoff)
+    def _site_bounds(self, subtree: CoarseSubtree, dual: CoarseDual) -> SiteBounds | None:
+        if not self.network.added or subtree.bound >= self.target or self.budget.stop_reason:
+            return None
+        with self._in_parallel():
+            return site_bounds(self.layout, subtree.scope, dual, self.cutoff)
+
+    def _put_back(
+        self, subtree: CoarseSubtree, dual: CoarseDual, gain: float, whole: SiteBounds | None
+    ) -> None:
+        fixed, plants = fix_coarse_choices(subtree.scope, dual, self.cutoff), len(dual.load)
+        if whole:
+            fixed.required[plants:] |= whole.if_forced[0] > self.cutoff
+            fixed.allowed[plants:] &= whole.if_forced[1] <= self.cutoff
         if (scope := self._propagator.narrowed(fixed)) is None:
             return
         parts = self._parts(subtree, scope, dual, gain)
@@ -121,6 +137,9 @@ class CoarseSearch(FineSearch):
         is_unreliable |= _has_diverged(dual, subtree)
         subtree = replace(subtree, start=subtree.start if is_unreliable else dual.start)
         for part, bound in parts:
+            if whole:
+                is_decided = np.array([~part.allowed[plants:], part.required[plants:]])
+                bound = whole.if_forced[is_decided].max(initial=bound)
             bound, order = max(float(bound), subtree.bound), next(self._count)
             heapq.heappush(self._open, replace(subtree, bound=bound, order=order, scope=part))
         if not parts:

@@ -11,6 +11,7 @@ from echelon.lagrangian.coarse.rounding import Borders, reassign, rounding_state
 from echelon.lagrangian.coarse.row_roles import roles_of
 from echelon.lagrangian.coarse.scope import scope_of
 from echelon.lagrangian.coarse.subgradient import CoarseAscent, CoarseDual, WarmStart
+from echelon.lagrangian.coarse.whole_sites import compile_listing
 from echelon.lagrangian.fine.ledger import ledger_for
 from echelon.network.domain import Domain
 from echelon.network.scaling import Network
@@ -35,6 +36,7 @@ def call_others(network: Network, domain: Domain) -> None:
         layout, roles_of(network, domain, layout), scope, dual, np.ones(1, bool), 1.0
     ).run(8, random, Budget())
     borders = Borders(row, pair, pair, one, one, row, one)
+    compile_listing()
     sums = np.zeros(len(layout.rows.limits))
     reassign(
         borders,

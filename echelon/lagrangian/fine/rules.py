@@ -123,6 +123,14 @@ class Rules:
         """By row: about how far its sum moves by filling, for a unit of its multiplier."""
         return self.sizes[1] ** 2 @ (1 / self._room)
 
+    @cached_property
+    def site_weights(self) -> Floats:
+        """(rows, sites): the weights of the rows whose only terms are open sites, and else 0."""
+        terms, weights = self.rows.terms, np.zeros((len(self.rows), len(self._room)))
+        own = terms.taken(~np.isin(terms.row, terms.row[terms.kind != OPEN]))
+        np.add.at(weights, (own.row, own.origin), own.weight)
+        return weights
+
     def per_unit_of_room(self, room: Floats) -> Floats:
         """By row: what the warehouses add by opening and by their load, if all are full."""
         terms, plants = self.rows.terms, len(self.network.source_cost)
