@@ -141,7 +141,7 @@ def _change(data: LocationData, trial: Indices, random: np.ndarray) -> None:
 
 @subroutine
 def _site_penalty(data: LocationData, state: LocationState) -> float:
-    """Of the rows that sites alone decide. Leaves the sites' part of every row in `row_sums`."""
+    """Of the rows that sites alone decide. After `_screen`; it starts the `row_sums`."""
     rows, sums, size, penalty = data.rows, state.row_sums, state.sums[0], 0.0
     for row in range(len(sums)):
         sums[row] = 0.0
@@ -177,9 +177,6 @@ def _screen(data: LocationData, flows: Flows, state: LocationState) -> tuple[flo
         room = flows.capacity[warehouses + 1 + plant]
         value += empty_cost[plant] * max(size[plant] - room, 0.0)
         lack -= min(size[plant], room)
-    if len(state.row_sums) or len(data.required):
-        state.scalars[BROKEN] = _site_penalty(data, state)
-        value += state.scalars[BROKEN]
     return value + data.shortage_cost * max(lack, 0.0), code
 
 
@@ -310,6 +307,10 @@ def anneal_locations(
                 or (is_known and state.known_costs[slot] == scalars[CURRENT])
             ):
                 continue
+            if len(state.row_sums) or len(data.required):
+                scalars[BROKEN] = _site_penalty(data, state)
+                if limit < np.inf and not value + data.offset + scalars[BROKEN] < limit:
+                    continue
             cost, paths = _try(data, flows, state, limit)
             state.known_codes[slot], state.known_costs[slot] = code, cost
             work -= PATH_WORK * (paths + 3)

@@ -67,14 +67,16 @@ def fill(
     last = first + np.uint64(shortlists.listed[warehouse])
     retailers, freights = shortlists.retailer[order], shortlists.freight[order]
     rates, one = shortlists.rate[order], np.uint64(1)
-    rows, price = layout.rows, multipliers.price
+    is_priced = layout.rows.retailers > 0
+    for entry in range(first, last if is_priced else first):
+        rates[entry] = serve_price(layout.rows, multipliers.price, warehouse, retailers[entry])
     end, excess = first, -layout.room[warehouse] * (1 + 1e-9)
     for entry in range(first, last):
         retailer, freight = retailers[entry], freights[entry]
         rate = freight - multipliers.retailer[np.uint64(retailer)]
         rate += slope * layout.ratio[np.uint64(retailer)]
-        if rows.retailers:
-            rate += serve_price(rows, price, warehouse, retailer)
+        if is_priced:
+            rate += rates[entry]
         if excess > 0 and rate >= rates[end - one]:
             continue
         retailers[entry], freights[entry], place = retailers[end], freights[end], end
@@ -92,9 +94,7 @@ def fill(
         member = np.uint64(retailers[entry])
         amount = min(layout.demand[member], layout.room[warehouse] - load)
         load, variance = load + amount, variance + amount * layout.ratio[member]
-        cost, taken = cost + amount * (freights[entry] - multipliers.retailer[member]), taken + 1
-        if rows.retailers:
-            cost += serve_price(rows, price, warehouse, retailers[entry]) * amount
+        cost, taken = cost + amount * (rates[entry] - slope * layout.ratio[member]), taken + 1
         shortlists.sums[MEAN, taken], shortlists.sums[VARIANCE, taken] = load, variance
         shortlists.sums[COST, taken] = cost
         if amount < layout.demand[member]:

@@ -20,6 +20,7 @@ from echelon.lagrangian.coarse.relaxation import (
     price_rows,
 )
 from echelon.lagrangian.fine.curves import cost_at, slope_at
+from echelon.lagrangian.fine.row_table import source_column
 from echelon.network.scaling import MEAN, VARIANCE
 
 
@@ -45,6 +46,7 @@ def _estimate_pairs(relaxation: CoarseRelaxation, warehouse: int, order: int) ->
     slope += slope_at(curves, VARIANCE, warehouse, usual[VARIANCE])
     mean_slope = slope_at(curves, MEAN, warehouse, usual[MEAN])
     taken = fill(layout, multipliers, shortlists, warehouse, order, slope)
+    opening = opening_cost(layout, multipliers, warehouse)
     first, least = layout.start[warehouse], np.inf
     is_full = sums[MEAN, taken] >= layout.room[warehouse] * (1 - 1e-13)
     roots = cost_at(curves, MEAN, warehouse, sums[MEAN, taken])
@@ -70,7 +72,7 @@ def _estimate_pairs(relaxation: CoarseRelaxation, warehouse: int, order: int) ->
             usual[MEAN], usual[VARIANCE] = load, max(variance, 1e-4 * usual[VARIANCE], 1e-200)
         if cost > 0:
             cost = load = variance = empty_cost = 0.0
-        fixed = opening_cost(layout, multipliers, plant, warehouse)
+        fixed = opening + multipliers.price[np.uint64(source_column(layout.rows, plant, warehouse))]
         if order != USUAL and fixed + cost >= out.cost[plant, warehouse]:
             continue
         out.order[plant, warehouse] = order

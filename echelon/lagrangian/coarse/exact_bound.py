@@ -31,6 +31,7 @@ from echelon.lagrangian.coarse.relaxation import (
 )
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import chord, cost_at, slope_at
+from echelon.lagrangian.fine.row_table import source_column
 from echelon.network.scaling import MEAN, VARIANCE
 
 
@@ -95,7 +96,8 @@ def _certify_pair(
     empty. Every w is valid. It starts at the estimate's, and falls while that raises the full cost.
     """
     layout, _, multipliers, shortlists, out = relaxation
-    room, fixed = layout.room[warehouse], opening_cost(layout, multipliers, plant, warehouse)
+    room, fixed = layout.room[warehouse], opening_cost(layout, multipliers, warehouse)
+    fixed += multipliers.price[source_column(layout.rows, plant, warehouse)]
     change = (slope - out.per_variance[plant]) * out.variance[plant, warehouse]
     expected, empty_cost = out.cost[plant, warehouse] + change, out.empty_cost[plant, warehouse]
     empty_cost = max(empty_cost - change / room, 0.0) if empty_cost > 0 else 0.0

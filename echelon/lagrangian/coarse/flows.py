@@ -149,8 +149,8 @@ def clear_log(flows: Flows, undo: bool) -> None:
 @subroutine
 def _pass_up(flows: Flows, vertex: int, amount: float) -> None:
     tree = flows.tree
-    lack = flows.floor[vertex] - tree.through[vertex]
     if flows.floor[vertex]:
+        lack = flows.floor[vertex] - tree.through[vertex]
         tree.cost[0] += flows.lack_cost * (max(lack - amount, 0.0) - max(lack, 0.0))
     tree.through[vertex] += amount
     tree.excess[vertex] -= amount
@@ -232,12 +232,6 @@ def _refresh_detours(flows: Flows, warehouse: int) -> None:
 
 
 @subroutine
-def _lacks(flows: Flows, vertex: int, margin: float) -> bool:
-    """Whether the vertex passes up less than its floor plus `margin`."""
-    return flows.tree.through[vertex] < flows.floor[vertex] + margin
-
-
-@subroutine
 def _nearest_shortage(flows: Flows, count: int) -> int:
     """Dijkstra's method from all vertices in excess. Updates the potentials; returns the end."""
     tree, vertices, distance = flows.tree, flows.vertices, flows.distance
@@ -261,15 +255,19 @@ def _nearest_shortage(flows: Flows, count: int) -> int:
         if vertex < warehouses and flows.is_stale[vertex]:
             _refresh_detours(flows, vertex)
         has_room = tree.through[vertex] < flows.capacity[vertex] - TINY
+        lacks = tree.through[vertex] < flows.floor[vertex] - TINY
+        up = tree.arc_cost[vertex] - (flows.lack_cost if lacks else 0.0)
         reached -= tree.potential[vertex]
         for turn in range(settled + 1, count):
             other, cost = np.uint64(vertices[turn]), np.inf
             if vertex < warehouses and vertices[turn] < warehouses:
                 cost = flows.detour[vertex, other]
             elif tree.parent[vertex] == vertices[turn] and has_room:
-                cost = tree.arc_cost[vertex] - flows.lack_cost * _lacks(flows, vertex, -TINY)
+                cost = up
             elif tree.parent[other] == vertex and tree.through[other] > TINY:
-                cost = flows.lack_cost * _lacks(flows, vertices[turn], TINY) - tree.arc_cost[other]
+                cost = -tree.arc_cost[other]
+                if tree.through[other] < flows.floor[other] + TINY:
+                    cost += flows.lack_cost
             cost += reached + tree.potential[other]
             if cost < distance[other]:
                 distance[other], flows.previous[other] = cost, vertex
@@ -305,11 +303,13 @@ def _augment(flows: Flows, end: int) -> None:
                 is_up = tree.parent[tail] == head
                 _pass_up(flows, tail if is_up else head, amount if is_up else -amount)
             elif tree.parent[tail] == head:
-                ends = flows.floor if _lacks(flows, tail, -TINY) else flows.capacity
-                amount = min(amount, ends[tail] - tree.through[tail])
+                lack = flows.floor[tail] - tree.through[tail]
+                amount = min(
+                    amount, lack if lack > TINY else flows.capacity[tail] - tree.through[tail]
+                )
             else:
-                kept = 0.0 if _lacks(flows, head, TINY) else flows.floor[head]
-                amount = min(amount, tree.through[head] - kept)
+                spare = tree.through[head] - flows.floor[head]
+                amount = min(amount, tree.through[head] if spare < TINY else spare)
             head = tail
         if not stage:
             amount = min(amount, tree.excess[head])

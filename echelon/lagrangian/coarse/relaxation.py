@@ -15,7 +15,7 @@ from echelon.lagrangian.coarse.layout import CoarseMultipliers, Layout
 from echelon.lagrangian.coarse.plant_knapsack import BOUND, FREE, IN, OUT, Pack, best_pack, pack_for
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.fine.curves import chord
-from echelon.lagrangian.fine.row_table import flow_column, set_prices, source_column, supply_column
+from echelon.lagrangian.fine.row_table import flow_column, set_prices, supply_column
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
 
@@ -116,10 +116,12 @@ def solution_for(layout: Layout) -> CoarseSolution:
 @subroutine
 def price_rows(layout: Layout, multipliers: CoarseMultipliers) -> None:
     """Bring `multipliers.price` up to date."""
-    for row in range(multipliers.row.shape[1]):
+    has_moved, of_rows = False, multipliers.price[layout.rows.first_serve :]
+    for row in range(len(of_rows)):
         net = multipliers.row[1, row] - multipliers.row[0, row]
-        multipliers.price[layout.rows.first_serve + row] = net
-    set_prices(layout.rows, multipliers.price)
+        has_moved, of_rows[row] = has_moved or net != of_rows[row], net
+    if has_moved:
+        set_prices(layout.rows, multipliers.price)
 
 
 @subroutine
@@ -181,13 +183,10 @@ def linearise_plant(relaxation: CoarseRelaxation, plant: int) -> None:
 
 
 @subroutine
-def opening_cost(
-    layout: Layout, multipliers: CoarseMultipliers, plant: int, warehouse: int
-) -> float:
-    """The warehouse's fixed cost, plus the multipliers on its opening under the plant."""
-    for_site = multipliers.site[layout.first_variant[len(layout.source_cost) + warehouse]]
-    for_rows = multipliers.price[source_column(layout.rows, plant, warehouse)]
-    return layout.fixed_cost[warehouse] + for_site + for_rows
+def opening_cost(layout: Layout, multipliers: CoarseMultipliers, warehouse: int) -> float:
+    """The warehouse's fixed cost, plus its site's multiplier. Rows add a price for each pair."""
+    site = len(layout.source_cost) + warehouse
+    return layout.fixed_cost[warehouse] + multipliers.site[layout.first_variant[site]]
 
 
 @subroutine
@@ -195,7 +194,7 @@ def inbound(
     layout: Layout, multipliers: CoarseMultipliers, out: CoarseSolution, plant: int, warehouse: int
 ) -> float:
     """What a unit from the plant costs on its arrival at the warehouse."""
-    for_rows = multipliers.price[flow_column(layout.rows, plant, warehouse)]
+    for_rows = multipliers.price[np.uint64(flow_column(layout.rows, plant, warehouse))]
     return out.per_unit[plant] + layout.source_cost[plant, warehouse] + for_rows
 
 

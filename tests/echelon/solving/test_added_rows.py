@@ -124,6 +124,31 @@ def test_the_piecewise_model_agrees_with_brute_force_on_its_chords(level, monkey
     assert checked >= 8
 
 
+@pytest.mark.slow
+def test_listing_the_sites_within_a_budget_cuts_off_no_optimum(monkeypatch):
+    expected, gains, real = [], [], coarse.site_bounds
+    for seed, kind in enumerate(["plane", "heavy", "equal", "skewed", "real", "plane"]):
+        network = generate("3-3-8-14", kind=kind, seed=seed)
+        model, sites = build_model(network), (network.plants, network.warehouses)
+        is_open = cp.hstack([*model.open_plant.values(), *model.open_warehouse.values()])
+        rent = np.concatenate([each.fixed_cost for each in sites])
+        rent *= np.random.default_rng(seed).uniform(0.7, 1.3, len(rent))
+        model.solve(threads=1)
+        model.add(rent @ is_open <= 0.98 * rent @ is_open.value)
+        expected.append((model, model.solve(threads=1).cost))
+
+    def site_bounds(layout, scope, dual, cutoff):
+        found = real(layout, scope, dual, cutoff)
+        gains.append(found is not None and found.bound > dual.bound)
+        return found
+
+    use_the_coarse_search(monkeypatch)
+    monkeypatch.setattr(coarse, "site_bounds", site_bounds)
+    for model, cost in expected:
+        assert model.solve(threads=1).cost == (cost and pytest.approx(cost, rel=1e-6))
+    assert sum(gains) >= 10 and sum(cost is not None for _, cost in expected) >= 4
+
+
 def beyond_the_search(kind, model, designs, site, share):
     """Constraints that hold a site to a share of its best load, and which designs meet them."""
     load, most = designs.load[site], share * designs.load[site][0]
