@@ -120,7 +120,7 @@ def site_bounds(layout: Layout, scope: Scope, dual: CoarseDual, cutoff: float) -
     factor = np.array(PRICINGS) - 1  # the value holds the rows at their multipliers already
     tests = np.vstack([value[free] + np.outer(factor, multipliers @ rows), rows])
     spent = constant + value[is_sure].sum() - factor * (multipliers @ room)
-    lack = layout.total_demand - layout.slack - layout.room @ is_sure
+    lack = layout.total_demand - layout.slack - float(layout.room @ is_sure)
     listing = _listing(tests, layout.room[free], lack)
 
     low = min((spent + listing.least[0, -1, : len(spent)]).max(), cutoff)

@@ -127,7 +127,7 @@ def test_the_piecewise_model_agrees_with_brute_force_on_its_chords(level, monkey
 @pytest.mark.slow
 def test_listing_the_sites_within_a_budget_cuts_off_no_optimum(monkeypatch):
     expected, gains, real = [], [], coarse.site_bounds
-    for seed, kind in enumerate(["plane", "heavy", "equal", "skewed", "real", "plane"]):
+    for seed, kind in enumerate(["plane", "heavy", "equal", "skewed", "real"] * 2):
         network = generate("3-3-8-14", kind=kind, seed=seed)
         model, sites = build_model(network), (network.plants, network.warehouses)
         is_open = cp.hstack([*model.open_plant.values(), *model.open_warehouse.values()])
@@ -143,6 +143,7 @@ def test_listing_the_sites_within_a_budget_cuts_off_no_optimum(monkeypatch):
         return found
 
     use_the_coarse_search(monkeypatch)
+    monkeypatch.setattr(heuristic.CoarseHeuristic, "look", lambda *_: False)
     monkeypatch.setattr(coarse, "site_bounds", site_bounds)
     for model, cost in expected:
         assert model.solve(threads=1).cost == (cost and pytest.approx(cost, rel=1e-6))
