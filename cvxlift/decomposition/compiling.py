@@ -16,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
 # Kernels of other packages may call what these files define.
 SHARED = ("ascent", "compiling", "covering", "knapsack", "shor", "splitting", "volume")
+OWN = ("annealing", "dual", "pricing", "tables")  # the other files that hold kernels
 SHARED_SOURCES = tuple(PACKAGE / f"{name}.py" for name in SHARED)
 # Kernels loop over arrays that the caller allocated, so they need no reference counting. Leaving
 # that out, and the wrappers that nothing calls, halves the time to compile.
@@ -44,7 +45,7 @@ def cache_for(package: Path, sources: Iterable[Path]) -> Path | None:
     return None
 
 
-CACHE = cache_for(PACKAGE, sorted(PACKAGE.glob("*.py")))
+CACHE = cache_for(PACKAGE, [*SHARED_SOURCES, *(PACKAGE / f"{name}.py" for name in OWN)])
 
 
 def kernel(function: Function, cache: Path | None = CACHE) -> Function:

@@ -5,8 +5,6 @@ left, the best solution tightens the region's bounds, or the region is split. Ei
 numbers smaller, so that the solver's tolerances matter less.
 """
 
-import heapq
-import itertools
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -19,6 +17,7 @@ from cvxlift.solvers.builder import with_cuts
 from cvxlift.solvers.matrix import Box, MatrixModel
 from cvxlift.solvers.rays import has_ray
 from cvxlift.solvers.run import SolverRun
+from cvxlift.solving.attempts import Attempt
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.splitting import parts_of
 from echelon_support.arrays import Floats
@@ -50,67 +49,35 @@ class Region:
     gap: float = 0.0
 
 
-class Regions:
-    """One attempt at a proof. One that `ignores_cost` ends at its first solution.
+class Regions(Attempt[Region]):
+    """By the solver, in the box `within` if one is given.
 
-    `ended_by` is "time_limit", "interrupt" or "solver_limit" as in a run; "solver_gap" if a solver
-    stopped short by itself; "unbounded" if one says so; or "numbers" if splitting did not help.
+    An attempt that `ignores_cost` ends at its first solution.
     """
 
-    def __init__(self, plan: ExactPlan, care: Care, *, ignores_cost: bool = False) -> None:
-        self.plan, self.search = plan, plan.search
-        self._care, self._ignores_cost, self.has_ray = care, ignores_cost, False
-        self.ended_by: str | None = None
-        self.is_certified = True  # no region was closed by a solver's unchecked claim
-        self.last_run = SolverRun(StopReason.MODEL_SOLVED)
-        self._open: list[tuple[float, int, Region]] = []
-        self._numbers, self._count = itertools.count(0, -1), 0  # the newest first, on a tie
-        self._closed_bound = math.inf
-        self._propagator = plan.propagator(plan.base)
+    def __init__(
+        self, plan: ExactPlan, care: Care, *, ignores_cost: bool = False, within: Box | None = None
+    ) -> None:
+        super().__init__(plan)
+        self._care, self._ignores_cost, self.is_whole = care, ignores_cost, within is None
+        self._box, self._propagator = within or plan.base.box, plan.propagator(plan.base)
 
     @property
     def bound(self) -> float:
-        least = min([self._closed_bound, *(entry[0] for entry in self._open[:1])])
+        least = super().bound
         return -math.inf if self._ignores_cost and least < math.inf else least
 
     def run(self) -> Self:
-        self._add(Region(self.plan.base.box, gap=self.plan.first_gap))
-        while self._open and self.ended_by in (None, "numbers"):
-            region = heapq.heappop(self._open)[2]
-            self._count += 1
-            for each in self._worked(region):
-                self._add(each)
-            if self.plan.is_exact and self.bound < math.inf:
-                self.search.budget.report(self.plan.cost, self.bound, final=True)
-        return self
+        return self._run_from(Region(self._box, gap=self.plan.first_gap))
 
     def is_settled(self, bound: float) -> bool:
-        if self._ignores_cost and self.plan.best:
-            return True
-        return bound >= self.plan.cost - self._tolerance
-
-    def _add(self, region: Region) -> None:
-        heapq.heappush(self._open, (region.bound, next(self._numbers), region))
-
-    @property
-    def _tolerance(self) -> float:
-        best, search = self.plan.best, self.search
-        return search.tolerance(self.plan.cost, best[1], search.budget.gap) if best else 0.0
-
-    @property
-    def _cutoff(self) -> float:
-        return self.plan.cost - self._tolerance * self.search.solver_gap / self.search.budget.gap
+        return bool(self._ignores_cost and self.plan.best) or super().is_settled(bound)
 
     def _tightened(self, region: Region) -> Box | None:
         if not region.cuts:
             return self._propagator.tightened(region.box, self._cutoff)
         model = with_cuts(self.plan.base, region.cuts)
         return self.plan.propagator(model).tightened(region.box, self._cutoff)
-
-    def _close(self, bound: float, reason: str | None = None) -> list[Region]:
-        self._closed_bound = min(self._closed_bound, bound)
-        self.ended_by = reason or self.ended_by
-        return []
 
     def _worked(self, region: Region) -> list[Region]:
         """Solve a region. Returns what is left of it to do."""
@@ -164,7 +131,7 @@ class Regions:
             request["next_gap"] = lambda: (
                 search.solver_gap if found and plan.prices_truly(found[-1]) else region.gap
             )
-        if self._open or self._closed_bound < math.inf or self._ignores_cost:
+        if self._open or self._closed_bound < math.inf or self._ignores_cost or not self.is_whole:
             request["cost_unit"] = None  # its bound is not the whole problem's, so is not shown
         solver = search.solver_for(model)
         if self._care is not Care.NONE:

@@ -1,0 +1,124 @@
+"""Each function of a site's sum as a polyline under it, which is all that the kernels read."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cvxlift.affine import Affine
+from cvxlift.decomposition.blocks import Sum
+from cvxlift.decomposition.functions import Functions, Setup, Unfit
+from echelon_support.arrays import Floats
+
+MOST_CELLS = 4096  # of a grid
+FIRST_POINTS, MOST_POINTS, MOST_ROUNDS = 256, 16384, 24
+ERROR = 5e-8  # of a curve's typical value
+SLIVER = 1e-9  # of a sum's range
+STRAIGHT = 1e-11  # of a curve's values: a smaller bend is rounding error
+
+
+class Curves(NamedTuple):
+    """By function and point: what an open site adds to `closed`, its value at a closed one.
+
+    On a grid the points are all the whole numbers that the sum can be, and the values are exact.
+    """
+
+    points: Floats
+    values: Floats
+    closed: Floats
+    is_grid: bool
+
+    @property
+    def is_concave(self) -> bool:
+        widths = np.diff(self.points)
+        part, values = widths[:-1] / (widths[:-1] + widths[1:]), self.values
+        chords = (1 - part) * values[:, :-2] + part * values[:, 2:]
+        return bool((values[:, 1:-1] >= chords - STRAIGHT * abs(values).max(1)[:, None]).all())
+
+    def without_drops(self) -> "Curves":
+        """Lowered before each downward jump, so that no slope is much under the others."""
+        slopes, points = np.diff(self.values) / np.diff(self.points), self.points
+        is_wide = np.diff(points) > 100 * SLIVER * points[-1]
+        line = slopes[:, is_wide | ~is_wide.any()].min(axis=1)[:, None] * points
+        lowest = np.minimum.accumulate((self.values - line)[:, ::-1], axis=1)[:, ::-1]
+        return self._replace(values=lowest + line)
+
+
+def on_grid(own: Sum) -> bool:
+    """Count the sum in a unit that makes its weights whole, if a coarse enough one does."""
+    weights = own.total.weights
+    least = weights.min() if len(weights) else 1.0
+    units = least / np.arange(1, int(min(MOST_CELLS * least / max(own.high, least), 1000)) + 1)
+    counts = weights / units[:, None]
+    is_whole = (abs(counts - counts.round()) <= 1e-13 * counts).all(axis=1)
+    if is_whole.any():
+        first = is_whole.argmax()
+        own.total = Affine(own.total.columns, counts[first].round())
+        own.low, own.high = own.low / units[first], own.high / units[first]
+        own.low, own.high = np.ceil(own.low), np.floor(own.high)
+    return bool(is_whole.any())
+
+
+def curves_of(functions: Functions, parts: Sequence[Affine], own: Sum, switch: int) -> Curves:
+    """Also narrows the sum's range to where all these functions have values."""
+    is_grid = on_grid(own)
+
+    def at(amounts: Floats, *, is_open: bool = True) -> Floats:
+        setup = Setup(switch, is_open, own.total, amounts)
+        with np.errstate(all="ignore"):
+            values = np.array([functions.value(part, setup) for part in parts])
+        if (values == -np.inf).any():
+            raise Unfit(f"{functions.name(own.nodes[0])} can lower the cost or a row without limit")
+        return np.where(np.isfinite(values), values, np.nan).reshape(len(parts), len(amounts))
+
+    if is_grid or own.high < own.low:
+        points = np.arange(own.low, own.high + 1) if is_grid else np.zeros(0)
+        values = at(points)
+    else:
+        setup = Setup(switch, True, own.total, np.zeros(0))
+        points, values = _refined(at, own, [x for f in parts for x in functions.corners(f, setup)])
+    kept, closed = np.flatnonzero(~np.isnan(values).any(axis=0)), at(np.zeros(1), is_open=False)
+    if not len(kept):
+        own.low, own.high = 1.0, 0.0
+        return Curves(np.arange(2.0), np.zeros((len(parts), 2)), closed[:, 0], is_grid)
+    if kept[-1] - kept[0] >= len(kept):
+        raise Unfit(f"{functions.name(own.nodes[0])} has no value at some loads between others")
+    # Off a grid, the true end lies somewhere before the first point that has no value.
+    own.low = points[max(kept[0] - (not is_grid), 0)]
+    own.high = points[min(kept[-1] + (not is_grid), len(points) - 1)]
+    points, values = points[kept], values[:, kept] - np.nan_to_num(closed)
+    if len(points) == 1:
+        points, values = points + np.arange(2.0), values.repeat(2, axis=1)
+    return Curves(points, values, closed[:, 0], is_grid)
+
+
+def _refined(at, own: Sum, corners: list[float]) -> tuple[Floats, Floats]:  # type: ignore[no-untyped-def]
+    """Halve the segments until they are close to the curves, and then put them under the curves.
+
+    Where a curve is convex, it lies at most twice as far under a chord as it does at the middle.
+    """
+    first, sliver = min(max(own.low, own.total.weights.min()), own.high), SLIVER * own.high
+    near = np.add.outer(corners, [-sliver, 0.0, sliver]).ravel()
+    points = np.r_[np.linspace(first, own.high, FIRST_POINTS), near[(near > first) & (near < own.high)]]
+    points = np.unique(points)
+    points = points[np.diff(points, prepend=-np.inf) > sliver / 2]
+    values = at(points)
+    size = np.median(abs(np.nan_to_num(values)), axis=1)[:, None] + 1e-300
+    for rounds_left in range(MOST_ROUNDS, -1, -1):
+        middles = (points[:-1] + points[1:]) / 2
+        inner = at(middles)
+        sag = (values[:, :-1] + values[:, 1:]) / 2 - inner
+        # Far above its typical value a curve is of little interest, and gets fewer points.
+        allowed = np.minimum(ERROR * (size + inner**2 / size), 1e-3 * (size + abs(inner)))
+        is_edge = np.diff(np.isnan(values).any(axis=0))
+        is_rough = ((abs(sag) > allowed).any(axis=0) | is_edge) & (np.diff(points) > 2 * sliver)
+        if not (rounds_left and is_rough.any()) or len(points) > MOST_POINTS:
+            break
+        places = np.flatnonzero(is_rough) + 1
+        points = np.insert(points, places, middles[is_rough])
+        values = np.insert(values, places, inner[:, is_rough], axis=1)
+    sag = np.pad(2 * np.fmax(sag, 0.0), ((0, 0), (1, 1)))
+    values = values - np.maximum(sag[:, :-1], sag[:, 1:])
+    if own.low <= 0 < first:  # no set weighs less than its lightest item, but the empty one
+        points, values = np.r_[0.0, points], np.c_[at(np.zeros(1)), values]
+    return points, values

@@ -1,0 +1,167 @@
+"""Branch and price: close the gap between the best solution and the nodes' bounds."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cvxlift.decomposition.heuristic import Annealer
+from cvxlift.decomposition.master import Master
+from cvxlift.decomposition.nodes import P, NodeBound, Relaxation, Scope
+from cvxlift.solvers.matrix import Box
+from cvxlift.solving.attempts import Attempt
+from cvxlift.solving.plans import ExactPlan
+from cvxlift.solving.regions import Care, Regions
+from echelon_support.arrays import Floats
+
+LEAST_FRACTIONALITY = P.get("frac",0.05)
+CHORD_ERROR_PART = P.get("chord",0.15)  # of a node's gap: a range whose chord errs by so much is split
+NARROWEST_RANGE = 1e-3  # of a sum's whole range
+MOVES, POLISHING_MOVES = P.get("moves",300), P.get("polish",3000)  # for each slot
+HEURISTIC_SHARE = P.get("share",0.3)  # of the bounds' work
+WORK_OF_A_MOVE = 40
+SOLVER_SHARE = 0.2  # of the time, to find a first solution where annealing finds none
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A node that waits. Its items' bounds are packed as bits, since there may be many nodes."""
+
+    bound: float
+    head: Floats
+    items: np.ndarray
+    ranges: Box
+    multipliers: Floats
+    gap: float  # a guess of the rise that its ascent can make
+
+
+class Tree(Attempt[Branch]):
+    """Takes the node with the least bound first. What the sites leave open, the solver decides."""
+
+    def __init__(self, plan: ExactPlan, master: Master) -> None:
+        super().__init__(plan)
+        self._master, self._relaxation = master, Relaxation(master, plan.base)
+        self._annealer = Annealer(self._relaxation, plan.search.budget.seed)
+        self._is_decisive = np.ones(len(master.cost), bool)
+        self._is_decisive[master.amounts.start : master.items.start] = False
+        self._spare_work, self._tried = 0.0, dict[bytes, float]()
+
+    def run(self) -> Self:
+        master = self._master
+        start = self._relaxation.first_multipliers()
+        return self._run_from(self._branch(Scope(master.box, master.ranges), -math.inf, start, math.inf))
+
+    def _branch(self, scope: Scope, bound: float, multipliers: Floats, gap: float) -> Branch:
+        box, first = np.array(scope.box), self._master.items.start
+        items = np.packbits(box[:, first:] > 0, axis=1)
+        return Branch(bound, box[:, :first].copy(), items, scope.ranges, multipliers, gap)
+
+    def _worked(self, branch: Branch) -> list[Branch]:
+        master, search = self._master, self.search
+        if self.is_settled(branch.bound):
+            return self._close(branch.bound)
+        if reason := search.budget.stop_reason:
+            return self._close(branch.bound, reason)
+        search.nodes += 1
+        box = np.c_[branch.head, np.unpackbits(branch.items, axis=1, count=len(master.site_of))]
+        scope = self._relaxation.narrowed(Scope(Box(*box), branch.ranges), self._cutoff)
+        if scope is None:
+            return self._close(self._cutoff)
+        if not scope.box.width[self._is_decisive].any():
+            bound = self._completed(scope.box.lower)
+            return self._close(max(bound, branch.bound))
+        dearest = master.offset + np.maximum(*(master.cost * end for end in scope.box)).sum()
+        target = min(self._cutoff, dearest + 1e-6 * abs(dearest) + self._relaxation.unit)
+        guess = min(branch.gap, P.get("g0",1.0)*self._relaxation.unit)
+        dual = self._relaxation.bound(scope, branch.multipliers, target, guess, search.budget)
+        if dual.bound < target:
+            self._look_for_solution(scope, dual)
+        if P.get("v") and search.nodes%P["v"]==1%P["v"]: print(search.nodes, round(search.budget.elapsed,2), np.round(branch.bound), np.round(dual.bound), search.cost, self.plan.cost, 'free', scope.box.width[master.switches].sum(), scope.box.width[master.items].sum(), dual.work, len(self._open))
+        if dual.bound >= (target := min(target, self._cutoff)):
+            return self._close(self._cutoff)
+        gap, bound = target - dual.bound, max(branch.bound, dual.bound)
+        scope = scope._replace(box=self._fixed(scope.box, dual, gap))
+        return [
+            self._branch(part, min(max(bound, dual.bound + rise), target), dual.multipliers, P.get("g",1.0)*gap)
+            for part, rise in self._parts(scope, dual, gap)
+        ]
+
+    def _fixed(self, box: Box, dual: NodeBound, gap: float) -> Box:
+        """Without the values at which a column would raise the bound by `gap`."""
+        lower = np.where(dual.rises[0] >= gap, box.upper, box.lower)
+        upper = np.where(dual.rises[1] >= gap, box.lower, box.upper)
+        with np.errstate(divide="ignore"):
+            own = self._master.others
+            reach = gap / dual.prices[own]
+        upper[own] = np.minimum(upper[own], np.where(reach > 0, box.lower[own] + reach, np.inf))
+        lower[own] = np.maximum(lower[own], np.where(reach < 0, box.upper[own] + reach, -np.inf))
+        return Box(lower, upper)
+
+    def _parts(self, scope: Scope, dual: NodeBound, gap: float) -> list[tuple[Scope, float]]:
+        """Scopes that together hold this one, each with a rise in its bound that is known already.
+
+        Switches come first, and the other whole variables. Then come the ranges whose chords err
+        by a good part of the gap, and last the items.
+        """
+        master, (box, ranges), x = self._master, scope, dual.average
+        is_free = master.integer & (box.width >= 1)
+        if (box.lower > box.upper).any() or not (is_free & self._is_decisive).any():
+            return [(scope, 0.0)]
+        distance = np.where(is_free, abs(x - x.round()), -1.0)
+        first = distance[: master.items.start]
+        worth = abs(master.cost) + 1e-3 * self._relaxation.unit
+        if first.max() > LEAST_FRACTIONALITY:
+            column = int((first * worth[: len(first)] * (first > LEAST_FRACTIONALITY)).argmax())
+        else:
+            share = x[master.site_of_sum].clip(1e-9)
+            amounts, total = np.clip(x[master.amounts] / share, *ranges), master.sum_of_curve
+            at, left, right = (master.curves_at(each) for each in (amounts, *ranges))
+            part = ((amounts - ranges.lower) / ranges.width.clip(1e-300))[total]
+            mixed = np.maximum(x[master.curves], share[total] * (left + part * (right - left)))
+            errors = np.bincount(total, dual.prices[master.curves].clip(0) * 0 + master.cost[master.curves].clip(0) * (share[total] * at - mixed), len(share))
+            errors = errors * (master.is_concave & (ranges.width > NARROWEST_RANGE * master.ranges.upper))
+            if errors.max() > CHORD_ERROR_PART * gap:
+                own = int(errors.argmax())
+                low, high = ranges.lower[own], ranges.upper[own]
+                cut = np.clip(amounts[own], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
+                ends = ranges.with_ends(own, low, cut), ranges.with_ends(own, cut, high)
+                return [(Scope(box, each), 0.0) for each in ends]
+            worth[master.items] = master.weights[:, 0] / master.ranges.upper[master.sites.first_sum[:-1]].clip(1e-300)[master.site_of] + 1e-3
+            worth[: master.items.start] = 1.0
+            column = int(np.where(is_free & self._is_decisive, (distance + 1e-3 * x) * worth, -1).argmax())
+        cut = np.clip(np.floor(x[column]), box.lower[column], box.upper[column] - 1)
+        ends = box.with_ends(column, box.lower[column], cut), box.with_ends(column, cut + 1, box.upper[column])
+        return [(Scope(each, ranges), rise) for each, rise in zip(ends, dual.rises[:, column], strict=True)]
+
+    def _look_for_solution(self, scope: Scope, dual: NodeBound) -> None:
+        """Anneal on the sites that the bound opens, for a share of the work that the bounds take."""
+        master = self._master
+        self._spare_work += HEURISTIC_SHARE * dual.work
+        is_whole = abs(dual.average - dual.average.round())[self._is_decisive].max() < 0.1
+        if self._spare_work < 0 and not is_whole:
+            return
+        for moves in (MOVES, POLISHING_MOVES):
+            found = self._annealer.solution(scope, dual, dual.is_open, moves)
+            self._spare_work -= WORK_OF_A_MOVE * moves * len(self._relaxation.choice_rows)
+            if found is None:
+                return
+            x, cost = found
+            is_near = cost < self.plan.cost + P.get("near",0.3) * (self.plan.cost - dual.bound)
+            if cost < self._cutoff or master.others.start < master.others.stop:
+                self._completed(x)
+                if P.get("v"): print("   found", moves, cost, round(self.search.budget.elapsed,2))
+            if not is_near:
+                return
+
+    def _completed(self, x: Floats) -> float:
+        """Offer the best solution with these switches and items. Returns a bound on all of them."""
+        master, plan, lifted = self._master, self.plan, self.search.lifted
+        own = np.flatnonzero(self._is_decisive & (master.origin >= 0))
+        box = plan.base.box.with_ends(master.origin[own], x[own], x[own])
+        if plan.is_exact and not box.width[lifted.own_columns].any():
+            self.search.offer(np.where(box.width > 0, np.clip(0.0, *box), box.lower))
+            return self._cutoff
+        part = Regions(plan, Care.NONE, within=box).run()
+        self.is_certified &= part.is_certified
+        return min(part.bound, self._cutoff)
