@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxlift.decomposition.compiling import kernel, subroutine
+from cvxlift.decomposition.compiling import kernel, inlined
 from cvxlift.decomposition.dual import Columns
 from cvxlift.decomposition.tables import SiteTables, curve_at
 from cvxlift.decomposition.randomness import draw
@@ -39,7 +39,7 @@ class Walk(NamedTuple):
     random: np.ndarray
 
 
-@subroutine
+@inlined
 def _set(matrix: Columns, walk: Walk, column: int, value: float) -> None:
     change, walk.x[column] = value - walk.x[column], value
     walk.scalars[COST] += matrix.cost[column] * change
@@ -50,7 +50,7 @@ def _set(matrix: Columns, walk: Walk, column: int, value: float) -> None:
         walk.scalars[BROKEN] += max(new - high, low - new, 0.0) - max(old - high, low - old, 0.0)
 
 
-@subroutine
+@inlined
 def _hold(moves: Moves, walk: Walk, slot: int, column: int) -> int:
     """Put this option into the slot. Returns the one that was there."""
     old, walk.held[slot], sites = walk.held[slot], column, moves.sites
@@ -65,7 +65,7 @@ def _hold(moves: Moves, walk: Walk, slot: int, column: int) -> int:
     return old
 
 
-@subroutine
+@inlined
 def _refresh(moves: Moves, walk: Walk, site: int) -> None:
     """Set a site's switch and curves by its items."""
     sites = moves.sites

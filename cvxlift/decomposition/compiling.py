@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
 # Kernels of other packages may call what these files define.
 SHARED = ("ascent", "compiling", "covering", "knapsack", "shor", "splitting", "volume")
-OWN = ("annealing", "dual", "pricing", "tables")  # the other files that hold kernels
+OWN = ("annealing", "dual", "pricing", "randomness", "sets", "tables")  # the other files that hold kernels
 SHARED_SOURCES = tuple(PACKAGE / f"{name}.py" for name in SHARED)
 # Kernels loop over arrays that the caller allocated, so they need no reference counting. Leaving
 # that out, and the wrappers that nothing calls, halves the time to compile.
@@ -61,6 +61,11 @@ def kernel(function: Function, cache: Path | None = CACHE) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels may call. Python can run its `py_func`."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A short subroutine of an inner loop, where a call would spend its time on the arguments."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "nsz"}, **OPTIONS)(function))
 
 
 class _Announcer(event.Listener):

@@ -10,7 +10,7 @@ from cvxlift.decomposition.blocks import Sum
 from cvxlift.decomposition.functions import Functions, Setup, Unfit
 from echelon_support.arrays import Floats
 
-MOST_CELLS = 4096  # of a grid
+MOST_CELLS, CELLS = 4096, 1024  # of a grid, and of a knapsack whose weights have none
 FIRST_POINTS, MOST_POINTS, MOST_ROUNDS = 256, 16384, 24
 ERROR = 5e-8  # of a curve's typical value
 SLIVER = 1e-9  # of a sum's range
@@ -35,13 +35,20 @@ class Curves(NamedTuple):
         chords = (1 - part) * values[:, :-2] + part * values[:, 2:]
         return bool((values[:, 1:-1] >= chords - STRAIGHT * abs(values).max(1)[:, None]).all())
 
-    def without_drops(self) -> "Curves":
-        """Lowered before each downward jump, so that no slope is much under the others."""
-        slopes, points = np.diff(self.values) / np.diff(self.points), self.points
-        is_wide = np.diff(points) > 100 * SLIVER * points[-1]
-        line = slopes[:, is_wide | ~is_wide.any()].min(axis=1)[:, None] * points
-        lowest = np.minimum.accumulate((self.values - line)[:, ::-1], axis=1)[:, ::-1]
-        return self._replace(values=lowest + line)
+    def by_cell(self, high: float) -> tuple[float, Floats]:
+        """The unit of a knapsack up to `high`, and each curve's least value in each of its cells.
+
+        On a grid, a cell is a single point.
+        """
+        unit = 1.0 if self.is_grid or high <= 0 else high / CELLS
+        edges, points = unit * np.arange(int(max(high, 0) / unit) + 3), self.points
+        at = np.clip(np.searchsorted(points, edges) - 1, 0, len(points) - 2)
+        slopes = np.diff(self.values)[:, at] / np.diff(points)[at]
+        least = self.values[:, at] + slopes * (edges - points[at])
+        if not self.is_grid:
+            least[:, :-1] = np.minimum(least[:, :-1], least[:, 1:])
+            np.minimum.at(least.T, (points / unit).astype(int).clip(max=len(edges) - 1), self.values.T)
+        return unit, least
 
 
 def on_grid(own: Sum) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.ascent import Ascent, ascent_step, next_weight
-from cvxlift.decomposition.compiling import kernel, subroutine
+from cvxlift.decomposition.compiling import inlined, kernel, subroutine
 from cvxlift.decomposition.covering import cheapest_cover
 from cvxlift.decomposition.pricing import Choices, PricingSpace, price_site
 from cvxlift.decomposition.tables import curve_at
@@ -51,7 +51,7 @@ class Answers(NamedTuple):
     scratch: Indices
 
 
-@subroutine
+@inlined
 def _take(matrix: Columns, out: Answers, column: int, value: float, weight: float) -> None:
     out.average[column] += weight * value
     for entry in range(matrix.starts[column], matrix.starts[column + 1]):

@@ -1,6 +1,7 @@
 """From a node's averaged solution to a whole one."""
 
 import math
+from collections import Counter
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from cvxlift.solvers.matrix import Box, largest_terms
 from cvxlift.solvers.propagation import Activity
 from echelon_support.arrays import Flags, Floats
 
+DRAWS = 300
 MOST_OPTIONS = 8  # of a slot
 HOT, COOLING = P.get("hot",0.01), P.get("cool",0.02)  # the first temperature, as a part of the cost for each slot, and the last
 
@@ -31,8 +33,28 @@ class Annealer:
         )
         self._may_be_empty = np.r_[np.repeat(least == 0, least.clip(1).astype(int)), np.ones(len(alone), bool)]
         self._kept = np.setdiff1d(np.arange(len(master.low)), relaxation.choice_rows[is_plain])
+        self._tying = np.flatnonzero(np.diff(master.rows[:, master.amounts.start :].indptr) == 0)
+        self._tries = Counter[bytes]()
         self._site_of = np.r_[np.full(master.items.start, -1), master.site_of, -1]
         self._weights = np.pad(master.weights, ((master.items.start, 0), (0, 0)))
+
+    def sites_to_try(self, scope: Scope, dual: NodeBound, gap: float) -> Flags | None:
+        """Of sets of sites drawn by their averages, the most hopeful that the rows allow.
+
+        A set is the less hopeful, the higher its bound is and the more often it was tried.
+        """
+        master, own = self._master, self._master.switches
+        chance = np.clip(dual.average[own].clip(0.02, 0.98), scope.box.lower[own], scope.box.upper[own])
+        drawn = np.unique([dual.is_open, *(self._random.random((DRAWS, len(chance))) < chance)], axis=0)
+        rows, rest = master.rows[self._tying][:, own], self._tying
+        activity, rises = drawn @ rows.T, (drawn - 1.0 * dual.is_open) @ dual.value
+        fits = ((activity >= master.low[rest] - 1e-9) & (activity <= master.high[rest] + 1e-9)).all(axis=1)
+        fits &= (drawn @ self._relaxation.room(scope.ranges) >= self._relaxation.need) & (rises < gap)
+        if not fits.any():
+            return None
+        best = min(np.flatnonzero(fits), key=lambda n: rises[n] + P.get("again",0.5) * min(gap, 0.01 * abs(dual.bound)) * self._tries[drawn[n].tobytes()])
+        self._tries[drawn[best].tobytes()] += 1
+        return drawn[best]
 
     def solution(self, scope: Scope, dual: NodeBound, is_open: Flags, moves: int) -> tuple[Floats, float] | None:
         """The sites' columns and a guess of their cost, after so many moves for each slot.

@@ -36,7 +36,6 @@ class Master:
     origin: Indices  # by column: the problem's own, or -1
     sites: SiteTables
     ranges: Box  # by sum, if its site is open
-    is_concave: Flags  # by sum
     is_limited: Flags  # by sum: some set that fits the load would pass the top of its range
     site_of: Indices  # by item
     weights: Floats  # by item, in each of its site's sums
@@ -66,7 +65,7 @@ class Master:
         """Each sum's weights, over all columns."""
         item, place = self.weights.nonzero()
         where = self.sites.first_sum[self.site_of[item]] + place, self.items.start + item
-        return sparse.csr_array((self.weights[item, place], where), (len(self.is_concave), len(self.cost)))
+        return sparse.csr_array((self.weights[item, place], where), (len(self.is_limited), len(self.cost)))
 
     def curves_at(self, amounts: Floats) -> Floats:
         """Each curve, at its sum's entry."""
@@ -86,7 +85,7 @@ class Master:
 
     @cached_property
     def sum_of_curve(self) -> Indices:
-        return np.repeat(np.arange(len(self.is_concave)), np.diff(self.sites.first_curve))
+        return np.repeat(np.arange(len(self.is_limited)), np.diff(self.sites.first_curve))
 
 
 def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Master:
@@ -109,12 +108,12 @@ def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Ma
         for own in [load, *(own for own in found if own is not load)]:
             places, each = found.get(own) or _curves(functions, block, own, by_column)
             sums.append(own)
-            curves.append(each.without_drops() if own is load and not each.is_grid else each)
+            curves.append(each)
             curve_rows += places.tolist()
             shift[places] += np.nan_to_num(each.closed)
             block.is_required |= bool(np.isnan(each.closed).any())
         block.sums = sums[len(sums) - len({load, *found}) :]
-    sites = tables_of([len(block.sums) for block in blocks], curves)
+    sites = tables_of(blocks, curves)
     switches = np.array([block.switch for block in blocks])
     items = np.concatenate([block.items for block in blocks])
     is_other = is_used_in(rows) & ~functions.lifted.graph.is_node
@@ -149,7 +148,6 @@ def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Ma
         sites=sites,
         ranges=ranges,
         is_limited=np.array([own.is_limited for own in sums]),
-        is_concave=np.array([each.is_concave for each in curves]),
         site_of=np.repeat(np.arange(len(blocks)), [len(block.items) for block in blocks]),
         weights=weights,
     )

@@ -38,7 +38,8 @@ class NodeBound:
     multipliers: Floats
     prices: Floats
     average: Floats
-    is_open: Flags
+    is_open: Flags  # by site
+    value: Floats  # by site: what it adds to the bound if it is open
     rises: Floats  # as in `probe`
     work: int
 
@@ -52,7 +53,7 @@ class Relaxation:
         costs = abs(master.cost) * sizes
         self.unit = float(np.median(costs[costs > 0])) if costs.any() else 1.0
         self.choice_rows = _choice_rows(master)
-        self._scale, self._need = self._demand()
+        self._scale, self.need = self._demand()
         self._row_scale = 1 / np.where((top := largest_terms(master.rows, sizes)) > 0, top, 1.0)
         self._rows = sparse.csr_array(master.rows * self._row_scale[:, None])
         self._propagator = Propagator(self._implied(template))
@@ -60,6 +61,10 @@ class Relaxation:
     def row_prices(self, multipliers: Floats) -> Floats:
         """Of the master's own rows, in its own units."""
         return multipliers[: len(self._row_scale)] * self._row_scale * self.unit
+
+    def room(self, ranges: Box) -> Floats:
+        """Each site's capacity, in the unit of `need`."""
+        return self._scale * ranges.upper[self.master.sites.first_sum[:-1]].clip(0)
 
     def narrowed(self, scope: Scope, cutoff: float) -> Scope | None:
         """With what the rows imply, or None if no solution in it costs under `cutoff`."""
@@ -86,7 +91,7 @@ class Relaxation:
         site, total, count = master.site_of_sum, master.sum_of_curve, len(low)
         ends = np.array([master.curves_at(end) for end in ranges])
         slope = (ends[1] - ends[0]) / np.where(high > low, high - low, np.inf)[total]
-        size = 1 / np.maximum(abs(ends).max(axis=0), 1e-300) * master.is_concave[total]
+        size = 1 / np.maximum(abs(ends).max(axis=0), 1e-300) * master.sites.is_concave[total]
         amounts, chords = sites.sum_column + np.arange(count), 2 * count + np.arange(len(total))
         per_unit = 1 / np.maximum(master.ranges.upper, 1e-300)
         parts = [
@@ -126,7 +131,7 @@ class Relaxation:
             np.zeros(len(columns)),
             np.zeros(sites),
             np.zeros(sites, bool),
-            np.full((sites + 1, len(space.cost)), -1),
+            np.full((sites + 1, len(space.candidates)), -1),
             np.zeros(len(rows)),
             np.zeros(len(columns)),
             np.zeros((2, sites), np.int64),
@@ -134,12 +139,14 @@ class Relaxation:
         ones = np.ones(len(rows))
         ascent = ascent_for(multipliers, np.arange(len(rows)), ones, ones > 0, gap / self.unit)
         chunk, steps = max(min(WORK_BETWEEN_CHECKS // (len(columns) + len(rows) ** 2 // 8), 50), 1), 0
+        import time; t0=time.time()
         while steps < ascent.most_steps:
             is_over = climb(node, ascent, multipliers, space, out, target, PRECISION, chunk)
             out.average[:] /= ascent.scalars[WEIGHT]
             ascent.scalars[WEIGHT], steps = 1.0, steps + chunk
             if is_over or budget.stop_reason:
                 break
+        if P.get("k"): print(steps, round(time.time()-t0,3), "cells,knaps,items,dfs per price", (space.sets.work[:4]/space.sets.work[4]).round(1), "us/price", round((time.time()-t0)/space.sets.work[4]*1e6,1))
         width, every, rises = len(self.master.cost), np.zeros(len(start)), np.zeros((2, len(columns)))
         every[rows], average, prices = ascent.best, scope.box.lower.copy(), np.zeros(width)
         average[columns], bound = out.average, float(ascent.scalars[BOUND])
@@ -148,8 +155,8 @@ class Relaxation:
             probe(node, space, out, target - bound, rises)
         prices[columns], all_rises = out.prices * self.unit, np.zeros((2, width))
         all_rises[:, columns] = rises * self.unit
-        work = steps * (len(matrix.cost) + len(rows) ** 2 // 8)
-        return NodeBound(bound * self.unit, every, prices, average, out.is_open, all_rises, work)
+        work = steps * (len(matrix.cost) + len(rows) ** 2 // 4) + space.sets.work[0]
+        return NodeBound(bound * self.unit, every, prices, average, out.is_open, out.value.clip(max=1e100) * self.unit, all_rises, work)
 
     def _laid_out(self, scope: Scope) -> tuple[Subproblems, Indices, Indices]:
         """Without the items that are decided and the rows that cannot bind. Also lists the rest."""
@@ -159,8 +166,8 @@ class Relaxation:
         lower[master.amounts], upper[master.amounts] = 0.0, master.box.upper[master.amounts]
         is_load = np.isin(np.arange(len(site)), sites.first_sum)
         is_capped = (ranges.upper < master.ranges.upper * ~master.is_limited + 2 * master.ranges.upper * master.is_limited) & ~is_load
-        is_floored = (ranges.lower > 0) & ~(is_load & sites.is_grid)
-        has_chord = ((is_capped | is_floored) & master.is_concave)[master.sum_of_curve]
+        is_floored = (ranges.lower > 0) & ~is_load
+        has_chord = ((is_capped | is_floored) & master.sites.is_concave)[master.sum_of_curve]
         is_wanted = np.r_[is_capped & allowed[site], is_floored & allowed[site], has_chord & allowed[site[master.sum_of_curve]]]
         every = sparse.vstack([self._rows, self.range_rows(ranges)], format="csr")
         extra = np.zeros(len(is_wanted))
@@ -187,9 +194,9 @@ class Relaxation:
             *ranges,
         )
         offset = (master.offset + master.cost @ taken) / self.unit
-        room = self._scale * ranges.upper[sites.first_sum[:-1]]
+        room = self.room(ranges)
         required = box.lower[master.switches] > 0
-        return Subproblems(matrix, choices, offset, allowed, required, room, self._need), columns, rows
+        return Subproblems(matrix, choices, offset, allowed, required, room, self.need), columns, rows
 
     def _demand(self) -> tuple[Floats, float]:
         """A factor for each site's load, and the least that the loads then add up to.
@@ -217,7 +224,7 @@ class Relaxation:
             (master.rows, master.low, master.high),
             (master.sum_rows - eye[master.amounts], 0.0, 0.0),
             (members - eye[master.switches] * members.sum(axis=1)[:, None], -np.inf, 0.0),
-            (sparse.csr_array(self._scale[None]) @ eye[sites + master.sites.first_sum[:-1]], self._need, np.inf),
+            (sparse.csr_array(self._scale[None]) @ eye[sites + master.sites.first_sum[:-1]], self.need, np.inf),
         ]
         low, high = (np.concatenate([np.zeros(b[0].shape[0]) + b[end] for b in blocks]) for end in (1, 2))
         model = replace(template, cost=master.cost, offset=master.offset, integer=master.integer, separator=None)

@@ -20,7 +20,7 @@ CHORD_ERROR_PART = P.get("chord",0.15)  # of a node's gap: a range whose chord e
 NARROWEST_RANGE = 1e-3  # of a sum's whole range
 MOVES, POLISHING_MOVES = P.get("moves",300), P.get("polish",3000)  # for each slot
 HEURISTIC_SHARE = P.get("share",0.3)  # of the bounds' work
-WORK_OF_A_MOVE = 40
+WORK_OF_A_MOVE = 200
 SOLVER_SHARE = 0.2  # of the time, to find a first solution where annealing finds none
 
 
@@ -45,7 +45,7 @@ class Tree(Attempt[Branch]):
         self._annealer = Annealer(self._relaxation, plan.search.budget.seed)
         self._is_decisive = np.ones(len(master.cost), bool)
         self._is_decisive[master.amounts.start : master.items.start] = False
-        self._spare_work, self._tried = 0.0, dict[bytes, float]()
+        self._spare_work = P.get("first",5000.0) * WORK_OF_A_MOVE * len(self._relaxation.choice_rows)
 
     def run(self) -> Self:
         master = self._master
@@ -120,7 +120,7 @@ class Tree(Attempt[Branch]):
             part = ((amounts - ranges.lower) / ranges.width.clip(1e-300))[total]
             mixed = np.maximum(x[master.curves], share[total] * (left + part * (right - left)))
             errors = np.bincount(total, dual.prices[master.curves].clip(0) * 0 + master.cost[master.curves].clip(0) * (share[total] * at - mixed), len(share))
-            errors = errors * (master.is_concave & (ranges.width > NARROWEST_RANGE * master.ranges.upper))
+            errors = errors * (master.sites.is_concave & (ranges.width > NARROWEST_RANGE * master.ranges.upper))
             if errors.max() > CHORD_ERROR_PART * gap:
                 own = int(errors.argmax())
                 low, high = ranges.lower[own], ranges.upper[own]
@@ -139,20 +139,25 @@ class Tree(Attempt[Branch]):
         master = self._master
         self._spare_work += HEURISTIC_SHARE * dual.work
         is_whole = abs(dual.average - dual.average.round())[self._is_decisive].max() < 0.1
-        if self._spare_work < 0 and not is_whole:
-            return
-        for moves in (MOVES, POLISHING_MOVES):
-            found = self._annealer.solution(scope, dual, dual.is_open, moves)
-            self._spare_work -= WORK_OF_A_MOVE * moves * len(self._relaxation.choice_rows)
-            if found is None:
+        sites = dual.is_open if is_whole else None
+        while (sites is not None or self._spare_work > 0) and not self.search.budget.stop_reason:
+            if sites is None:
+                sites = self._annealer.sites_to_try(scope, dual, self._cutoff - dual.bound)
+            if sites is None:
                 return
-            x, cost = found
-            is_near = cost < self.plan.cost + P.get("near",0.3) * (self.plan.cost - dual.bound)
-            if cost < self._cutoff or master.others.start < master.others.stop:
-                self._completed(x)
-                if P.get("v"): print("   found", moves, cost, round(self.search.budget.elapsed,2))
-            if not is_near:
-                return
+            for moves in (MOVES, POLISHING_MOVES):
+                found = self._annealer.solution(scope, dual, sites, moves)
+                self._spare_work -= WORK_OF_A_MOVE * moves * self._annealer._slots.shape[0] + 1e6
+                if found is None:
+                    break
+                x, cost = found
+                is_near = cost < self.plan.cost + P.get("near",0.3) * (self.plan.cost - dual.bound)
+                if cost < self._cutoff or master.others.start < master.others.stop:
+                    self._completed(x)
+                    if P.get("v"): print("   found", moves, cost, round(self.search.budget.elapsed,2))
+                if not is_near or self._spare_work < -P.get("debt",3e8):
+                    break
+            sites = None
 
     def _completed(self, x: Floats) -> float:
         """Offer the best solution with these switches and items. Returns a bound on all of them."""
