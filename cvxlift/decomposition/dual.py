@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxlift.decomposition.ascent import Ascent, ascent_step, next_weight
+from cvxlift.decomposition.ascent import BOUND, Ascent, ascent_step, next_weight
 from cvxlift.decomposition.compiling import inlined, kernel, subroutine
 from cvxlift.decomposition.covering import cheapest_cover
 from cvxlift.decomposition.pricing import Choices, PricingSpace, price_site
@@ -64,7 +64,7 @@ def _cover(node: Subproblems, out: Answers) -> float:
     return cheapest_cover(out.value, node.room, allowed, required, node.need, out.is_open, out.scratch)
 
 
-@subroutine
+@inlined
 def dual_value(
     node: Subproblems, multipliers: Floats, space: PricingSpace, out: Answers, weight: float
 ) -> float:
@@ -125,10 +125,13 @@ def climb(
     out: Answers,
     target: float,
     precision: float,
+    slack: float,
     steps: int,
 ) -> bool:
     """Take up to so many steps. Returns whether the ascent is over."""
     for _ in range(steps):
+        best = ascent.scalars[BOUND]
+        space.sets.slack[0] = 1e-11 + (slack * min(target - best, 0.01 * abs(best)) if best > -np.inf and target > best else 0.0)
         bound = dual_value(node, multipliers, space, out, next_weight(ascent))
         if ascent_step(ascent, multipliers, out.subgradient, bound, target, precision):
             return True

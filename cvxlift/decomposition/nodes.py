@@ -141,7 +141,7 @@ class Relaxation:
         chunk, steps = max(min(WORK_BETWEEN_CHECKS // (len(columns) + len(rows) ** 2 // 8), 50), 1), 0
         import time; t0=time.time()
         while steps < ascent.most_steps:
-            is_over = climb(node, ascent, multipliers, space, out, target, PRECISION, chunk)
+            is_over = climb(node, ascent, multipliers, space, out, target, PRECISION, P.get("slack",0.01), chunk)
             out.average[:] /= ascent.scalars[WEIGHT]
             ascent.scalars[WEIGHT], steps = 1.0, steps + chunk
             if is_over or budget.stop_reason:
@@ -151,7 +151,7 @@ class Relaxation:
         every[rows], average, prices = ascent.best, scope.box.lower.copy(), np.zeros(width)
         average[columns], bound = out.average, float(ascent.scalars[BOUND])
         if bound < target:
-            climb(node, ascent, ascent.best.copy(), space, out, -np.inf, 0.0, 1)
+            climb(node, ascent, ascent.best.copy(), space, out, -np.inf, 0.0, 0.0, 1)
             probe(node, space, out, target - bound, rises)
         prices[columns], all_rises = out.prices * self.unit, np.zeros((2, width))
         all_rises[:, columns] = rises * self.unit

@@ -102,7 +102,7 @@ def price_site(
             bound += at_left + slope * (known[SETTLED, place] - left)
             for item in range(items):
                 sets.item_cost[item] += slope * weights[space.candidates[item], place]
-        limit = incumbent - bound
+        limit = incumbent - bound - (sets.slack[0] if solved > 1 else 0.0)
         linear = best_set(sites, prices, sets, load, items, limit)
         bound += linear
         if linear >= limit:
@@ -125,7 +125,7 @@ def price_site(
                 size += int(sets.is_in[item])
             members[size] = -1
         last = waiting
-        if worst and bound < incumbent - 1e-11 and solved < MOST_BOXES:
+        if worst and bound < incumbent - sets.slack[0] and solved < MOST_BOXES:
             waiting = split(boxes, last, worst, known[AMOUNT, worst])
         lower = min(lower, value, bound if waiting == last else np.inf)
     return lower

@@ -43,16 +43,18 @@ class SetSpace(NamedTuple):
     item_weight: Floats
     is_in: Floats  # by item: the answer
     cell_cost: Floats  # the least that a load in each cell costs
-    load_cost: Floats  # the same by the core's steps
+    net_cost: Floats  # the same, less the price of that load
+    load_cost: Floats  # that again, by the core's steps
     stack: Floats
+    slack: Floats  # one number: how much less than the least cost a bound may be
     work: Floats  # roughly, in additions
 
 
 def set_space_for(items: int, cells: int) -> SetSpace:
     most = cells + items + 3  # rounding moves each item by at most half a step
     (steps, core), (cost, taken, *by_item) = np.zeros((2, items), np.int64), np.zeros((5, items))
-    table, scratch = table_for(items, most, most), (np.zeros((items + 1, 5)), np.zeros(5))
-    return SetSpace(steps, cost, taken, *table, core, *by_item, *np.zeros((2, most)), *scratch)
+    table, scratch = table_for(items, most, most), (np.zeros((items + 1, 5)), np.zeros(1), np.zeros(5))
+    return SetSpace(steps, cost, taken, *table, core, *by_item, *np.zeros((3, most)), *scratch)
 
 
 @inlined
@@ -102,15 +104,16 @@ def best_set(
 ) -> float:
     """The least cost, with its set in `is_in`; or else a bound that is at least `limit`.
 
-    At any price, a set costs the bound and what its items lose against their best choices.
+    `item_cost` gains the price of the load. At any price, a set costs the bound and what its items lose against their best choices.
     """
     price, (first, last) = _load_price(space, load, items, sites.is_concave[load.total]), _cells(load)
     bound, losses, step = np.inf, 0.0, price * load.unit
+    level = price * load.settled - (0.0 if load.is_grid else max(step, 0.0))
     for cell in range(first, last + 1):
-        bound = min(bound, space.cell_cost[np.uint64(cell)] - step * cell)
-    bound += price * load.settled - (0.0 if load.is_grid else max(step, 0.0))
+        space.net_cost[np.uint64(cell)] = net = space.cell_cost[np.uint64(cell)] - step * cell + level
+        bound = net if net < bound else bound
     for item in range(np.uint64(items)):
-        reduced = space.item_cost[item] + price * space.item_weight[item]
+        space.item_cost[item] = reduced = space.item_cost[item] + price * space.item_weight[item]
         bound, losses = bound + min(reduced, 0.0), losses + abs(reduced)
     reach = min(2 * CORE * losses / max(items, 1) ** 2, limit - bound)
     space.work[0] += 8 * items + last - first + 200
@@ -118,22 +121,22 @@ def best_set(
     while bound < limit:
         count, cost, settled = 0, 0.0, load.settled
         for item in range(np.uint64(items)):
-            reduced = space.item_cost[item] + price * space.item_weight[item]
+            reduced = space.item_cost[item]
             space.is_in[item] = is_in = reduced < -reach
             cost, settled = cost + is_in * space.item_cost[item], settled + is_in * space.item_weight[item]
             space.core[count], count = item, count + (abs(reduced) <= reach)
-        cost += _best_of_core(sites, prices, space, load, count, settled)
+        cost += _best_of_core(sites, prices, space, load, price, count, settled, bound + reach - cost if count < items else np.inf)
         if cost <= bound + reach or count == items:
             return cost
         if reach >= limit - bound:
             return limit
-        reach = min(4 * reach + 1e-9 * losses, (cost - bound) * (1 + 1e-9), limit - bound)
+        reach = min(4 * reach + 1e-9 * losses + 1e-300, (cost - bound) * (1 + 1e-9), limit - bound)
     return bound
 
 
 @inlined
 def _best_of_core(
-    sites: SiteTables, prices: Floats, space: SetSpace, load: Load, count: int, settled: float
+    sites: SiteTables, prices: Floats, space: SetSpace, load: Load, price: float, count: int, settled: float, limit: float
 ) -> float:
     """Weights are rounded to steps, so a number of steps stands for a window of true loads."""
     items, reach, under, over, unit = 0, 0, 0.0, 0.0, load.unit
@@ -151,13 +154,13 @@ def _best_of_core(
     space.load_cost[fewest : most + 1] = np.inf
     for shift in range(left, right + 1):
         for total in range(max(fewest, first - shift), min(most, last - shift) + 1):
-            known, other = space.load_cost[np.uint64(total)], space.cell_cost[np.uint64(total + shift)]
+            known, other = space.load_cost[np.uint64(total)], space.net_cost[np.uint64(total + shift)]
             space.load_cost[np.uint64(total)] = other if other < known else known
     value = knapsack(space, items, space.load_cost, fewest, most)
     space.work[0] += (items + 4) * (most + 64) / 4
     space.work[1] += 1; space.work[2] += items
-    if not load.is_grid and value < np.inf:
-        value = max(value, _true_best(sites, prices, space, load, items, settled, fewest, most))
+    if not load.is_grid and value <= limit:
+        value = max(value, _true_best(sites, prices, space, load, price, items, settled, fewest, most, limit))
     for item in range(items):
         space.is_in[space.core[item]] = space.taken[item]
     return value
@@ -169,10 +172,12 @@ def _true_best(
     prices: Floats,
     space: SetSpace,
     load: Load,
+    price: float,
     items: int,
     settled: float,
     fewest: int,
     most: int,
+    limit: float,
 ) -> float:
     """Try each set that the knapsack's table leaves a chance with true weights, depth first.
 
@@ -184,12 +189,15 @@ def _true_best(
         value = table[last_row + total] + space.load_cost[total]
         if value < best and settled + (total + items / 4) * load.unit <= load.high:
             best, first = value, total
-    best = np.inf
+    best = start = limit + 1e-9 * abs(limit) + 1e-12
+    lower, slack = np.inf, 0.0  # the slack counts once there is a set
     for turn in range(fewest - 1, most + 1):
         total = first if turn < fewest else turn
         item, cell, cost, weight, waiting = items, last_row + total, 0.0, settled, 0
         while steps < MOST_STEPS:
-            is_hopeful = cost + table[cell] + space.load_cost[total] < best
+            bound = cost + table[cell] + space.load_cost[total]
+            is_hopeful = bound < best - slack
+            lower = lower if is_hopeful else min(lower, bound)
             if is_hopeful and item:
                 # The better choice is followed, and the other waits. Column 4 holds the path.
                 item, cell, steps = item - 1, cell - space.stride, steps + 1
@@ -202,10 +210,10 @@ def _true_best(
                     cell, cost, weight = shifted, cost + space.cost[item], weight + more
                 continue
             if is_hopeful and load.low <= weight <= load.high:
-                cost += priced(sites, prices, load.total, weight)
+                cost += priced(sites, prices, load.total, weight) - price * (weight - load.settled)
                 for each in range(items if cost < best else 0):
                     space.taken[each] = stack[each, 4]
-                best = min(best, cost)
+                best, slack = min(best, cost), space.slack[0] if cost < start else slack
             if not waiting:
                 break
             waiting -= 1
@@ -213,4 +221,4 @@ def _true_best(
             cost, weight, stack[item, 4] = stack[waiting, 2], stack[waiting, 3], 1 - stack[item, 4]
     space.work[0] += 10 * steps
     space.work[3] += steps
-    return best if steps < MOST_STEPS else -np.inf
+    return -np.inf if steps >= MOST_STEPS else min(best, lower) if best < start else np.inf
