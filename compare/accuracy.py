@@ -95,7 +95,7 @@ class Accuracy(Displayed):
 
     @property
     def timing(self) -> str | None:
-        """Whether a network's MILP was "presolved" or "plain"."""
+        """Whether the MILP's time is "plain", "presolved", or that of the "decomposition"."""
         return kind_of(self.result).timing_of(self.result)
 
     def _facts(self) -> dict[str, Any]:

@@ -124,7 +124,8 @@ def sweep(
     accuracy : float, default 0.001
         The fraction of Z1* that `Sweep.cheapest` asks of a setting.
     presolve : bool, default True
-        Let the search reduce a network's conic model or tight MILP before the solver runs.
+        Let the search reduce a network's conic model or tight MILP before the solver runs. For a
+        problem, let the decomposition take the solver's place where that should be quicker.
     progress : bool, default False
         Show the best value and bound on standard error.
 

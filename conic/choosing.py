@@ -12,7 +12,7 @@ from cvxlift.solving.reformulation import Reformulation
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon_support.budget import Budget
 
-METHODS = (*CONE_METHODS, "adaptive", "minlp")
+METHODS = (*CONE_METHODS, "decomposition", "adaptive", "minlp")
 
 
 def model_for(problem: cp.Problem, method: str, budget: Budget) -> Reformulation:

@@ -12,6 +12,7 @@ from conic.extension import Extension
 from conic.nested_cones import ConeWriter
 from conic.polymatroid import PolymatroidCuts, extremes
 from conic.strengthening import with_paying_chords
+from cvxlift.decomposition.method import Decomposition
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.chain import lift
 from cvxlift.lifting.lifted import Lifted
@@ -62,6 +63,7 @@ def reformulate(problem: cp.Problem, method: str = "auto") -> Reformulation:
     method : str, default "auto"
         "norm" is the plain cone, where a term has one. "cuts" puts cuts in its place, which HiGHS
         can take too. "auto" is cuts, with chords as valid inequalities where they lift the bound.
+        Where sites have capacities, its `solve` may use the decomposition of `conic.solve`.
 
     Returns
     -------
@@ -82,6 +84,8 @@ def reformulate(problem: cp.Problem, method: str = "auto") -> Reformulation:
 
 def exact_model(lifted: Lifted, method: str, *, may_refine: bool) -> Reformulation:
     """Cones and cuts where they apply. The other terms get refined chords, or else are refused."""
+    is_asked = method == "decomposition"
+    decomposition = Decomposition(lifted, {}, is_asked=is_asked)
     base, trial = with_exact_terms(lifted, method), None
     left = [each for each in lifted.terms if each not in base.treatments]
     if left and not (may_refine or lifted.ranges.is_infeasible):
@@ -89,9 +93,11 @@ def exact_model(lifted: Lifted, method: str, *, may_refine: bool) -> Reformulati
     if method == "auto":
         nested = [each for each, how in base.treatments.items() if how == NESTED]
         trial = partial(with_paying_chords, lifted, base, nested)
+    model: Reformulation = Conic(lifted, base, {"method": method}, trial)
     if left:
-        return Refinement(lifted, base, method, None, None, trial)
-    return Conic(lifted, base, {"method": method}, trial)
+        model = Refinement(lifted, base, method, None, None, trial)
+    model._decomposition = decomposition if is_asked or method == "auto" else None
+    return model
 
 
 def with_exact_terms(lifted: Lifted, method: str) -> Written:

@@ -36,10 +36,15 @@ class Race(Reformulation):
     def terms(self) -> pd.DataFrame:
         return self._refined.terms
 
+    def _solve_as_written(self) -> None:
+        self._refined._solve_as_written()
+
     def _search(self, options: ProblemOptions, budget: Budget) -> Search:
         if options.solver not in (None, "scip") or options.solver_options:
             return self._refined._search(options, budget)
         chords = Search(self._lifted, options, budget)
+        if self._refined._decomposes(chords):
+            return chords
         plan = self._refined._tried_plan(chords)
         with budget.limited_to(min(FIRST_SHARE * budget.remaining, FIRST_SECONDS)):
             prove(plan)

@@ -41,8 +41,9 @@ def solve(
         constraints or the objective bound.
     method : str, default "auto"
         "norm" and "cuts" write the concave costs of binaries as in `reformulate`, and "adaptive"
-        gives them refined chords like the rest. "minlp" hands the terms as they stand to SCIP's own
-        nonlinear solver. "auto" chooses between that and the "auto" of `reformulate`.
+        gives them refined chords like the rest. "decomposition" is branch and price, for sites that
+        each choose a set of binaries. "minlp" hands the terms as they stand to SCIP's own nonlinear
+        solver. "auto" chooses among these two and the "auto" of `reformulate`.
     progress : bool, default False
         Show the best value and bound on standard error.
 
@@ -54,7 +55,7 @@ def solve(
     Raises
     ------
     InputError
-        For a bad option, or a term that no method takes.
+        For a bad option, a term that no method takes, or a problem without sites to decompose.
     SolveError
         If even a careful solve's bound contradicts a checked solution, or if a solver other than
         SCIP and HiGHS fails.

@@ -129,6 +129,13 @@ class Budget:
         finally:
             self.time_limit = whole
 
+    @contextmanager
+    def excusing(self) -> Iterator[None]:
+        """Stop the clock, for work that is done once and not for this solve."""
+        began = time.perf_counter()
+        yield
+        self._started += time.perf_counter() - began
+
     def keep(self, solution: Any) -> None:
         """Hand over a new best solution, to be saved elsewhere. Its arrays may then be reused."""
         if self.on_solution:

@@ -18,6 +18,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvxlift.decomposition.method import Decomposition
 from cvxlift.lifting.blocks import NONMONOTONE
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.chain import lift
@@ -70,6 +71,7 @@ def approximate(
         term stands in a constraint, the fraction is of each term's greatest size.
     encoding : str, default None
         "multiple-choice", "incremental", "logarithmic", or "sos2" for SCIP. None means the first.
+        With that one, `solve` may use the decomposition where sites have capacities.
     breakpoints : str, vector or list of vectors, default "balanced"
         A rule of `make_breakpoints`; "adaptive", which refines the chords until the optimum is
         proven; the points themselves; or points for each term, in the order of `terms`. The ends of
@@ -159,7 +161,15 @@ def approximation_of(
         "encoding": encoding or ENCODINGS[0],
         "side": side,
     }
-    return Polylines(lifted, Written(lifted.model, {}), lines, settings)
+    model = Polylines(lifted, Written(lifted.model, {}), lines, settings)
+    tables = {
+        t.column: Tabulated(tuple(line.points), tuple(line.values)) for t, line in lines.items()
+    }
+    # The model's cost is that of these tables only if each term has one, and stands in no product.
+    is_plain = len(tables) == len(lines) and not lifted.products
+    if is_plain and side == "under" and settings["encoding"] == ENCODINGS[0]:
+        model._decomposition = Decomposition(lifted, tables, is_asked=False)
+    return model
 
 
 def _refined(lifted: Lifted, segments: int | None, encoding: str | None) -> Refinement:

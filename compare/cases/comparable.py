@@ -81,7 +81,7 @@ class Comparable(Case):
 
     @staticmethod
     def timing_of(result: RunResult) -> str | None:
-        """Whether a piecewise solve was "presolved" or "plain", if its kind has a presolve."""
+        """What a piecewise solve's time is of: "plain" for the solver alone, or a method's name."""
         return None
 
     @staticmethod

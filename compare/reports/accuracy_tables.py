@@ -29,9 +29,10 @@ ERROR_BOUND_CAPTION = "The error bound caps error and regret together, and is kn
 SUMMARY_CAPTION = "Errors and regrets are of the proven runs. Seconds include runs cut short."
 TIMINGS = {
     "presolved": "The MILPs' times are presolved: the search did part or all of the work.",
+    "decomposition": "The MILPs' times are the decomposition's, not a solver's.",
     "plain": "The MILPs' times are the solver's alone.",
-    "mixed": "In a presolved time the search did part or all of the work; a plain time is "
-    "the solver's alone.",
+    "mixed": "A plain time is the solver's alone. In the others, the search or the decomposition did "
+    "part or all of the work.",
 }
 SUMMARY_COLUMNS = (
     Column("instances", "Networks", count),

@@ -99,8 +99,8 @@ def _sweep_finding(sweep: Sweep) -> str:
 
     def named(row: Accuracy) -> str:
         name = tables.setting_name(row.result.settings, varied)
-        presolved = ", presolved" if row.timing == "presolved" else ""
-        return f"{name} ({seconds(row.result.seconds)} s{presolved})"
+        timing = f", {row.timing}" if row.result.presolved else ""
+        return f"{name} ({seconds(row.result.seconds)} s{timing})"
 
     if for_error:
         finding = f"The quickest setting whose error is within {wanted} is {named(for_error)}"

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvxlift.decomposition.compiling import kernel, inlined
+from cvxlift.decomposition.compiling import inlined, kernel
 from cvxlift.decomposition.dual import Columns
-from cvxlift.decomposition.tables import SiteTables, curve_at
 from cvxlift.decomposition.randomness import draw
+from cvxlift.decomposition.reading import curve_at
+from cvxlift.decomposition.tables import SiteTables
 from echelon_support.arrays import Flags, Floats, Indices
 
 COST, BROKEN, BEST = range(3)
@@ -60,7 +61,10 @@ def _hold(moves: Moves, walk: Walk, slot: int, column: int) -> int:
             _set(moves.matrix, walk, item, walk.x[item] + step)
             walk.size[site] += step
             for total in range(sites.first_sum[site], sites.first_sum[site + 1]):
-                at, weight = sites.sum_column + total, moves.weights[item, total - sites.first_sum[site]]
+                at, weight = (
+                    sites.sum_column + total,
+                    moves.weights[item, total - sites.first_sum[site]],
+                )
                 _set(moves.matrix, walk, at, walk.x[at] + step * weight)
     return old
 
@@ -101,14 +105,23 @@ def anneal(moves: Moves, walk: Walk, rounds: int, hot: float, cold: float, penal
             if column == walk.held[slot] or (column >= 0 and walk.x[column]):
                 continue
             # The site of -1 is -1. Two moves in three are swaps with a slot at the target.
-            home, target, partner, other = moves.site_of[walk.held[slot]], moves.site_of[column], -1, -1
+            home, target, partner, other = (
+                moves.site_of[walk.held[slot]],
+                moves.site_of[column],
+                -1,
+                -1,
+            )
             for _ in range(4 * len(walk.size) if target >= 0 and draw(walk.random) < 0.67 else 0):
                 tried = int(draw(walk.random) * slots)
                 if moves.site_of[walk.held[tried]] == target and tried != slot:
                     other = moves.option_at[tried, home]
                     partner = tried if other == -1 or (other >= 0 and not walk.x[other]) else -1
                     break
-            limit = scalars[COST] + penalty * scalars[BROKEN] - temperature * math.log(1 - draw(walk.random))
+            limit = (
+                scalars[COST]
+                + penalty * scalars[BROKEN]
+                - temperature * math.log(1 - draw(walk.random))
+            )
             for _ in range(2):  # make the move, and then perhaps take it back
                 column = _hold(moves, walk, slot, column)
                 other = _hold(moves, walk, partner, other) if partner >= 0 else other
@@ -116,4 +129,6 @@ def anneal(moves: Moves, walk: Walk, rounds: int, hot: float, cold: float, penal
                 _refresh(moves, walk, target)
                 if scalars[COST] + penalty * scalars[BROKEN] < limit:
                     break
-        penalty = min(max(penalty / (1 + 3 * tune) if was_feasible else penalty * (1 + tune), cold), 1e9 * hot)
+        penalty = min(
+            max(penalty / (1 + 3 * tune) if was_feasible else penalty * (1 + tune), cold), 1e9 * hot
+        )

@@ -74,7 +74,10 @@ def blocks_of(functions: Functions) -> list[Block]:
     for site, block in enumerate(blocks.values()):
         if block.switch >= 0:
             more = offs[[block.switch]].indices
-            block.items, site_of[block.switch] = np.union1d(block.items, more[~is_taken[more]]), site
+            block.items, site_of[block.switch] = (
+                np.union1d(block.items, more[~is_taken[more]]),
+                site,
+            )
         is_taken[block.items], site_of[block.items] = True, site
     if len(sites := list(blocks.values())) < 2:
         raise Unfit(
@@ -89,7 +92,11 @@ def blocks_of(functions: Functions) -> list[Block]:
 
 def _attach(functions: Functions, block: Block, node: int, sums: list[Affine]) -> None:
     """Give a node to the one sum that it depends on."""
-    parts = [Affine(s.columns[keep], s.weights[keep]) for s in sums for keep in [s.columns != block.switch]]
+    parts = [
+        Affine(s.columns[keep], s.weights[keep])
+        for s in sums
+        for keep in [s.columns != block.switch]
+    ]
     first, *others = [part for part in parts if len(part.columns)] or [Affine.of([])]
     if not all(other.in_terms_of(first) for other in others):
         raise Unfit(f"{functions.name(node)} depends on more than one sum of binaries")

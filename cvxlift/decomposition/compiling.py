@@ -16,7 +16,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
 # Kernels of other packages may call what these files define.
 SHARED = ("ascent", "compiling", "covering", "knapsack", "shor", "splitting", "volume")
-OWN = ("annealing", "dual", "pricing", "randomness", "sets", "tables")  # the other files that hold kernels
+OWN = (
+    "annealing",
+    "dual",
+    "pricing",
+    "randomness",
+    "reading",
+    "sets",
+    "tables",
+)  # the other files that hold kernels
 SHARED_SOURCES = tuple(PACKAGE / f"{name}.py" for name in SHARED)
 # Kernels loop over arrays that the caller allocated, so they need no reference counting. Leaving
 # that out, and the wrappers that nothing calls, halves the time to compile.
@@ -65,7 +73,12 @@ def subroutine(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A short subroutine of an inner loop, where a call would spend its time on the arguments."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "nsz"}, **OPTIONS)(function))
+    return cast(
+        Function,
+        numba.njit(
+            no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "nsz"}, **OPTIONS
+        )(function),
+    )
 
 
 class _Announcer(event.Listener):

@@ -47,7 +47,9 @@ class Curves(NamedTuple):
         least = self.values[:, at] + slopes * (edges - points[at])
         if not self.is_grid:
             least[:, :-1] = np.minimum(least[:, :-1], least[:, 1:])
-            np.minimum.at(least.T, (points / unit).astype(int).clip(max=len(edges) - 1), self.values.T)
+            np.minimum.at(
+                least.T, (points / unit).astype(int).clip(max=len(edges) - 1), self.values.T
+            )
         return unit, least
 
 
@@ -106,7 +108,9 @@ def _refined(at, own: Sum, corners: list[float]) -> tuple[Floats, Floats]:  # ty
     """
     first, sliver = min(max(own.low, own.total.weights.min()), own.high), SLIVER * own.high
     near = np.add.outer(corners, [-sliver, 0.0, sliver]).ravel()
-    points = np.r_[np.linspace(first, own.high, FIRST_POINTS), near[(near > first) & (near < own.high)]]
+    points = np.r_[
+        np.linspace(first, own.high, FIRST_POINTS), near[(near > first) & (near < own.high)]
+    ]
     points = np.unique(points)
     points = points[np.diff(points, prepend=-np.inf) > sliver / 2]
     values = at(points)

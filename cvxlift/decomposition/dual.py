@@ -8,7 +8,7 @@ from cvxlift.decomposition.ascent import BOUND, Ascent, ascent_step, next_weight
 from cvxlift.decomposition.compiling import inlined, kernel, subroutine
 from cvxlift.decomposition.covering import cheapest_cover
 from cvxlift.decomposition.pricing import Choices, PricingSpace, price_site
-from cvxlift.decomposition.tables import curve_at
+from cvxlift.decomposition.reading import curve_at
 from echelon_support.arrays import Flags, Floats, Indices
 
 ROUNDING = 1e-14  # of the bound's terms, and taken off it to cover cancellation
@@ -61,7 +61,9 @@ def _take(matrix: Columns, out: Answers, column: int, value: float, weight: floa
 @subroutine
 def _cover(node: Subproblems, out: Answers) -> float:
     allowed, required = node.allowed, node.required
-    return cheapest_cover(out.value, node.room, allowed, required, node.need, out.is_open, out.scratch)
+    return cheapest_cover(
+        out.value, node.room, allowed, required, node.need, out.is_open, out.scratch
+    )
 
 
 @inlined
@@ -80,7 +82,9 @@ def dual_value(
         prices[column] = price
     for site in range(len(out.value)):
         if node.allowed[site]:
-            out.value[site] = price_site(choices, prices, space, site, np.int64(-1), np.bool_(0), np.inf, out.members[site])
+            out.value[site] = price_site(
+                choices, prices, space, site, np.int64(-1), np.bool_(0), np.inf, out.members[site]
+            )
     bound = node.offset + _cover(node, out)
     if bound == np.inf:
         return bound
@@ -102,7 +106,11 @@ def dual_value(
             _take(matrix, out, sites.sum_column + total, amount, weight)
             for curve in range(sites.first_curve[total], sites.first_curve[total + 1]):
                 column = sites.curve_column + curve
-                value = sites.top[curve] if prices[column] < 0 else curve_at(sites, total, curve, amount)
+                value = (
+                    sites.top[curve]
+                    if prices[column] < 0
+                    else curve_at(sites, total, curve, amount)
+                )
                 _take(matrix, out, column, value, weight)
     for column in range(sites.curve_column + len(sites.top), choices.first_item[0]):
         value = matrix.upper[column] if prices[column] < 0 else matrix.lower[column]
@@ -128,10 +136,14 @@ def climb(
     slack: float,
     steps: int,
 ) -> bool:
-    """Take up to so many steps. Returns whether the ascent is over."""
+    """Take up to so many steps. Returns whether the ascent is over.
+
+    A site's bound may lie under its least cost by `slack` times the gap.
+    """
     for _ in range(steps):
         best = ascent.scalars[BOUND]
-        space.sets.slack[0] = 1e-11 + (slack * min(target - best, 0.01 * abs(best)) if best > -np.inf and target > best else 0.0)
+        gap = min(target - best, 0.01 * abs(best)) if best > -np.inf else 0.0
+        space.sets.slack[0] = 1e-11 + slack * gap
         bound = dual_value(node, multipliers, space, out, next_weight(ascent))
         if ascent_step(ascent, multipliers, out.subgradient, bound, target, precision):
             return True
@@ -156,12 +168,14 @@ def probe(node: Subproblems, space: PricingSpace, out: Answers, gap: float, rise
         if if_open >= gap:
             continue
         for column in range(choices.first_item[site], choices.first_item[site + 1]):
-            is_in, limit = True, out.value[site] + gap - if_open
+            is_in, limit = np.bool_(1), out.value[site] + gap - if_open
             for member in out.members[site]:
                 if member < 0:
                     break
                 is_in &= member != column
-            other = price_site(choices, out.prices, space, site, column, is_in, limit, out.members[-1])
+            other = price_site(
+                choices, out.prices, space, site, column, is_in, limit, out.members[-1]
+            )
             rise = if_open + other - out.value[site]
             rises[int(is_in), column] = rise if is_in else min(rise, rises[0, site])
     _cover(node, out)

@@ -1,5 +1,6 @@
 """A node of the search: what it allows, and its bound."""
 
+import os
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,16 +11,20 @@ from scipy.sparse.linalg import lsqr
 from cvxlift.affine import row_of_entries
 from cvxlift.decomposition.ascent import BOUND, WEIGHT, ascent_for
 from cvxlift.decomposition.dual import Answers, Columns, Subproblems, climb, probe
-from cvxlift.decomposition.master import SLACK, Master
+from cvxlift.decomposition.master import Master
+from cvxlift.decomposition.own_rows import SLACK
 from cvxlift.decomposition.pricing import Choices, space_for
+from cvxlift.decomposition.reading import fill_curves
 from cvxlift.solvers.matrix import Box, MatrixModel, largest_terms
 from cvxlift.solvers.propagation import Activity, Propagator
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
-import os
-P=eval(os.environ.get("P","{}"))
 
-PRECISION = P.get("prec",1e-3)  # an ascent ends when a step is expected to gain less than this part of the gap
+P = eval(os.environ.get("P", "{}"))
+
+PRECISION = P.get(
+    "prec", 1e-3
+)  # an ascent ends when a step is expected to gain less than this part of the gap
 WORK_BETWEEN_CHECKS = 2_000_000  # items priced
 
 
@@ -62,6 +67,12 @@ class Relaxation:
         """Of the master's own rows, in its own units."""
         return multipliers[: len(self._row_scale)] * self._row_scale * self.unit
 
+    def curves_at(self, amounts: Floats) -> Floats:
+        """Each curve, at its sum's entry."""
+        values = np.zeros(len(self.master.sites.top))
+        fill_curves(self.master.sites, amounts, values)
+        return values
+
     def room(self, ranges: Box) -> Floats:
         """Each site's capacity, in the unit of `need`."""
         return self._scale * ranges.upper[self.master.sites.first_sum[:-1]].clip(0)
@@ -89,7 +100,7 @@ class Relaxation:
         """
         master, sites, (low, high) = self.master, self.master.sites, ranges
         site, total, count = master.site_of_sum, master.sum_of_curve, len(low)
-        ends = np.array([master.curves_at(end) for end in ranges])
+        ends = np.array([self.curves_at(end) for end in ranges])
         slope = (ends[1] - ends[0]) / np.where(high > low, high - low, np.inf)[total]
         size = 1 / np.maximum(abs(ends).max(axis=0), 1e-300) * master.sites.is_concave[total]
         amounts, chords = sites.sum_column + np.arange(count), 2 * count + np.arange(len(total))
@@ -104,13 +115,17 @@ class Relaxation:
             (chords, sites.curve_column + np.arange(len(total)), -size),
         ]
         row, column, entries = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((entries, (row, column)), (2 * count + len(total), len(master.cost)))
+        return sparse.csr_array(
+            (entries, (row, column)), (2 * count + len(total), len(master.cost))
+        )
 
     def first_multipliers(self) -> Floats:
         """Each choice is worth its cheapest item, with that item's share of a full site."""
         master = self.master
         site, full = master.site_of_sum, master.cost * np.nan_to_num(master.box.upper, posinf=0.0)
-        whole = full[master.switches] + np.bincount(site[master.sum_of_curve], full[master.curves], len(self._scale))
+        whole = full[master.switches] + np.bincount(
+            site[master.sum_of_curve], full[master.curves], len(self._scale)
+        )
         loads = master.ranges.upper[master.sites.first_sum[:-1]][master.site_of]
         shares = master.weights[:, 0] / np.maximum(loads, 1e-300)
         cost = master.cost[master.items] + whole[master.site_of] * shares
@@ -119,10 +134,14 @@ class Relaxation:
         if len(self.choice_rows):
             least = np.minimum.reduceat(cost[rows.indices], rows.indptr[:-1])
             is_needed = master.counts(self.choice_rows)[0] > 0
-            multipliers[self.choice_rows] = -np.where(is_needed, least, least.clip(max=0)) / rows.data[rows.indptr[:-1]]
+            multipliers[self.choice_rows] = (
+                -np.where(is_needed, least, least.clip(max=0)) / rows.data[rows.indptr[:-1]]
+            )
         return multipliers / self.unit
 
-    def bound(self, scope: Scope, start: Floats, target: float, gap: float, budget: Budget) -> NodeBound:
+    def bound(
+        self, scope: Scope, start: Floats, target: float, gap: float, budget: Budget
+    ) -> NodeBound:
         """Ascend from the multipliers `start` towards `target`; `gap` guesses the distance to it."""
         node, columns, rows = self._laid_out(scope)
         matrix, sites, target = node.matrix, len(node.room), target / self.unit
@@ -138,25 +157,51 @@ class Relaxation:
         )
         ones = np.ones(len(rows))
         ascent = ascent_for(multipliers, np.arange(len(rows)), ones, ones > 0, gap / self.unit)
-        chunk, steps = max(min(WORK_BETWEEN_CHECKS // (len(columns) + len(rows) ** 2 // 8), 50), 1), 0
-        import time; t0=time.time()
+        chunk, steps = (
+            max(min(WORK_BETWEEN_CHECKS // (len(columns) + len(rows) ** 2 // 8), 50), 1),
+            0,
+        )
         while steps < ascent.most_steps:
-            is_over = climb(node, ascent, multipliers, space, out, target, PRECISION, P.get("slack",0.01), chunk)
+            is_over = climb(
+                node,
+                ascent,
+                multipliers,
+                space,
+                out,
+                target,
+                PRECISION,
+                P.get("slack", 0.003),
+                chunk,
+            )
             out.average[:] /= ascent.scalars[WEIGHT]
             ascent.scalars[WEIGHT], steps = 1.0, steps + chunk
             if is_over or budget.stop_reason:
                 break
-        if P.get("k"): print(steps, round(time.time()-t0,3), "cells,knaps,items,dfs per price", (space.sets.work[:4]/space.sets.work[4]).round(1), "us/price", round((time.time()-t0)/space.sets.work[4]*1e6,1))
-        width, every, rises = len(self.master.cost), np.zeros(len(start)), np.zeros((2, len(columns)))
+        width, every, rises = (
+            len(self.master.cost),
+            np.zeros(len(start)),
+            np.zeros((2, len(columns))),
+        )
         every[rows], average, prices = ascent.best, scope.box.lower.copy(), np.zeros(width)
         average[columns], bound = out.average, float(ascent.scalars[BOUND])
-        if bound < target:
-            climb(node, ascent, ascent.best.copy(), space, out, -np.inf, 0.0, 0.0, 1)
+        if bound < target:  # the answers at the best multipliers, and the bound that fits them
+            ascent.scalars[BOUND] = -np.inf
+            climb(node, ascent, every[rows], space, out, -np.inf, 0.0, 0.0, 1)
+            bound = float(ascent.scalars[BOUND])
             probe(node, space, out, target - bound, rises)
         prices[columns], all_rises = out.prices * self.unit, np.zeros((2, width))
         all_rises[:, columns] = rises * self.unit
         work = steps * (len(matrix.cost) + len(rows) ** 2 // 4) + space.sets.work[0]
-        return NodeBound(bound * self.unit, every, prices, average, out.is_open, out.value.clip(max=1e100) * self.unit, all_rises, work)
+        return NodeBound(
+            bound * self.unit,
+            every,
+            prices,
+            average,
+            out.is_open,
+            out.value.clip(max=1e100) * self.unit,
+            all_rises,
+            work,
+        )
 
     def _laid_out(self, scope: Scope) -> tuple[Subproblems, Indices, Indices]:
         """Without the items that are decided and the rows that cannot bind. Also lists the rest."""
@@ -165,15 +210,25 @@ class Relaxation:
         lower, upper = box.lower.copy(), box.upper.copy()
         lower[master.amounts], upper[master.amounts] = 0.0, master.box.upper[master.amounts]
         is_load = np.isin(np.arange(len(site)), sites.first_sum)
-        is_capped = (ranges.upper < master.ranges.upper * ~master.is_limited + 2 * master.ranges.upper * master.is_limited) & ~is_load
+        is_capped = ((ranges.upper < master.ranges.upper) | master.is_limited) & ~is_load
         is_floored = (ranges.lower > 0) & ~is_load
         has_chord = ((is_capped | is_floored) & master.sites.is_concave)[master.sum_of_curve]
-        is_wanted = np.r_[is_capped & allowed[site], is_floored & allowed[site], has_chord & allowed[site[master.sum_of_curve]]]
+        is_wanted = np.r_[
+            is_capped & allowed[site],
+            is_floored & allowed[site],
+            has_chord & allowed[site[master.sum_of_curve]],
+        ]
         every = sparse.vstack([self._rows, self.range_rows(ranges)], format="csr")
         extra = np.zeros(len(is_wanted))
-        low, high = np.r_[master.low * self._row_scale, extra - np.inf], np.r_[master.high * self._row_scale, extra]
+        low, high = (
+            np.r_[master.low * self._row_scale, extra - np.inf],
+            np.r_[master.high * self._row_scale, extra],
+        )
         entries = every.tocoo()
-        least, most = (s * Activity.of(s * entries, np.zeros(len(low)), Box(lower, upper)).least for s in (1, -1))
+        least, most = (
+            s * Activity.of(s * entries, np.zeros(len(low)), Box(lower, upper)).least
+            for s in (1, -1)
+        )
         binds = (least < low - 1e-12) | (most > high + 1e-12)
         rows = np.flatnonzero(binds & np.r_[np.ones(len(master.low), bool), is_wanted])
         is_free, taken = (box.width > 0)[master.items], np.zeros(len(lower))
@@ -188,7 +243,8 @@ class Relaxation:
         )
         choices = Choices(
             sites,
-            master.items.start + np.searchsorted(master.site_of[is_free], np.arange(len(allowed) + 1)),
+            master.items.start
+            + np.searchsorted(master.site_of[is_free], np.arange(len(allowed) + 1)),
             np.pad(master.weights[is_free], ((master.items.start, 0), (0, 0))),
             master.sum_rows @ taken,
             *ranges,
@@ -196,7 +252,11 @@ class Relaxation:
         offset = (master.offset + master.cost @ taken) / self.unit
         room = self.room(ranges)
         required = box.lower[master.switches] > 0
-        return Subproblems(matrix, choices, offset, allowed, required, room, self.need), columns, rows
+        return (
+            Subproblems(matrix, choices, offset, allowed, required, room, self.need),
+            columns,
+            rows,
+        )
 
     def _demand(self) -> tuple[Floats, float]:
         """A factor for each site's load, and the least that the loads then add up to.
@@ -205,7 +265,11 @@ class Relaxation:
         """
         master, count = self.master, self.master.sites.sum_column
         rows = master.rows[self.choice_rows][:, master.items]
-        choice, weights, site = row_of_entries(rows), master.weights[rows.indices, 0], master.site_of[rows.indices]
+        choice, weights, site = (
+            row_of_entries(rows),
+            master.weights[rows.indices, 0],
+            master.site_of[rows.indices],
+        )
         if not weights.any():
             return np.ones(count), 0.0
         at, width = np.flatnonzero(weights), count + rows.shape[0]
@@ -219,16 +283,29 @@ class Relaxation:
         """The master with the rows that its sites stand for, to propagate bounds through."""
         master, width = self.master, len(self.master.cost)
         eye, sites = sparse.eye_array(width, format="csr"), master.sites.sum_column
-        members = sparse.csr_array((np.ones(len(master.site_of)), (master.site_of, np.arange(width)[master.items])), (sites, width))
+        members = sparse.csr_array(
+            (np.ones(len(master.site_of)), (master.site_of, np.arange(width)[master.items])),
+            (sites, width),
+        )
         blocks = [
             (master.rows, master.low, master.high),
             (master.sum_rows - eye[master.amounts], 0.0, 0.0),
             (members - eye[master.switches] * members.sum(axis=1)[:, None], -np.inf, 0.0),
-            (sparse.csr_array(self._scale[None]) @ eye[sites + master.sites.first_sum[:-1]], self.need, np.inf),
+            (
+                sparse.csr_array(self._scale[None]) @ eye[sites + master.sites.first_sum[:-1]],
+                self.need,
+                np.inf,
+            ),
         ]
-        low, high = (np.concatenate([np.zeros(b[0].shape[0]) + b[end] for b in blocks]) for end in (1, 2))
-        model = replace(template, cost=master.cost, offset=master.offset, integer=master.integer, separator=None)
-        return model.with_box(master.box).between(sparse.vstack([b[0] for b in blocks], format="csr"), low, high)
+        low, high = (
+            np.concatenate([np.zeros(b[0].shape[0]) + b[end] for b in blocks]) for end in (1, 2)
+        )
+        model = replace(
+            template, cost=master.cost, offset=master.offset, integer=master.integer, separator=None
+        )
+        return model.with_box(master.box).between(
+            sparse.vstack([b[0] for b in blocks], format="csr"), low, high
+        )
 
 
 def columns_of(rows: sparse.csr_array, cost: Floats, box: Box, limits: Box) -> Columns:
@@ -242,9 +319,13 @@ def _choice_rows(master: Master) -> Indices:
     rows, is_taken, found = master.rows, np.arange(len(master.cost)) < master.items.start, []
     row, firsts = row_of_entries(rows), rows.indptr[:-1]
     is_odd = is_taken[rows.indices] | (rows.data != rows.data[firsts[row]])
-    counting = np.flatnonzero((np.bincount(row, is_odd, len(firsts)) == 0) & (np.diff(rows.indptr) > 0))
+    counting = np.flatnonzero(
+        (np.bincount(row, is_odd, len(firsts)) == 0) & (np.diff(rows.indptr) > 0)
+    )
     least, most = master.counts(counting)
-    for number in counting[np.lexsort((np.diff(rows.indptr)[counting] * (least > 0), most, least == 0))]:
+    for number in counting[
+        np.lexsort((np.diff(rows.indptr)[counting] * (least > 0), most, least == 0))
+    ]:
         if not is_taken[own := rows.indices[firsts[number] : rows.indptr[number + 1]]].any():
             is_taken[own] = True
             found.append(number)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.compiling import subroutine
+from cvxlift.decomposition.reading import priced
 from cvxlift.decomposition.sets import Load, SetSpace, best_set, price_cells, set_space_for
 from cvxlift.decomposition.splitting import split
-from cvxlift.decomposition.tables import SiteTables, priced
+from cvxlift.decomposition.tables import SiteTables
 from echelon_support.arrays import Floats, Indices
 
 MOST_BOXES = 200
@@ -59,7 +60,13 @@ def price_site(
     The item in the column `decided`, unless that is -1, is held in or out. The best set's other
     items go to `members`, with a -1 after them.
     """
-    sites, sets, known, boxes, weights = choices.sites, space.sets, space.sums, space.boxes, choices.weights
+    sites, sets, known, boxes, weights = (
+        choices.sites,
+        space.sets,
+        space.sums,
+        space.boxes,
+        choices.weights,
+    )
     first, start = sites.first_sum[site], prices[site] + (prices[decided] if is_in else 0.0)
     sums, members[0] = sites.first_sum[site + 1] - first, -1
     for place in range(sums):
@@ -74,15 +81,26 @@ def price_site(
             price = prices[sites.curve_column + curve]
             known[SLOPE, place] += max(price, 0.0) * sites.least_slope[curve]
             start += min(price, 0.0) * sites.top[curve]
-    load = Load(first, known[SETTLED, 0], choices.low[first], choices.high[first], sites.unit[first], sites.is_grid[first])
-    items = 0
+    load = Load(
+        first,
+        known[SETTLED, 0],
+        choices.low[first],
+        choices.high[first],
+        sites.unit[first],
+        sites.is_grid[first],
+    )
+    items = np.int64(0)
     # Only an item that pays at the least slopes can help, unless the load has a floor to reach.
     for column in range(choices.first_item[site], choices.first_item[site + 1]):
         least = prices[column]
         for place in range(sums):
             least += known[SLOPE, place] * weights[column, place]
         if (least < 0 or load.settled < load.low) and column != decided:
-            space.candidates[items], sets.item_weight[items], items = column, weights[column, 0], items + 1
+            space.candidates[items], sets.item_weight[items], items = (
+                column,
+                weights[column, 0],
+                items + 1,
+            )
             for place in range(1, sums):
                 boxes[0, 2 * place + 1] += weights[column, place]
     for place in range(1, sums):
@@ -113,7 +131,9 @@ def price_site(
             amount, left = known[SETTLED, place], boxes[waiting, 2 * place]
             for item in range(items):
                 amount += sets.is_in[item] * weights[space.candidates[item], place]
-            error = priced(sites, prices, first + place, amount) - known[SLOPE, place] * (amount - left)
+            error = priced(sites, prices, first + place, amount) - known[SLOPE, place] * (
+                amount - left
+            )
             error -= priced(sites, prices, first + place, left)
             value, known[AMOUNT, place] = value + error, amount
             if error > most:

@@ -11,7 +11,8 @@ import numpy as np
 
 from cvxlift.decomposition.compiling import inlined, subroutine
 from cvxlift.decomposition.knapsack import knapsack, table_for
-from cvxlift.decomposition.tables import SiteTables, priced
+from cvxlift.decomposition.reading import priced
+from cvxlift.decomposition.tables import SiteTables
 from echelon_support.arrays import Floats, Indices
 
 MOST_STEPS = 20_000  # of the search for the best set with true weights
@@ -53,7 +54,7 @@ class SetSpace(NamedTuple):
 def set_space_for(items: int, cells: int) -> SetSpace:
     most = cells + items + 3  # rounding moves each item by at most half a step
     (steps, core), (cost, taken, *by_item) = np.zeros((2, items), np.int64), np.zeros((5, items))
-    table, scratch = table_for(items, most, most), (np.zeros((items + 1, 5)), np.zeros(1), np.zeros(5))
+    table, scratch = table_for(items, most, most), (np.zeros((items + 1, 5)), *np.zeros((2, 1)))
     return SetSpace(steps, cost, taken, *table, core, *by_item, *np.zeros((3, most)), *scratch)
 
 
@@ -106,26 +107,42 @@ def best_set(
 
     `item_cost` gains the price of the load. At any price, a set costs the bound and what its items lose against their best choices.
     """
-    price, (first, last) = _load_price(space, load, items, sites.is_concave[load.total]), _cells(load)
+    price, (first, last) = (
+        _load_price(space, load, items, sites.is_concave[load.total]),
+        _cells(load),
+    )
     bound, losses, step = np.inf, 0.0, price * load.unit
     level = price * load.settled - (0.0 if load.is_grid else max(step, 0.0))
     for cell in range(first, last + 1):
-        space.net_cost[np.uint64(cell)] = net = space.cell_cost[np.uint64(cell)] - step * cell + level
+        space.net_cost[np.uint64(cell)] = net = (
+            space.cell_cost[np.uint64(cell)] - step * cell + level
+        )
         bound = net if net < bound else bound
     for item in range(np.uint64(items)):
         space.item_cost[item] = reduced = space.item_cost[item] + price * space.item_weight[item]
         bound, losses = bound + min(reduced, 0.0), losses + abs(reduced)
     reach = min(2 * CORE * losses / max(items, 1) ** 2, limit - bound)
     space.work[0] += 8 * items + last - first + 200
-    space.work[4] += 1
     while bound < limit:
-        count, cost, settled = 0, 0.0, load.settled
+        count, cost, settled = np.int64(0), 0.0, load.settled
         for item in range(np.uint64(items)):
             reduced = space.item_cost[item]
             space.is_in[item] = is_in = reduced < -reach
-            cost, settled = cost + is_in * space.item_cost[item], settled + is_in * space.item_weight[item]
+            cost, settled = (
+                cost + is_in * space.item_cost[item],
+                settled + is_in * space.item_weight[item],
+            )
             space.core[count], count = item, count + (abs(reduced) <= reach)
-        cost += _best_of_core(sites, prices, space, load, price, count, settled, bound + reach - cost if count < items else np.inf)
+        cost += _best_of_core(
+            sites,
+            prices,
+            space,
+            load,
+            price,
+            count,
+            settled,
+            bound + reach - cost if count < items else np.inf,
+        )
         if cost <= bound + reach or count == items:
             return cost
         if reach >= limit - bound:
@@ -136,31 +153,54 @@ def best_set(
 
 @inlined
 def _best_of_core(
-    sites: SiteTables, prices: Floats, space: SetSpace, load: Load, price: float, count: int, settled: float, limit: float
+    sites: SiteTables,
+    prices: Floats,
+    space: SetSpace,
+    load: Load,
+    price: float,
+    count: int,
+    settled: float,
+    limit: float,
 ) -> float:
     """Weights are rounded to steps, so a number of steps stands for a window of true loads."""
-    items, reach, under, over, unit = 0, 0, 0.0, 0.0, load.unit
+    items, reach, under, over, unit = np.int64(0), 0, 0.0, 0.0, load.unit
     for item in space.core[:count]:
         weight = space.item_weight[item]
         if settled + weight <= load.high:
             steps = int(weight / unit + 0.5)
-            space.core[items], space.cost[items], space.steps[items] = item, space.item_cost[item], steps
-            under, over = under + max(steps * unit - weight, 0.0), over + max(weight - steps * unit, 0.0)
+            space.core[items], space.cost[items], space.steps[items] = (
+                item,
+                space.item_cost[item],
+                steps,
+            )
+            under, over = (
+                under + max(steps * unit - weight, 0.0),
+                over + max(weight - steps * unit, 0.0),
+            )
             items, reach = items + 1, reach + steps
-    (first, last), left, right = _cells(load), math.floor((settled - under) / unit), int((settled + over) / unit)
+    (first, last), left, right = (
+        _cells(load),
+        math.floor((settled - under) / unit),
+        int((settled + over) / unit),
+    )
     fewest, most = max(first - right, 0), min(last - left, reach)
     if settled > load.high or fewest > most:
         return np.inf
     space.load_cost[fewest : most + 1] = np.inf
     for shift in range(left, right + 1):
         for total in range(max(fewest, first - shift), min(most, last - shift) + 1):
-            known, other = space.load_cost[np.uint64(total)], space.net_cost[np.uint64(total + shift)]
+            known, other = (
+                space.load_cost[np.uint64(total)],
+                space.net_cost[np.uint64(total + shift)],
+            )
             space.load_cost[np.uint64(total)] = other if other < known else known
     value = knapsack(space, items, space.load_cost, fewest, most)
     space.work[0] += (items + 4) * (most + 64) / 4
-    space.work[1] += 1; space.work[2] += items
     if not load.is_grid and value <= limit:
-        value = max(value, _true_best(sites, prices, space, load, price, items, settled, fewest, most, limit))
+        value = max(
+            value,
+            _true_best(sites, prices, space, load, price, items, settled, fewest, most, limit),
+        )
     for item in range(items):
         space.is_in[space.core[item]] = space.taken[item]
     return value
@@ -220,5 +260,4 @@ def _true_best(
             item, cell = int(stack[waiting, 0]), int(stack[waiting, 1])
             cost, weight, stack[item, 4] = stack[waiting, 2], stack[waiting, 3], 1 - stack[item, 4]
     space.work[0] += 10 * steps
-    space.work[3] += steps
     return -np.inf if steps >= MOST_STEPS else min(best, lower) if best < start else np.inf

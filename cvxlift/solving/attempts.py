@@ -4,7 +4,8 @@ import heapq
 import itertools
 import math
 from abc import ABC, abstractmethod
-from typing import Generic, Protocol, Self, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from cvxlift.solvers.run import SolverRun
 from cvxlift.solving.plans import ExactPlan
@@ -79,3 +80,6 @@ class Attempt(ABC, Generic[Piece]):
         self._closed_bound = min(self._closed_bound, bound)
         self.ended_by = reason or self.ended_by
         return []
+
+
+Attempter = Callable[[ExactPlan], Attempt[Any]]

@@ -3,9 +3,11 @@
 import math
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from cvxlift.lifting.checking import EXACT, ROUNDING
 from cvxlift.solvers import SOLVERS, solver_named
+from cvxlift.solving.attempts import Attempt, Attempter
 from cvxlift.solving.diagnosis import why_unproven
 from cvxlift.solving.local_search import start_by_local_search
 from cvxlift.solving.neighbours import best_neighbour
@@ -22,14 +24,17 @@ MOST_SECONDS_TO_ASK_AGAIN = 2.0  # SCIP's nonlinear solver errs more often than 
 CAREFUL_SOLVE = "The answer comes from a more careful solve."
 
 
-def prove(plan: ExactPlan) -> None:
-    """Fill in the plan's search. Raises `SolveError` if even the last attempt is contradicted."""
+def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
+    """Fill in the plan's search. Raises `SolveError` if even the last attempt is contradicted.
+
+    The solver makes every attempt, unless `first` makes the first.
+    """
     search = plan.search
     if plan.is_exact:
         start_by_local_search(search)
     for care in Care:
         try:
-            began, regions = search.budget.elapsed, _attempt(plan, care)
+            began, regions = search.budget.elapsed, _attempt(plan, care, first)
             if plan.base.relations and care is Care.NONE:
                 _ask_again(plan, regions, search.budget.elapsed - began)
             fault = _contradiction(plan, must_be_exact=care is not Care.NONE)
@@ -53,15 +58,17 @@ def prove(plan: ExactPlan) -> None:
         return
     if care is not Care.NONE:
         search.note(CAREFUL_SOLVE)
+        if first:
+            del search.settings["route"]
     if not search.is_unbounded:
         search.objective, search.objective_bound = plan.cost, regions.bound
     _explain(plan, regions)
 
 
-def _attempt(plan: ExactPlan, care: Care) -> Regions:
+def _attempt(plan: ExactPlan, care: Care, first: Attempter | None) -> Attempt[Any]:
     search = plan.search
     search.bound, search.is_unbounded = -math.inf, False
-    regions = Regions(plan, care).run()
+    regions = (first(plan) if first and care is Care.NONE else Regions(plan, care)).run()
     if regions.ended_by == "unbounded":
         search.is_unbounded, is_known = regions.has_ray, plan.best is not None
         if not is_known:  # then there may be no solution at all
@@ -80,7 +87,7 @@ def is_ruled_out(search: Search, bound: float, point: Candidate) -> bool:
     return bound > search.lifted.sense * value + max(CROSSING * abs(value), ZERO * size)
 
 
-def _ask_again(plan: ExactPlan, regions: Regions, seconds: float) -> None:
+def _ask_again(plan: ExactPlan, regions: Attempt[Any], seconds: float) -> None:
     """After a proof that took so long, let a careful solve look for a solution that refutes it."""
     search = plan.search
     if plan.best and regions.is_settled(regions.bound) and seconds < MOST_SECONDS_TO_ASK_AGAIN:
@@ -111,7 +118,7 @@ def _contradiction(plan: ExactPlan, *, must_be_exact: bool) -> str | None:
     )
 
 
-def _refuted_infeasibility(plan: ExactPlan, regions: Regions) -> str | None:
+def _refuted_infeasibility(plan: ExactPlan, regions: Attempt[Any]) -> str | None:
     """Unless multipliers or intervals showed that there is no solution, ask a second solver."""
     search, budget = plan.search, plan.search.budget
     if plan.best or regions.bound < math.inf or regions.is_certified:
@@ -128,7 +135,7 @@ def _refuted_infeasibility(plan: ExactPlan, regions: Regions) -> str | None:
     return None
 
 
-def _explain(plan: ExactPlan, regions: Regions) -> None:
+def _explain(plan: ExactPlan, regions: Attempt[Any]) -> None:
     """Record why the solve ended, and explain a gap that it left before the time limit."""
     search, ended_by = plan.search, regions.ended_by
     title = solver_named(search.options.solver).title if search.options.solver else "The solver"

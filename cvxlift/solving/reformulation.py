@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solvers.rounds import with_root_cuts
 from cvxlift.solvers.scaling import scaled, with_small_cones
 from cvxlift.solvers.through_cvxpy import to_problem
+from cvxlift.solving.attempts import Attempter
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.proving import prove
 from cvxlift.solving.search import Search
@@ -75,6 +77,8 @@ class Reformulation(Displayed):
         self, lifted: Lifted, base: Written, settings: Mapping[str, Any], trial: Trial | None = None
     ) -> None:
         self._lifted, self._base, self._settings, self._trial = lifted, base, settings, trial
+        # Says how to prove the optimum without this model, where that should be quicker.
+        self._decomposition: Callable[[Search], Attempter | None] | None = None
 
     def _tried(self, budget: Budget | None = None) -> Written:
         """The trial waits until the model is needed, so that a solve's time limit covers it."""
@@ -219,8 +223,21 @@ class Reformulation(Displayed):
 
     def _search(self, options: ProblemOptions, budget: Budget) -> Search:
         search = Search(self._lifted, options, budget)
-        prove(self._tried_plan(search))
+        if not self._decomposes(search):
+            prove(self._tried_plan(search))
         return search
+
+    def _decomposes(self, search: Search) -> bool:
+        """Let the decomposition do the search if it is chosen. This model then only checks it."""
+        if not (first := self._decomposition and self._decomposition(search)):
+            return False
+        untried = copy.copy(self)
+        untried._trial = None
+        prove(untried._plan(search), first)
+        return True
+
+    def _solve_as_written(self) -> None:
+        self._decomposition = None
 
     def _tried_plan(self, search: Search) -> ExactPlan:
         with search.budget.limited_to(TRIAL_SHARE * search.budget.remaining):

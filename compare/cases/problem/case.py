@@ -72,10 +72,12 @@ class ProblemCase(Comparable):
         exact: Sequence[str], settings: Sequence[Mapping[str, Any]], limits: Mapping[str, Any]
     ) -> list[ProblemFormulation]:
         """The exact ones go to the solver of the first setting."""
-        if not limits.get("presolve", True) or any(s["formulation"] != "tight" for s in settings):
-            raise InputError("formulation and presolve apply to a network, not to a CVXPY problem")
+        if any(setting["formulation"] != "tight" for setting in settings):
+            raise InputError("formulation applies to a network, not to a CVXPY problem")
         solver = settings[0]["solver"]
         found = [ProblemFormulation.among(limits, method=name, solver=solver) for name in exact]
+        if len({setting["encoding"] for setting in settings}) > 1:  # only a solver sees those
+            limits = {**limits, "presolve": False}
         for setting in settings:
             rule = "balanced" if setting["breakpoints"] is None else setting["breakpoints"]
             segments = setting["segments"] if isinstance(rule, str) else None
@@ -118,6 +120,8 @@ class ProblemCase(Comparable):
                 model = model_for(self.problem, options.method, clock.for_stage(REWRITING_SHARE))
             else:
                 model = approximation_of(for_polylines(), *_chord_options(options))
+            if not options.presolve and options.method != "decomposition":
+                model._solve_as_written()
             yield model, replace(options, time_limit=max(clock.remaining, LEAST_SECONDS))
 
     @deep_stack()
@@ -152,6 +156,10 @@ class ProblemCase(Comparable):
             result.stopped_by == StopReason.GAP and is_close
         )
         return MilpBounds(low, sense * objective, is_solved, result.error_bound)
+
+    @staticmethod
+    def timing_of(result: ComparedSolution) -> str:
+        return "decomposition" if result.presolved else "plain"
 
     @staticmethod
     def own_facts(exact: ComparedSolution) -> dict[str, Any]:

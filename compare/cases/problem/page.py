@@ -31,7 +31,10 @@ def problem_page(shown: Shown, source: object) -> Page:
     names = [exact.exact_method, *(counted(each.settings["segments"], "segment") for each in milps)]
     runs, cautions = [], []
     for name, each in zip(names, shown.results, strict=True):
-        naming = {"model": name, "solver": each.settings["solver"]}
+        naming = {
+            "model": name,
+            "solver": "decomposition" if each.presolved else each.settings["solver"],
+        }
         runs.append(vars(each) | asdict(each.model) | naming)
         if each is not exact and best.value is not None and each.value is None and each.violation:
             cautions.append(

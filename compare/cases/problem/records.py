@@ -17,18 +17,19 @@ from echelon_support.rows import plain
 
 @dataclass(frozen=True)
 class ProblemFormulation(ProblemOptions):
-    """Without `breakpoints` it is exact. The last four options are those of `approximate`."""
+    """Without `breakpoints` it is exact. The four after `method` are those of `approximate`."""
 
     method: str = option("auto", "A method of `conic.solve`, or piecewise.")
     segments: int | None = option(None, "Chords for each term.")
     tolerance: float | None = option(None, "The error that decides the number of segments.")
     encoding: str | None = option(None, "How binaries pick a chord.")
     breakpoints: Any = option(None, "A rule's name, or points.")
+    presolve: bool = option(True, "Let the decomposition stand in for the solver.")
 
     cone_form = None  # the method says how the cones are written
 
     def to_dict(self) -> dict[str, Any]:
-        return plain(vars(self))
+        return plain({k: v for k, v in vars(self).items() if k != "presolve" or not v})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,12 +42,15 @@ class ComparedSolution(Solution):
     versions: Mapping[str, str]
     roots: pd.DataFrame | None = field(compare=False)  # an exact model's terms, of every kind
 
-    presolved = False
     reasons = warnings = ()
 
     @property
     def method(self) -> str:
         return self.settings["method"]
+
+    @property
+    def presolved(self) -> bool:
+        return self.settings.get("route") == "decomposition"
 
     @property
     def cost(self) -> float | None:
@@ -58,10 +62,12 @@ class ComparedSolution(Solution):
 
     @property
     def exact_method(self) -> str:
-        """What an exact model is made of: "cones", "refined chords", both, or SCIP's own."""
+        """What an exact model is made of: "cones", "refined chords" or both; or else its route."""
         assert self.roots is not None
         if self.settings.get("route") == "minlp":
             return "SCIP's nonlinear solver"
+        if self.presolved:
+            return "decomposition"
         is_refined = self.roots.treatment.str.startswith("refined chords")
         if not is_refined.any():
             return "cones"
