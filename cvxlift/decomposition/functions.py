@@ -10,6 +10,7 @@ from cvxlift.affine import Affine, is_used_in, stacked
 from cvxlift.lifting.definitions import Definitions
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.notation import describe
+from cvxlift.solvers.matrix import Box
 from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats, Indices
@@ -68,6 +69,11 @@ class Functions:
         self.high = np.r_[typed.rhs, typed.upper[defined], np.inf] - shift
         self.offset = typed.offset + shift[-1]
         self.nodes = np.flatnonzero(is_used_in(self.rows) & lifted.graph.is_node)
+
+    @property
+    def box(self) -> Box:
+        """Bounds on the columns. Those of a term do not hold for its polyline."""
+        return self.lifted.ranges.box if self.lines else self.lifted.node_box
 
     def name(self, node: int) -> str:
         if node in self.lifted.all_terms:

@@ -58,6 +58,18 @@ class Master:
         return slice(len(self.cost) - len(self.site_of), len(self.cost))
 
     @cached_property
+    def is_decisive(self) -> Flags:
+        """By column: the switches and the items, which decide all else at the sites."""
+        columns = np.arange(len(self.cost))
+        return (columns < self.amounts.start) | (columns >= self.items.start)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """By item: the part of its site's capacity that it takes."""
+        room = self.ranges.upper[self.sites.first_sum[self.site_of]]
+        return self.weights[:, 0] / room.clip(1e-300)
+
+    @cached_property
     def sum_rows(self) -> sparse.csr_array:
         """Each sum's weights, over all columns."""
         item, place = self.weights.nonzero()
@@ -119,7 +131,7 @@ def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Ma
         (np.ones(len(curve_rows)), places), (len(low), len(origin))
     )
     ranges = Box(*np.array([(own.low, own.high) for own in sums]).T)
-    box = Box(*(np.where(origin >= 0, end[origin], 1.0) for end in functions.lifted.ranges.box))
+    box = Box(*(np.where(origin >= 0, end[origin], 1.0) for end in functions.box))
     box.lower[: len(blocks)] = np.maximum(box.lower[: len(blocks)], [b.is_required for b in blocks])
     least = [min(line.min(), 0.0) for each in curves for line in each.values]
     own = len(blocks) + np.arange(len(made))

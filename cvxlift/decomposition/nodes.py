@@ -126,9 +126,7 @@ class Relaxation:
         whole = full[master.switches] + np.bincount(
             site[master.sum_of_curve], full[master.curves], len(self._scale)
         )
-        loads = master.ranges.upper[master.sites.first_sum[:-1]][master.site_of]
-        shares = master.weights[:, 0] / np.maximum(loads, 1e-300)
-        cost = master.cost[master.items] + whole[master.site_of] * shares
+        cost = master.cost[master.items] + whole[master.site_of] * master.shares
         multipliers = np.zeros(len(master.low) + 2 * len(site) + len(master.sum_of_curve))
         rows = self._rows[self.choice_rows][:, master.items]
         if len(self.choice_rows):

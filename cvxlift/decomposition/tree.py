@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvxlift.decomposition.blocks import blocks_of
+from cvxlift.decomposition.branching import parts_of
 from cvxlift.decomposition.compiling import announcing
 from cvxlift.decomposition.functions import Functions
 from cvxlift.decomposition.heuristic import Annealer
@@ -23,11 +24,6 @@ from cvxlift.solving.regions import Care, Regions
 from echelon_support.arrays import Flags, Floats
 from echelon_support.budget import Budget
 
-LEAST_FRACTIONALITY = P.get("frac", 0.05)
-CHORD_ERROR_PART = P.get(
-    "chord", 0.15
-)  # of a node's gap: a range whose chord errs by so much is split
-NARROWEST_RANGE = 1e-3  # of a sum's whole range
 MOVES, POLISHING_MOVES = P.get("moves", 300), P.get("polish", 3000)  # for each slot
 HEURISTIC_SHARE = P.get("share", 0.3)  # of the bounds' work
 FIRST_MOVES = 5000  # for each slot, before the bounds have earned any
@@ -57,8 +53,6 @@ class Tree(Attempt[Branch]):
         super().__init__(plan)
         self._master, self._relaxation = master, Relaxation(master, plan.base)
         self._annealer = Annealer(self._relaxation, plan.search.budget.seed)
-        self._is_decisive = np.ones(len(master.cost), bool)
-        self._is_decisive[master.amounts.start : master.items.start] = False
         self._spare_work = float(FIRST_MOVES * WORK_OF_A_MOVE * self._annealer.slots)
         self._has_asked = False
 
@@ -89,7 +83,7 @@ class Tree(Attempt[Branch]):
             return self._after_asking_solver(branch)
         if np.isinf(scope.box.width).any():
             search.note(UNBOUNDED)
-        if np.isinf(scope.box.width).any() or not scope.box.width[self._is_decisive].any():
+        if np.isinf(scope.box.width).any() or not scope.box.width[master.is_decisive].any():
             bound, reason = self._completed(scope.box)
             return self._close(max(bound, branch.bound), reason)
         if not (self.plan.best or self._has_asked) and self._count > NODES_BEFORE_ASKING:
@@ -111,7 +105,7 @@ class Tree(Attempt[Branch]):
                 dual.multipliers,
                 P.get("g", 1.0) * gap,
             )
-            for part, rise in self._parts(scope, dual, gap)
+            for part, rise in parts_of(self._relaxation, scope, dual, gap)
         ]
 
     def _after_asking_solver(self, branch: Branch) -> list[Branch]:
@@ -139,63 +133,11 @@ class Tree(Attempt[Branch]):
             np.where(is_whole, np.floor(upper + 1e-6), upper),
         )
 
-    def _parts(self, scope: Scope, dual: NodeBound, gap: float) -> list[tuple[Scope, float]]:
-        """Scopes that together hold this one, each with a rise in its bound that is known already.
-
-        Switches come first, and the other whole variables. Then come the ranges whose chords err
-        by a good part of the gap, and last the items.
-        """
-        master, (box, ranges), x = self._master, scope, dual.average
-        is_free = master.integer & (box.width >= 1)
-        if (box.lower > box.upper).any() or not (is_free & self._is_decisive).any():
-            return [(scope, 0.0)]
-        distance = np.where(is_free, abs(x - x.round()), -1.0)
-        first = distance[: master.items.start]
-        worth = abs(master.cost) + 1e-3 * self._relaxation.unit
-        if first.max() > LEAST_FRACTIONALITY:
-            column = int((first * worth[: len(first)] * (first > LEAST_FRACTIONALITY)).argmax())
-        else:
-            share = x[master.site_of_sum].clip(1e-9)
-            amounts, total = np.clip(x[master.amounts] / share, *ranges), master.sum_of_curve
-            at, left, right = (self._relaxation.curves_at(each) for each in (amounts, *ranges))
-            part = ((amounts - ranges.lower) / ranges.width.clip(1e-300))[total]
-            mixed = np.maximum(x[master.curves], share[total] * (left + part * (right - left)))
-            errors = np.bincount(
-                total, master.cost[master.curves].clip(0) * (share[total] * at - mixed), len(share)
-            )
-            errors = errors * (
-                master.sites.is_concave & (ranges.width > NARROWEST_RANGE * master.ranges.upper)
-            )
-            if errors.max() > CHORD_ERROR_PART * gap:
-                own = int(errors.argmax())
-                low, high = ranges.lower[own], ranges.upper[own]
-                cut = np.clip(amounts[own], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
-                ends = ranges.with_ends(own, low, cut), ranges.with_ends(own, cut, high)
-                return [(Scope(box, each), 0.0) for each in ends]
-            worth[master.items] = (
-                master.weights[:, 0]
-                / master.ranges.upper[master.sites.first_sum[:-1]].clip(1e-300)[master.site_of]
-                + 1e-3
-            )
-            worth[: master.items.start] = 1.0
-            column = int(
-                np.where(is_free & self._is_decisive, (distance + 1e-3 * x) * worth, -1).argmax()
-            )
-        cut = np.clip(np.floor(x[column]), box.lower[column], box.upper[column] - 1)
-        ends = (
-            box.with_ends(column, box.lower[column], cut),
-            box.with_ends(column, cut + 1, box.upper[column]),
-        )
-        return [
-            (Scope(each, ranges), rise)
-            for each, rise in zip(ends, dual.rises[:, column], strict=True)
-        ]
-
     def _look_for_solution(self, scope: Scope, dual: NodeBound) -> None:
         """Anneal on the sites that the bound opens, for a share of the work that the bounds take."""
         master = self._master
         self._spare_work += HEURISTIC_SHARE * dual.work
-        is_whole = abs(dual.average - dual.average.round())[self._is_decisive].max() < 0.1
+        is_whole = abs(dual.average - dual.average.round())[master.is_decisive].max() < 0.1
         sites = dual.is_open if is_whole else None
         while (sites is not None or self._spare_work > 0) and not self.search.budget.stop_reason:
             if sites is None:
@@ -238,7 +180,7 @@ class Tree(Attempt[Branch]):
         Returns a bound on all such solutions, and why that falls short, if it does.
         """
         master, plan, lifted = self._master, self.plan, self.search.lifted
-        own = np.flatnonzero(self._is_decisive & (master.origin >= 0))
+        own = np.flatnonzero(master.is_decisive & (master.origin >= 0))
         box = plan.base.box.with_ends(master.origin[own], decided.lower[own], decided.upper[own])
         if plan.is_exact and not box.width[lifted.own_columns].any():
             self.search.offer(np.clip(0.0, *box))
