@@ -1,7 +1,8 @@
 """Each function of a site's sum as a polyline under it, which is all that the kernels read."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,10 +15,13 @@ MOST_CELLS, CELLS = 4096, 1024  # of a grid, and of a knapsack whose weights hav
 FIRST_POINTS, MOST_POINTS, MOST_ROUNDS = 256, 16384, 24
 ERROR = 5e-8  # of a curve's typical value
 SLIVER = 1e-9  # of a sum's range
+STRIDES = (1, 8, 64, 512)
+JUMP = 1e-6  # of a curve's typical value
 STRAIGHT = 1e-11  # of a curve's values: a smaller bend is rounding error
 
 
-class Curves(NamedTuple):
+@dataclass(frozen=True)
+class Curves:
     """By function and point: what an open site adds to `closed`, its value at a closed one.
 
     On a grid the points are all the whole numbers that the sum can be, and the values are exact.
@@ -28,12 +32,19 @@ class Curves(NamedTuple):
     closed: Floats
     is_grid: bool
 
-    @property
+    @cached_property
     def is_concave(self) -> bool:
-        widths = np.diff(self.points)
-        part, values = widths[:-1] / (widths[:-1] + widths[1:]), self.values
-        chords = (1 - part) * values[:, :-2] + part * values[:, 2:]
-        return bool((values[:, 1:-1] >= chords - STRAIGHT * abs(values).max(1)[:, None]).all())
+        """A slight bend shows only between points that lie far apart."""
+        noise = STRAIGHT * abs(self.values).max(axis=1)[:, None]
+        for stride in STRIDES:
+            points, values = self.points, self.values
+            part = (points[stride:-stride] - points[: -2 * stride]) / (
+                points[2 * stride :] - points[: -2 * stride]
+            )
+            chords = (1 - part) * values[:, : -2 * stride] + part * values[:, 2 * stride :]
+            if (values[:, stride:-stride] < chords - noise).any():
+                return False
+        return True
 
     def by_cell(self, high: float) -> tuple[float, Floats]:
         """The unit of a knapsack up to `high`, and each curve's least value in each of its cells.
@@ -92,29 +103,33 @@ def curves_of(functions: Functions, parts: Sequence[Affine], own: Sum, switch: i
         return Curves(np.arange(2.0), np.zeros((len(parts), 2)), closed[:, 0], is_grid)
     if kept[-1] - kept[0] >= len(kept):
         raise Unfit(f"{functions.name(own.nodes[0])} has no value at some loads between others")
-    # Off a grid, the true end lies somewhere before the first point that has no value.
-    own.low = points[max(kept[0] - (not is_grid), 0)]
-    own.high = points[min(kept[-1] + (not is_grid), len(points) - 1)]
+    # Off a grid, a domain ends somewhere before the first point that has no value.
+    if kept[0] > 0:
+        own.low = points[kept[0] - (not is_grid)]
+    if kept[-1] < len(points) - 1:
+        own.high = points[kept[-1] + (not is_grid)]
     points, values = points[kept], values[:, kept] - np.nan_to_num(closed)
     if len(points) == 1:
         points, values = points + np.arange(2.0), values.repeat(2, axis=1)
     return Curves(points, values, closed[:, 0], is_grid)
 
 
-def _refined(at, own: Sum, corners: list[float]) -> tuple[Floats, Floats]:  # type: ignore[no-untyped-def]
+def _refined(
+    at: Callable[[Floats], Floats], own: Sum, corners: list[float]
+) -> tuple[Floats, Floats]:
     """Halve the segments until they are close to the curves, and then put them under the curves.
 
     Where a curve is convex, it lies at most twice as far under a chord as it does at the middle.
     """
     first, sliver = min(max(own.low, own.total.weights.min()), own.high), SLIVER * own.high
-    near = np.add.outer(corners, [-sliver, 0.0, sliver]).ravel()
+    near = np.add.outer(corners, sliver * np.arange(-2, 3)).ravel()
     points = np.r_[
         np.linspace(first, own.high, FIRST_POINTS), near[(near > first) & (near < own.high)]
     ]
     points = np.unique(points)
     points = points[np.diff(points, prepend=-np.inf) > sliver / 2]
     values = at(points)
-    size = np.median(abs(np.nan_to_num(values)), axis=1)[:, None] + 1e-300
+    size = np.quantile(abs(np.nan_to_num(values)), 0.75, axis=1)[:, None] + 1e-100
     for rounds_left in range(MOST_ROUNDS, -1, -1):
         middles = (points[:-1] + points[1:]) / 2
         inner = at(middles)
@@ -128,8 +143,13 @@ def _refined(at, own: Sum, corners: list[float]) -> tuple[Floats, Floats]:  # ty
         places = np.flatnonzero(is_rough) + 1
         points = np.insert(points, places, middles[is_rough])
         values = np.insert(values, places, inner[:, is_rough], axis=1)
-    sag = np.pad(2 * np.fmax(sag, 0.0), ((0, 0), (1, 1)))
-    values = values - np.maximum(sag[:, :-1], sag[:, 1:])
+    # Rounding may put a set beside a jump, so the lesser value reaches a sliver further.
+    is_jump = (np.diff(points) < 1.5 * sliver) & (abs(np.diff(values)) > JUMP * size)
+    lesser = np.where(is_jump, np.minimum(values[:, :-1], values[:, 1:]), np.inf)
+    lesser = np.pad(lesser, ((0, 0), (1, 1)), constant_values=np.inf)
+    sag = np.pad(2 * np.fmax(sag, 0.0) * ~is_jump, ((0, 0), (1, 1)))
+    values = np.minimum(values, np.minimum(lesser[:, :-1], lesser[:, 1:]))
+    values -= np.maximum(sag[:, :-1], sag[:, 1:])
     if own.low <= 0 < first:  # no set weighs less than its lightest item, but the empty one
         points, values = np.r_[0.0, points], np.c_[at(np.zeros(1)), values]
     return points, values

@@ -131,6 +131,8 @@ class Functions:
             return np.where((first == 0) | (second[0] == 0), 0.0, first * second[0])  # 0 / 0 is 0
         margin = 1e-9 * (abs(first) + np.abs(first[np.isfinite(first)]).max(initial=0.0))
         is_inside = (first >= term.start - margin) & (first <= term.end + margin)
+        if node in self.lines and len(self._nodes_in(self.inputs[node][0])):
+            is_inside = ~np.isnan(first)  # the inner column may leave its own line to get there
         value = np.where(is_inside, term.value(np.where(is_inside, first, term.start)), np.nan)
         if node in self.lines:  # a tangent may leave the bounds that the model gives its column
             value = np.clip(value, self.lifted.model.lower[node], self.lifted.model.upper[node])
