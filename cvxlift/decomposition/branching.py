@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from cvxlift.decomposition.nodes import NodeBound, P, Relaxation, Scope
+from cvxlift.decomposition.nodes import NodeBound, Relaxation, Scope
 from echelon_support.arrays import Floats
 
-LEAST_FRACTIONALITY = P.get("frac", 0.05)
-CHORD_ERROR_PART = P.get("chord", 0.15)  # of a node's gap: a range that errs by so much is split
-URGENT_PART = P.get("urgent", 0.4)  # with this part, it is split before the switches are decided
+LEAST_FRACTIONALITY = 0.05  # of a whole variable that belongs to no site
+CHORD_ERROR_PART = 0.15  # of a node's gap: a range that errs by so much is split
 NARROWEST_RANGE = 1e-3  # of a sum's whole range
 
 
@@ -23,21 +22,18 @@ def parts_of(
     if (box.lower > box.upper).any() or not (is_free & master.is_decisive).any():
         return [(scope, 0.0)]
     distance, head = np.where(is_free, abs(x - x.round()), -1.0), slice(master.items.start)
-    is_split = distance[head] > LEAST_FRACTIONALITY
+    # Deciding a switch pays even where its average is whole, since it narrows the other loads.
+    is_first = (distance > LEAST_FRACTIONALITY) | (is_free & master.is_decisive)
     amounts, errors = _errors(relaxation, scope, dual)
-    if errors.max() > (URGENT_PART if is_split.any() else CHORD_ERROR_PART) * gap:
+    if errors.max() > CHORD_ERROR_PART * gap and not is_first[head].any():
         own = int(errors.argmax())
         low, high = ranges.lower[own], ranges.upper[own]
         cut = np.clip(amounts[own], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
         ends = ranges.with_ends(own, low, cut), ranges.with_ends(own, cut, high)
         return [(Scope(box, each), 0.0) for each in ends]
-    if is_split.any():
-        worth = abs(master.cost[head]) + 1e-3 * relaxation.unit
-        column = int((is_split * distance[head] * worth).argmax())
-    else:
-        worth = np.r_[np.full(head.stop, P.get("sw", 1.0)), master.shares + 1e-3]
-        score = (distance + 1e-3 * x) * worth
-        column = int(np.where(is_free & master.is_decisive, score, -1.0).argmax())
+    worth = np.r_[abs(master.cost[head]) + 1e-3 * relaxation.unit, master.shares + 1e-3]
+    is_first[master.items] &= not is_first[head].any()
+    column = int(np.where(is_first, (distance + 1e-3 * x.clip(0, 1)) * worth, -1.0).argmax())
     low, high = box.lower[column], box.upper[column]
     cut = np.clip(np.floor(x[column]), low, high - 1)
     ends = box.with_ends(column, low, cut), box.with_ends(column, cut + 1, high)

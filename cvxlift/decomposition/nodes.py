@@ -58,7 +58,8 @@ class Relaxation:
         costs = abs(master.cost) * sizes
         self.unit = float(np.median(costs[costs > 0])) if costs.any() else 1.0
         self.choice_rows = _choice_rows(master)
-        self._scale, self.need = self._demand()
+        totals = [self._total(place) for place in range(master.weights.shape[1])]
+        self._totals, (self._scale, self.need, _) = totals, totals[0]
         self._row_scale = 1 / np.where((top := largest_terms(master.rows, sizes)) > 0, top, 1.0)
         self._rows = sparse.csr_array(master.rows * self._row_scale[:, None])
         self._propagator = Propagator(self._implied(template))
@@ -167,7 +168,7 @@ class Relaxation:
                 space,
                 out,
                 target,
-                PRECISION,
+                PRECISION * (steps >= P.get("min",0) * len(rows)),
                 P.get("slack", 0.003),
                 chunk,
             )
@@ -256,26 +257,24 @@ class Relaxation:
             rows,
         )
 
-    def _demand(self) -> tuple[Floats, float]:
-        """A factor for each site's load, and the least that the loads then add up to.
+    def _total(self, place: int) -> tuple[Floats, float, float]:
+        """A factor for the sum at this place of each site, and the range of their total.
 
-        Any factors give a valid total. These make the items of one choice weigh most alike.
+        Any factors give a valid range. These make the items of one choice weigh most alike.
         """
         master, count = self.master, self.master.sites.sum_column
         rows = master.rows[self.choice_rows][:, master.items]
-        choice, weights, site = (
-            row_of_entries(rows),
-            master.weights[rows.indices, 0],
-            master.site_of[rows.indices],
-        )
-        if not weights.any():
-            return np.ones(count), 0.0
-        at, width = np.flatnonzero(weights), count + rows.shape[0]
-        pairs = sparse.eye_array(width, format="csr")
-        pairs = pairs[count + choice[at]] - pairs[site[at]]
-        scale = np.exp(lsqr(pairs, np.log(weights[at]), atol=1e-14, btol=1e-14)[0][:count])
-        lightest = np.minimum.reduceat(weights * scale[site], rows.indptr[:-1])
-        return scale, float(lightest @ master.counts(self.choice_rows)[0]) * (1 - SLACK)
+        choice, site = row_of_entries(rows), master.site_of[rows.indices]
+        weights, scale = master.weights[:, place], np.ones(count)
+        if not len(at := np.flatnonzero(weights[rows.indices])):
+            return scale, 0.0, np.inf
+        eye = sparse.eye_array(count + rows.shape[0], format="csr")
+        pairs, logs = eye[count + choice[at]] - eye[site[at]], np.log(weights[rows.indices[at]])
+        scale = np.exp(lsqr(pairs, logs, atol=1e-14, btol=1e-14)[0][:count])
+        weights = weights * scale[master.site_of]
+        ends = (pick.reduceat(weights[rows.indices], rows.indptr[:-1]) for pick in (np.minimum, np.maximum))
+        least, most = map(np.dot, ends, master.counts(self.choice_rows))
+        return scale, least * (1 - SLACK), (most + np.delete(weights, rows.indices).sum()) * (1 + SLACK)
 
     def _implied(self, template: MatrixModel) -> MatrixModel:
         """The master with the rows that its sites stand for, to propagate bounds through."""
@@ -289,12 +288,11 @@ class Relaxation:
             (master.rows, master.low, master.high),
             (master.sum_rows - eye[master.amounts], 0.0, 0.0),
             (members - eye[master.switches] * members.sum(axis=1)[:, None], -np.inf, 0.0),
-            (
-                sparse.csr_array(self._scale[None]) @ eye[sites + master.sites.first_sum[:-1]],
-                self.need,
-                np.inf,
-            ),
         ]
+        places = np.arange(len(master.site_of_sum)) - master.sites.first_sum[master.site_of_sum]
+        for place, (scale, *ends) in enumerate(self._totals):
+            factors = sparse.csr_array([scale[master.site_of_sum] * (places == place)])
+            blocks.append((factors @ eye[master.amounts], *ends))
         low, high = (
             np.concatenate([np.zeros(b[0].shape[0]) + b[end] for b in blocks]) for end in (1, 2)
         )

@@ -25,7 +25,7 @@ from echelon_support.arrays import Flags, Floats
 from echelon_support.budget import Budget
 
 MOVES, POLISHING_MOVES = P.get("moves", 300), P.get("polish", 3000)  # for each slot
-HEURISTIC_SHARE = P.get("share", 0.3)  # of the bounds' work
+HEURISTIC_SHARE = P.get("share", 0.15)  # of the bounds' work
 FIRST_MOVES = 5000  # for each slot, before the bounds have earned any
 NEAR = 0.3  # of the gap: a solution this near to the best is polished
 WORK_OF_A_MOVE, WORK_OF_A_CALL, WORK_OF_A_COLUMN = 200, 1e6, 1e4  # the last is the solver's
@@ -103,7 +103,7 @@ class Tree(Attempt[Branch]):
                 part,
                 min(max(bound, dual.bound + rise), target),
                 dual.multipliers,
-                P.get("g", 1.0) * gap,
+                P.get("g", 0.3) * gap,
             )
             for part, rise in parts_of(self._relaxation, scope, dual, gap)
         ]
