@@ -27,10 +27,12 @@ class Moves(NamedTuple):
     stays_open: Flags  # by site, even without items
     first_option: Indices  # by slot
     options: Indices  # the likeliest first
-    option_at: Indices  # by slot and site, or -1
+    option_at: Indices  # by slot and site: the option there, or -2. The last "site" is none
 
 
 class Walk(NamedTuple):
+    """The current solution with its running sums, and the best one that breaks no row."""
+
     x: Floats
     activity: Floats
     size: Indices  # by site
@@ -38,6 +40,14 @@ class Walk(NamedTuple):
     best: Indices
     scalars: Floats
     random: np.ndarray
+
+
+def walk_for(moves: Moves, start: Indices, seed: int) -> Walk:
+    """With everything at 0, and `start` as the best so far."""
+    matrix, sizes = moves.matrix, np.zeros(len(moves.stays_open), np.int64)
+    scalars = np.array([0.0, np.maximum(matrix.low, -matrix.high).clip(0).sum(), np.inf])
+    state = np.zeros(len(matrix.cost)), np.zeros(len(matrix.low)), sizes, np.full(len(start), -1)
+    return Walk(*state, start, scalars, np.array([seed], np.uint64))
 
 
 @inlined
@@ -83,14 +93,14 @@ def _refresh(moves: Moves, walk: Walk, site: int) -> None:
 
 
 @kernel
-def anneal(moves: Moves, walk: Walk, rounds: int, hot: float, cold: float, penalty: float) -> None:
+def anneal(moves: Moves, walk: Walk, rounds: int, hot: float, cold: float) -> None:
     """Start from `walk.best`, and cool. The penalty rises after a round without a solution."""
     slots, scalars = len(walk.held), walk.scalars
     for slot in range(slots):
         _hold(moves, walk, slot, walk.best[slot])
     for site in range(len(walk.size)):
         _refresh(moves, walk, site)
-    tune = min(0.2, 40 / rounds + 0.002)
+    penalty, tune = 5 * hot, min(0.2, 40 / rounds + 0.002)
     for number in range(rounds):
         temperature, was_feasible = hot * (cold / hot) ** (number / rounds), False
         for _ in range(MOVES_PER_ROUND):

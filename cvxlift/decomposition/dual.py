@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cvxlift.decomposition.ascent import BOUND, Ascent, ascent_step, next_weight
 from cvxlift.decomposition.compiling import inlined, kernel, subroutine
 from cvxlift.decomposition.covering import cheapest_cover
 from cvxlift.decomposition.pricing import Choices, PricingSpace, price_site
 from cvxlift.decomposition.reading import curve_at
+from cvxlift.solvers.matrix import Box
 from echelon_support.arrays import Flags, Floats, Indices
 
+INEXACT = 0.003  # of the gap: by so much a site's bound may lie under its least cost
 ROUNDING = 1e-14  # of the bound's terms, and taken off it to cover cancellation
 
 
@@ -25,6 +28,12 @@ class Columns(NamedTuple):
     upper: Floats
     low: Floats
     high: Floats
+
+
+def columns_of(rows: sparse.csr_array, cost: Floats, box: Box, limits: Box) -> Columns:
+    matrix = rows.tocsc()
+    starts, places = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    return Columns(starts, places, matrix.data, cost, *box, *limits)
 
 
 class Subproblems(NamedTuple):
@@ -45,10 +54,20 @@ class Answers(NamedTuple):
     prices: Floats  # by column: its reduced cost
     value: Floats  # by site, if it opens
     is_open: Flags
-    members: Indices  # by site
+    members: Indices  # by site, and one more for `probe`
     subgradient: Floats
     average: Floats  # by column, over the recent answers
     scratch: Indices
+
+
+def answers_for(node: Subproblems) -> Answers:
+    sites, items = len(node.room), int(np.diff(node.choices.first_item).max()) + 1
+    (prices, average), members = (
+        np.zeros((2, len(node.matrix.cost))),
+        np.full((sites + 1, items), -1),
+    )
+    by_site, scratch = (np.zeros(sites), np.zeros(sites, bool)), np.zeros((2, sites), np.int64)
+    return Answers(prices, *by_site, members, np.zeros(len(node.matrix.low)), average, scratch)
 
 
 @inlined
@@ -81,9 +100,16 @@ def dual_value(
             price += matrix.entries[entry] * multipliers[np.uint64(matrix.rows[entry])]
         prices[column] = price
     for site in range(len(out.value)):
-        if node.allowed[site]:
+        if node.allowed[site]:  # Numba would compile the pricing again for plain constants
             out.value[site] = price_site(
-                choices, prices, space, site, np.int64(-1), np.bool_(0), np.inf, out.members[site]
+                choices,
+                prices,
+                space,
+                site,
+                int(np.int64(-1)),
+                bool(np.bool_(0)),
+                np.inf,
+                out.members[site],
             )
     bound = node.offset + _cover(node, out)
     if bound == np.inf:
@@ -133,17 +159,13 @@ def climb(
     out: Answers,
     target: float,
     precision: float,
-    slack: float,
     steps: int,
 ) -> bool:
-    """Take up to so many steps. Returns whether the ascent is over.
-
-    A site's bound may lie under its least cost by `slack` times the gap.
-    """
+    """Take up to so many steps. Returns whether the ascent is over."""
     for _ in range(steps):
         best = ascent.scalars[BOUND]
         gap = min(target - best, 0.01 * abs(best)) if best > -np.inf else 0.0
-        space.sets.slack[0] = 1e-11 + slack * gap
+        space.sets.slack[0] = 1e-11 + INEXACT * gap
         bound = dual_value(node, multipliers, space, out, next_weight(ascent))
         if ascent_step(ascent, multipliers, out.subgradient, bound, target, precision):
             return True
@@ -168,7 +190,7 @@ def probe(node: Subproblems, space: PricingSpace, out: Answers, gap: float, rise
         if if_open >= gap:
             continue
         for column in range(choices.first_item[site], choices.first_item[site + 1]):
-            is_in, limit = np.bool_(1), out.value[site] + gap - if_open
+            is_in, limit = bool(np.bool_(1)), out.value[site] + gap - if_open
             for member in out.members[site]:
                 if member < 0:
                     break

@@ -83,7 +83,7 @@ class Functions:
     def term(self, node: int) -> Term | None:
         """None for a product."""
         each = self.lifted.all_terms.get(node)
-        return self.lines.get(node) or (each and each.term)
+        return self.lines.get(node) or (each.term if each else None)
 
     def sums_in(self, node: int, depth: int = 0) -> list[Affine]:
         """The weighted sums of binaries that a node depends on."""

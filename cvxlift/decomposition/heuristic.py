@@ -7,80 +7,59 @@ import numpy as np
 from scipy import sparse
 
 from cvxlift.affine import row_of_entries
-from cvxlift.decomposition.annealing import BEST, BROKEN, MOVES_PER_ROUND, Moves, Walk, anneal
-from cvxlift.decomposition.nodes import NodeBound, P, Relaxation, Scope, columns_of
+from cvxlift.decomposition.annealing import BEST, MOVES_PER_ROUND, Moves, anneal, walk_for
+from cvxlift.decomposition.dual import Columns, columns_of
+from cvxlift.decomposition.master import inverse
+from cvxlift.decomposition.relaxation import NodeBound, Relaxation
+from cvxlift.decomposition.scopes import Scope
 from cvxlift.solvers.matrix import Box, largest_terms
-from cvxlift.solvers.propagation import Activity
-from echelon_support.arrays import Flags, Floats
+from cvxlift.solvers.propagation import activity_range
+from echelon_support.arrays import Flags, Floats, Indices
 
-DRAWS = 300
+DRAWS, SUREST = 300, 0.98  # of sets of sites, and the greatest chance of a free site to be in one
+AGAIN = 0.5  # of the gap: what each earlier try counts against a set of sites
 MOST_OPTIONS = 8  # of a slot
-HOT, COOLING = (
-    P.get("hot", 0.01),
-    P.get("cool", 0.02),
-)  # the first temperature, as a part of the cost for each slot, and the last
+HOT = 0.01  # the first temperature, as a part of the cost for each slot
+COOLING = 0.02  # the last one, as a part of the first
+ALLOWED, AT_OPEN_SITE, FIXED = 2, 4, 8  # what each adds to an option's average, to rank it
 
 
 class Annealer:
-    """A choice row becomes as many slots as it needs items. Any other item has a slot of its own."""
+    """A choice row becomes as many slots as it needs items. Any other item has its own slot."""
 
     def __init__(self, relaxation: Relaxation, seed: int) -> None:
         self._master = master = relaxation.master
         self._relaxation, self._random = relaxation, np.random.default_rng(seed)
-        least, most = master.counts(relaxation.choice_rows)
-        is_plain = (least > 0) | (most == 1)
-        rows, least = master.rows[relaxation.choice_rows[is_plain]], least[is_plain]
+        least, most = master.counts(master.choice_rows)
+        is_plain, eye = (least > 0) | (most == 1), sparse.eye_array(len(master.cost), format="csr")
+        choices = np.flatnonzero(is_plain).repeat(least[is_plain].clip(1).astype(int))
+        rows = master.rows[master.choice_rows[choices]]
         alone = np.setdiff1d(np.arange(len(master.cost))[master.items], rows.indices)
-        self._slots = sparse.vstack(
-            [
-                rows[np.repeat(np.arange(len(least)), least.clip(1).astype(int))],
-                sparse.eye_array(len(master.cost), format="csr")[alone],
-            ],
-            format="csr",
-        )
-        self.slots = self._slots.shape[0]
-        self._may_be_empty = np.r_[
-            np.repeat(least == 0, least.clip(1).astype(int)), np.ones(len(alone), bool)
-        ]
-        self._kept = np.setdiff1d(np.arange(len(master.low)), relaxation.choice_rows[is_plain])
-        self._tying = np.flatnonzero(np.diff(master.rows[:, master.amounts.start :].indptr) == 0)
-        self._tries = Counter[bytes]()
+        self._slots = sparse.vstack([rows, eye[alone]], format="csr")
+        self._may_be_empty = np.r_[least[choices] == 0, np.ones(len(alone), bool)]
+        self._kept = np.setdiff1d(np.arange(len(master.low)), master.choice_rows[choices])
         self._site_of = np.r_[np.full(master.items.start, -1), master.site_of, -1]
-        self._weights = np.pad(master.weights, ((master.items.start, 0), (0, 0)))
+        self._tries, self.slots = Counter[bytes](), self._slots.shape[0]
 
     def sites_to_try(self, scope: Scope, dual: NodeBound, gap: float) -> Flags | None:
         """Of sets of sites drawn by their averages, the most hopeful that the rows allow.
 
         A set is the less hopeful, the higher its bound is and the more often it was tried.
         """
-        master, own = self._master, self._master.switches
-        chance = np.clip(
-            dual.average[own].clip(0.02, 0.98), scope.box.lower[own], scope.box.upper[own]
-        )
-        drawn = np.unique(
-            [dual.is_open, *(self._random.random((DRAWS, len(chance))) < chance)], axis=0
-        )
-        rows, rest = master.rows[self._tying][:, own], self._tying
-        activity, rises = drawn @ rows.T, (drawn - 1.0 * dual.is_open) @ dual.value
-        fits = ((activity >= master.low[rest] - 1e-9) & (activity <= master.high[rest] + 1e-9)).all(
-            axis=1
-        )
-        fits &= (drawn @ self._relaxation.room(scope.ranges) >= self._relaxation.need) & (
-            rises < gap
-        )
-        if not fits.any():
+        master, relaxation, own = self._master, self._relaxation, self._master.switches
+        chance = np.clip(dual.average.clip(1 - SUREST, SUREST), *scope.box)[own]
+        drawn = np.vstack([dual.is_open, self._random.random((DRAWS, len(chance))) < chance])
+        rows = np.flatnonzero(np.diff(master.rows[:, own.stop :].indptr) == 0)
+        activity, rises = drawn @ master.rows[rows][:, own].T, (drawn * 1.0 - drawn[0]) @ dual.value
+        is_met = (activity >= master.low[rows] - 1e-9) & (activity <= master.high[rows] + 1e-9)
+        has_room = drawn @ relaxation.room(scope.ranges) >= relaxation.need
+        if not len(fitting := np.flatnonzero(is_met.all(axis=1) & has_room & (rises < gap))):
             return None
-        best = min(
-            np.flatnonzero(fits),
-            key=lambda n: (
-                rises[n]
-                + P.get("again", 0.5)
-                * min(gap, 0.01 * abs(dual.bound))
-                * self._tries[drawn[n].tobytes()]
-            ),
-        )
-        self._tries[drawn[best].tobytes()] += 1
-        return drawn[best]
+        tries = np.array([self._tries[sites.tobytes()] for sites in drawn[fitting]])
+        scores = rises[fitting] + AGAIN * min(gap, 0.01 * abs(dual.bound)) * tries
+        best = drawn[fitting[scores.argmin()]]
+        self._tries[best.tobytes()] += 1
+        return best
 
     def solution(
         self, scope: Scope, dual: NodeBound, is_open: Flags, moves: int
@@ -89,89 +68,66 @@ class Annealer:
 
         Only these sites are used, except by a slot that has no other.
         """
-        master, slots, box, count = self._master, self._slots, scope.box, self.slots
-        slot, column = row_of_entries(slots), slots.indices.astype(np.int64)
-        merit = dual.average[column] - 1e-3 * np.tanh(
-            (dual.rises[1, column] - dual.rises[1, self._site_of[column]])
-            / self._relaxation.unit
-            / 100
-        )
-        merit += 2 * box.upper[column] + 4 * is_open[self._site_of[column]] + 8 * box.lower[column]
-        empty = np.flatnonzero(self._may_be_empty)
-        merit = np.r_[merit, 7 - np.bincount(slot, dual.average[column], count)[empty]]
-        slot, column = np.r_[slot, empty], np.r_[column, np.full(len(empty), -1)]
-        order = np.lexsort((-merit, slot))
-        slot, column, merit = slot[order], column[order], merit[order]
-        firsts = np.searchsorted(slot, np.arange(count + 1))
-        is_kept = np.arange(len(slot)) - firsts[slot] < np.where(merit > 3.5, MOST_OPTIONS, 2)
-        option_at = np.full((count, len(is_open) + 1), -2)
-        option_at[slot[::-1], self._site_of[column[::-1]]] = column[::-1]
-        start, is_used = np.zeros(count, np.int64), set[int]()
-        for number in range(count):  # the slots of one row take different items
-            own = column[firsts[number] : firsts[number + 1]].tolist()
-            start[number] = chosen = next((c for c in own if c < 0 or c not in is_used), own[0])
-            is_used.add(chosen)
-        rows, cost, limits = self._without_others(scope, dual)
-        is_tied = (np.diff(master.rows[:, master.switches].tocsc().indptr) > 0) | (
-            master.cost[master.switches] < 0
-        )
-        stays_open = (master.box.lower[master.switches] > 0) | (is_open & is_tied)
-        data = Moves(
-            columns_of(rows, cost, box, limits),
-            master.sites,
-            self._site_of,
-            self._weights,
-            stays_open,
-            np.searchsorted(slot[is_kept], np.arange(count + 1)),
-            column[is_kept],
-            option_at,
-        )
-        seed = self._random.integers(1, 2**63, 1, np.uint64)
-        walk = Walk(
-            np.zeros(len(cost)),
-            np.zeros(rows.shape[0]),
-            np.zeros(len(is_open), np.int64),
-            np.full(count, -1),
-            start,
-            np.array([master.offset, 0.0, np.inf]),
-            seed,
-        )
-        walk.scalars[BROKEN] = np.maximum(limits.lower, -limits.upper).clip(0).sum()
-        hot = HOT * (abs(master.cost) @ abs(dual.average) or 1.0) / count
-        anneal(data, walk, math.ceil(moves * count / MOVES_PER_ROUND), hot, COOLING * hot, 5 * hot)
+        master, own = self._master, self._master.switches
+        start, *options = self._options(scope, dual, is_open)
+        is_tied = (abs(master.rows[:, own]).sum(axis=0) > 0) | (master.cost[own] < 0)
+        stays_open = (master.box.lower[own] > 0) | (is_open & is_tied)
+        weights = np.pad(master.weights, ((master.items.start, 0), (0, 0)))
+        data = Moves(self._seen(dual), master.sites, self._site_of, weights, stays_open, *options)
+        walk = walk_for(data, start, int(self._random.integers(1, 2**63)))
+        hot = HOT * (abs(master.cost) @ abs(dual.average) or 1.0) / self.slots
+        anneal(data, walk, math.ceil(moves * self.slots / MOVES_PER_ROUND), hot, COOLING * hot)
         if walk.scalars[BEST] == np.inf:
             return None
-        x, taken = np.zeros(len(cost)), start[start >= 0]
-        x[master.switches] = stays_open
+        x, taken = np.zeros(len(master.cost)), walk.best[walk.best >= 0]
+        x[own] = stays_open
         x[taken] = x[self._site_of[taken]] = 1.0
-        return x, walk.scalars[BEST]
+        return x, master.offset + walk.scalars[BEST]
 
-    def _without_others(
-        self, scope: Scope, dual: NodeBound
-    ) -> tuple[sparse.csr_array, Floats, Box]:
-        """The rows, costs and limits that the walk sees.
+    def _options(self, scope: Scope, dual: NodeBound, is_open: Flags) -> tuple[Indices, ...]:
+        """What each slot starts with, and the last three fields of `Moves`."""
+        (lower, upper), count = scope.box, self.slots
+        slot, column = row_of_entries(self._slots), self._slots.indices.astype(np.int64)
+        site, empty = self._site_of[column], np.flatnonzero(self._may_be_empty)
+        dearer = (
+            dual.rises[1, column] - dual.rises[1, site].clip(max=1e100)
+        ) / self._relaxation.unit
+        rank = ALLOWED * upper[column] + AT_OPEN_SITE * is_open[site] + FIXED * lower[column]
+        rank += dual.average[column] - 1e-3 * np.tanh(dearer / 100)
+        unused = 1 - np.bincount(slot, dual.average[column], count)[empty]
+        rank, slot = np.r_[rank, ALLOWED + AT_OPEN_SITE + unused], np.r_[slot, empty]
+        order = np.lexsort((-rank, slot))
+        slot, column, rank = slot[order], np.r_[column, np.full(len(empty), -1)][order], rank[order]
+        firsts, start = np.searchsorted(slot, np.arange(count + 1)), np.zeros(count, np.int64)
+        for number in range(count):  # the slots of one row take different items
+            own = column[firsts[number] : firsts[number + 1]]
+            start[number] = next(c for c in own if c < 0 or c not in start[:number])
+        most = np.where(rank > AT_OPEN_SITE - 0.5, MOST_OPTIONS, 2)
+        is_kept = np.arange(len(slot)) - firsts[slot] < most
+        option_at = np.full((count, len(is_open) + 1), -2)
+        option_at[slot[::-1], self._site_of[column[::-1]]] = column[::-1]
+        firsts = np.searchsorted(slot[is_kept], np.arange(count + 1))
+        return start, firsts, column[is_kept], option_at
+
+    def _seen(self, dual: NodeBound) -> Columns:
+        """The master as the walk sees it, with the sums' ranges as rows.
 
         A row with a variable of no site gets that variable's whole range, and is priced instead.
         """
-        master, count = self._master, 2 * len(scope.ranges.lower)
-        rows, others = master.rows[self._kept], master.others
-        box = Box(*(end[others] for end in master.box))
-        part, zeros = rows[:, others], np.zeros(len(self._kept))
-        least, most = (s * Activity.of((s * part).tocoo(), zeros, box).least for s in (1, -1))
-        prices = self._relaxation.row_prices(dual.multipliers)[self._kept] * (
-            np.diff(part.indptr) > 0
-        )
-        ends = self._relaxation.range_rows(master.ranges)[:count]
+        master, relaxation, kept = self._master, self._relaxation, self._kept
+        rows, others, zeros = master.rows[kept], master.others, np.zeros(2 * len(master.is_limited))
+        least, most = activity_range(rows[:, others], Box(*np.array(master.box)[:, others]))
+        cost = master.cost + (relaxation.row_prices(dual.multipliers)[kept] * (least < most)) @ rows
+        rows = sparse.vstack([rows, relaxation.range_rows(master.ranges)[: len(zeros)]]).tocsr()
         low, high = (
-            np.r_[master.low[self._kept] - most, np.full(count, -np.inf)],
-            np.r_[master.high[self._kept] - least, np.zeros(count)],
+            np.r_[master.low[kept] - most, zeros - np.inf],
+            np.r_[master.high[kept] - least, zeros],
         )
-        cost, rows = master.cost + prices @ rows, sparse.vstack([rows, ends], format="csr")
-        # A row counts in the weight of a typical item, so that one penalty suits them all.
+        # A row counts in what one item changes it by, so that one penalty suits them all.
         sizes = np.where(np.arange(len(cost)) < master.items.start, 0.0, 1.0)
         sizes[master.switches], sizes[master.curves] = 0.1, 0.1 * master.box.reach[master.curves]
-        sizes[master.amounts] = master.sum_rows.sum(axis=1) / np.diff(master.sum_rows.indptr).clip(
-            1
+        sizes[master.amounts] = master.sum_rows.sum(axis=1) * inverse(
+            np.diff(master.sum_rows.indptr)
         )
-        scale = 1 / np.where((top := largest_terms(rows, sizes)) > 0, top, 1.0)
-        return rows * scale[:, None], cost, Box(low * scale, high * scale)
+        scale = inverse(largest_terms(rows, sizes))
+        return columns_of(rows * scale[:, None], cost, master.box, Box(low * scale, high * scale))

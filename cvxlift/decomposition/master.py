@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cvxlift.affine import Affine, is_used_in, stacked
+from cvxlift.affine import Affine, is_used_in, row_of_entries, stacked
 from cvxlift.decomposition.blocks import Block, Sum
 from cvxlift.decomposition.curves import Curves, curves_of
 from cvxlift.decomposition.functions import Functions, Unfit
@@ -33,7 +33,7 @@ class Master:
     origin: Indices  # by column: the problem's own, or -1
     sites: SiteTables
     ranges: Box  # by sum, if its site is open
-    is_limited: Flags  # by sum: some set that fits the load would pass the top of its range
+    is_limited: Flags  # by sum: a row of its site gives the top of its range
     site_of: Indices  # by item
     weights: Floats  # by item, in each of its site's sums
 
@@ -67,7 +67,7 @@ class Master:
     def shares(self) -> Floats:
         """By item: the part of its site's capacity that it takes."""
         room = self.ranges.upper[self.sites.first_sum[self.site_of]]
-        return self.weights[:, 0] / room.clip(1e-300)
+        return self.weights[:, 0] * inverse(room)
 
     @cached_property
     def sum_rows(self) -> sparse.csr_array:
@@ -78,8 +78,22 @@ class Master:
             (self.weights[item, place], where), (len(self.is_limited), len(self.cost))
         )
 
+    @cached_property
+    def choice_rows(self) -> Indices:
+        """The rows that count items, as "each customer has one site" does. No two share an item."""
+        rows, sizes, found = self.rows, np.diff(self.rows.indptr), []
+        row, is_taken = row_of_entries(rows), np.arange(len(self.cost)) < self.items.start
+        is_odd = is_taken[rows.indices] | (rows.data != rows.data[rows.indptr[row]])
+        counting = np.flatnonzero((np.bincount(row, is_odd, len(sizes)) == 0) & (sizes > 0))
+        least, most = self.counts(counting)
+        for number in counting[np.lexsort((-sizes[counting], most, least == 0))]:
+            if not is_taken[own := rows.indices[slice(*rows.indptr[number : number + 2])]].any():
+                is_taken[own] = True
+                found.append(number)
+        return np.array(found, np.int64)
+
     def counts(self, rows: Indices) -> Floats:
-        """The fewest and the most items that each row takes, for rows whose weights are all alike."""
+        """The fewest and the most items that each row takes, if its weights are all alike."""
         weights, sizes = self.rows.data[self.rows.indptr[rows]], np.diff(self.rows.indptr)[rows]
         least, most = np.sort([self.low[rows] / weights, self.high[rows] / weights], axis=0)
         return np.clip([np.ceil(least - 1e-6), np.floor(most + 1e-6)], 0, sizes)
@@ -93,72 +107,80 @@ class Master:
         return np.repeat(np.arange(len(self.is_limited)), np.diff(self.sites.first_curve))
 
 
+def inverse(sizes: np.ndarray) -> Floats:
+    """One over each size, or 1 where it has none."""
+    return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
 def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Master:
     """`is_shared` marks the rows that `own_rows` left, and the objective."""
-    rows, low, high = functions.rows[is_shared], functions.low[is_shared], functions.high[is_shared]
-    # A curve lies under its function, so a row that has one is held from above alone.
-    has_nodes = np.diff(rows[:, functions.nodes].indptr) > 0
-    turned = np.flatnonzero(has_nodes & (low > -np.inf))
-    rows = sparse.vstack([-rows[turned], rows], format="csr")
-    low, high = np.r_[np.full(len(turned), -np.inf), low], np.r_[-low[turned], high]
-    low[len(turned) + turned] = -np.inf
-    is_kept = np.r_[np.isfinite(low) | np.isfinite(high)][:-1]
-    rows, low, high = (each[np.append(is_kept, True)] for each in (rows, low, high))
-    by_column, shift = rows.tocsc(), np.zeros(len(low))
-    sums, curves, curve_rows = list[Sum](), list[Curves](), list[int]()
-    for block in blocks:
-        found = {own: _curves(functions, block, own, by_column) for own in block.sums}
-        load = _load_among(functions, block, {own: each for own, (_, each) in found.items()})
-        for own in [load, *(own for own in found if own is not load)]:
-            places, each = found.get(own) or _curves(functions, block, own, by_column)
-            sums.append(own)
-            curves.append(each)
-            curve_rows += places.tolist()
-            shift[places] += np.nan_to_num(each.closed)
-            block.is_required |= bool(np.isnan(each.closed).any())
-        block.sums = sums[len(sums) - len({load, *found}) :]
-    sites = tables_of(blocks, curves)
+    rows, low, high = _with_nodes_from_above(functions, is_shared)
+    curves, places = _curves_in_turn(functions, blocks, rows.tocsc())
+    sums, sites = [own for block in blocks for own in block.sums], tables_of(blocks, curves)
+    closed = np.nan_to_num(np.concatenate([each.closed for each in curves]))
+    shift, count = np.bincount(places, closed, len(low)), len(blocks)
     switches = np.array([block.switch for block in blocks])
     items = np.concatenate([block.items for block in blocks])
     is_other = is_used_in(rows) & ~functions.lifted.graph.is_node
     is_other[np.r_[switches[switches >= 0], items]] = False
-    made = np.full(len(sums) + len(curve_rows), -1)
-    origin = np.r_[switches, made, np.flatnonzero(is_other), items]
-    own = np.flatnonzero(origin >= 0)
-    moving = sparse.csr_array((np.ones(len(own)), (origin[own], own)), (len(is_other), len(origin)))
-    places = np.array(curve_rows, np.int64), sites.curve_column + np.arange(len(curve_rows))
-    rows = rows @ moving + sparse.csr_array(
-        (np.ones(len(curve_rows)), places), (len(low), len(origin))
-    )
-    ranges = Box(*np.array([(own.low, own.high) for own in sums]).T)
-    box = Box(*(np.where(origin >= 0, end[origin], 1.0) for end in functions.box))
-    box.lower[: len(blocks)] = np.maximum(box.lower[: len(blocks)], [b.is_required for b in blocks])
-    least = [min(line.min(), 0.0) for each in curves for line in each.values]
-    own = len(blocks) + np.arange(len(made))
-    box = box.with_ends(
-        own, np.r_[np.zeros(len(sums)), least], np.r_[ranges.upper.clip(0), sites.top.clip(0)]
-    )
+    origin = np.r_[switches, np.full(len(sums) + len(places), -1), np.flatnonzero(is_other), items]
+    eye, kept = sparse.eye_array(len(origin), format="csr"), np.flatnonzero(origin >= 0)
+    in_rows = sparse.eye_array(len(low), format="csc")[:, places]
+    rows = rows[:, origin[kept]] @ eye[kept] + in_rows @ eye[sites.curve_column :][: len(places)]
+    ranges = Box(*np.array([(own.low, own.high) for own in sums]).T.copy())
+    lower, upper = (np.where(origin >= 0, end[origin], 1.0) for end in functions.box)
+    lower[:count] = lower[:count].clip([block.is_required for block in blocks])
+    bottom = [line.min() for each in curves for line in each.values]
+    lower[count:][: len(sums) + len(places)] = np.r_[np.zeros(len(sums)), bottom].clip(max=0)
+    upper[count:][: len(sums) + len(places)] = np.r_[ranges.upper, sites.top].clip(0)
     weights = np.zeros((len(items), max(len(block.sums) for block in blocks)))
     for place in range(weights.shape[1]):
         totals = [b.sums[place].total for b in blocks if place < len(b.sums)]
         weights[:, place] = stacked([Affine.total(totals)], len(is_other))[0].toarray()[0, items]
-    integer = np.where(origin >= 0, functions.lifted.model.integer[origin], False)
-    integer[: len(blocks)] = True
     return Master(
         cost=rows[[-1]].toarray()[0],
         offset=functions.offset + shift[-1],
         rows=rows[:-1],
         low=(low - shift)[:-1],
         high=(high - shift)[:-1],
-        box=box,
-        integer=integer,
+        box=Box(lower, upper),
+        integer=np.where(
+            origin >= 0, functions.lifted.model.integer[origin], np.arange(len(origin)) < count
+        ),
         origin=origin,
         sites=sites,
         ranges=ranges,
         is_limited=np.array([own.is_limited for own in sums]),
-        site_of=np.repeat(np.arange(len(blocks)), [len(block.items) for block in blocks]),
+        site_of=np.repeat(np.arange(count), [len(block.items) for block in blocks]),
         weights=weights,
     )
+
+
+def _with_nodes_from_above(
+    functions: Functions, is_shared: Flags
+) -> tuple[sparse.csr_array, Floats, Floats]:
+    """The rows and their limits. A curve lies under its function, so suits only an upper limit."""
+    rows, low, high = functions.rows, functions.low, functions.high
+    is_turned = is_shared & (np.diff(rows[:, functions.nodes].indptr) > 0) & (low > -np.inf)
+    floor = np.where(is_turned, -np.inf, low)
+    is_kept = is_shared & (np.isfinite(floor) | np.isfinite(high))
+    is_kept[-1] = True
+    rows = sparse.vstack([-rows[is_turned], rows[is_kept]], format="csr")
+    return rows, np.r_[floor[is_turned], floor[is_kept]], np.r_[-low[is_turned], high[is_kept]]
+
+
+def _curves_in_turn(
+    functions: Functions, blocks: list[Block], by_column: sparse.csc_array
+) -> tuple[list[Curves], Indices]:
+    """Put each site's load before its other sums. Returns their curves, and each curve's row."""
+    found = []
+    for block in blocks:
+        made = {own: _curves(functions, block, own, by_column) for own in block.sums}
+        load = _load_among(functions, {own: curves for own, (_, curves) in made.items()})
+        block.sums = [load, *(own for own in made if own is not load)]
+        found += [made.get(own) or _curves(functions, block, own, by_column) for own in block.sums]
+        block.is_required |= any(np.isnan(curves.closed).any() for _, curves in made.values())
+    return [curves for _, curves in found], np.concatenate([places for places, _ in found])
 
 
 def _curves(
@@ -171,7 +193,7 @@ def _curves(
     return places, curves_of(functions, parts, own, block.switch)
 
 
-def _load_among(functions: Functions, block: Block, curves: dict[Sum, Curves]) -> Sum:
+def _load_among(functions: Functions, curves: dict[Sum, Curves]) -> Sum:
     """The sum that the knapsack runs over. Without a need for one, it is an empty sum."""
     bent = [own for own, each in curves.items() if not each.is_concave]
     if len(bent) > 1:

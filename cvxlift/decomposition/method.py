@@ -42,7 +42,8 @@ class Decomposition:
         if (is_solvers and not self._is_asked) or self._master is None:
             return None
         with search.budget.excusing():
-            from cvxlift.decomposition.tree import Tree, warm_up
+            from cvxlift.decomposition.tree import Tree
+            from cvxlift.decomposition.warm_up import warm_up
 
             warm_up()
         search.settings["route"] = "decomposition"
@@ -67,7 +68,7 @@ class Decomposition:
         is_shared = ~own_rows(functions, blocks)
         is_limited = [any(own.is_limited for own in block.sums) for block in blocks]
         items = sum(len(block.items) for block in blocks)
-        # Without capacities, cuts on each term give the same bound. Each shared row slows the ascent.
+        # Without capacities, cuts give as good a bound. Each shared row slows the ascent.
         pays = (
             np.mean(is_limited) >= LEAST_SHARE_LIMITED and is_shared.sum() <= MOST_ROWS * items + 1
         )

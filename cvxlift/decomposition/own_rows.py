@@ -7,7 +7,7 @@ import numpy as np
 from cvxlift.affine import Affine, row_of_entries
 from cvxlift.decomposition.blocks import Block, Sum
 from cvxlift.decomposition.functions import Functions
-from cvxlift.solvers.propagation import Activity
+from cvxlift.solvers.propagation import activity_range
 from echelon_support.arrays import Flags
 
 SLACK = 1e-10  # of a row's terms, so that rounding rules out no set
@@ -24,7 +24,7 @@ def own_rows(functions: Functions, blocks: list[Block]) -> Flags:
     for number, block in enumerate(blocks):
         site_of[np.r_[block.items, block.switch]], is_switch[block.switch] = number, True
     rows, rest = (functions.rows * keep for keep in (site_of[:-1] >= 0, site_of[:-1] < 0))
-    rows, rest = rows.tocsr(), rest.tocoo()
+    rows, rest = rows.tocsr(), rest.tocsr()
     rows.eliminate_zeros()
     rest.eliminate_zeros()
     row, site = row_of_entries(rows), np.zeros(count, np.int64)
@@ -33,9 +33,8 @@ def own_rows(functions: Functions, blocks: list[Block]) -> Flags:
     weights = np.where(is_switch[rows.indices], 0.0, rows.data)
     level = np.bincount(row, rows.data - weights, count)
     least, most = (np.bincount(row, pick(weights, 0), count) for pick in (np.minimum, np.maximum))
-    slack, box = SLACK * (most - least + abs(level)), functions.box
-    low = functions.low + Activity.of(-rest, np.zeros(count), box).least - slack
-    high = functions.high - Activity.of(rest, np.zeros(count), box).least + slack
+    slack, (under, over) = SLACK * (most - least + abs(level)), activity_range(rest, functions.box)
+    low, high = functions.low - over - slack, functions.high - under + slack
     for number in site[is_local & ((low > 0) | (high < 0))]:
         blocks[number].is_required = True
     is_met = is_local & (level + least >= low) & (level + most <= high)
@@ -56,7 +55,7 @@ def own_rows(functions: Functions, blocks: list[Block]) -> Flags:
         own.low, own.high, is_met[number] = max(own.low, ends[0]), min(own.high, ends[1]), True
     for block in blocks:
         _narrow_by_capacity(block)
-    is_met[rest.coords[0]] = is_met[-1] = False
+    is_met[row_of_entries(rest)] = is_met[-1] = False
     return is_met
 
 

@@ -89,7 +89,7 @@ def price_site(
         sites.unit[first],
         sites.is_grid[first],
     )
-    items = np.int64(0)
+    items = int(np.int64(0))
     # Only an item that pays at the least slopes can help, unless the load has a floor to reach.
     for column in range(choices.first_item[site], choices.first_item[site + 1]):
         least = prices[column]

@@ -1,5 +1,7 @@
 """A site's curves at an amount, for the kernels."""
 
+import numpy as np
+
 from cvxlift.decomposition.compiling import inlined, kernel
 from cvxlift.decomposition.tables import SiteTables
 from echelon_support.arrays import Floats
@@ -32,9 +34,15 @@ def priced(sites: SiteTables, prices: Floats, total: int, amount: float) -> floa
     return value
 
 
-@kernel
-def fill_curves(sites: SiteTables, amounts: Floats, values: Floats) -> None:
+def curves_at(sites: SiteTables, amounts: Floats) -> Floats:
     """Each curve, at its sum's entry of `amounts`."""
+    values = np.zeros(len(sites.top))
+    _fill_curves(sites, np.ascontiguousarray(amounts), values)
+    return values
+
+
+@kernel
+def _fill_curves(sites: SiteTables, amounts: Floats, values: Floats) -> None:
     for total, amount in enumerate(amounts):
         for curve in range(sites.first_curve[total], sites.first_curve[total + 1]):
             values[curve] = curve_at(sites, total, curve, amount)

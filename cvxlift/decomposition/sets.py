@@ -105,7 +105,8 @@ def best_set(
 ) -> float:
     """The least cost, with its set in `is_in`; or else a bound that is at least `limit`.
 
-    `item_cost` gains the price of the load. At any price, a set costs the bound and what its items lose against their best choices.
+    At any price of the load, a set costs at least a bound and what its items lose against their
+    best choices. `item_cost` is left with that price in it.
     """
     price, (first, last) = (
         _load_price(space, load, items, sites.is_concave[load.total]),
@@ -124,7 +125,7 @@ def best_set(
     reach = min(2 * CORE * losses / max(items, 1) ** 2, limit - bound)
     space.work[0] += 8 * items + last - first + 200
     while bound < limit:
-        count, cost, settled = np.int64(0), 0.0, load.settled
+        count, cost, settled = int(np.int64(0)), 0.0, load.settled
         for item in range(np.uint64(items)):
             reduced = space.item_cost[item]
             space.is_in[item] = is_in = reduced < -reach
@@ -163,7 +164,7 @@ def _best_of_core(
     limit: float,
 ) -> float:
     """Weights are rounded to steps, so a number of steps stands for a window of true loads."""
-    items, reach, under, over, unit = np.int64(0), 0, 0.0, 0.0, load.unit
+    items, reach, under, over, unit = int(np.int64(0)), 0, 0.0, 0.0, load.unit
     for item in space.core[:count]:
         weight = space.item_weight[item]
         if settled + weight <= load.high:

@@ -1,37 +1,32 @@
 """Branch and price: close the gap between the best solution and the nodes' bounds."""
 
-import functools
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
-from cvxlift.decomposition.blocks import blocks_of
-from cvxlift.decomposition.branching import parts_of
-from cvxlift.decomposition.compiling import announcing
-from cvxlift.decomposition.functions import Functions
+from cvxlift.decomposition.branching import parts_of, without_dear_values
 from cvxlift.decomposition.heuristic import Annealer
-from cvxlift.decomposition.master import Master, master_of
-from cvxlift.decomposition.nodes import NodeBound, P, Relaxation, Scope
-from cvxlift.decomposition.own_rows import own_rows
-from cvxlift.lifting.chain import lift
+from cvxlift.decomposition.master import Master
+from cvxlift.decomposition.relaxation import NodeBound, Relaxation
+from cvxlift.decomposition.scopes import Narrower, Scope
 from cvxlift.solvers.matrix import Box
 from cvxlift.solving.attempts import Attempt
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.regions import Care, Regions
 from echelon_support.arrays import Flags, Floats
-from echelon_support.budget import Budget
 
-MOVES, POLISHING_MOVES = P.get("moves", 300), P.get("polish", 3000)  # for each slot
-HEURISTIC_SHARE = P.get("share", 0.15)  # of the bounds' work
-FIRST_MOVES = 5000  # for each slot, before the bounds have earned any
+RISE = 0.3  # of a node's gap: a guess of how far its branches lift the bound
+MOVES, POLISHING_MOVES, FIRST_MOVES = 300, 3000, 5000  # for each slot; the last are free
 NEAR = 0.3  # of the gap: a solution this near to the best is polished
-WORK_OF_A_MOVE, WORK_OF_A_CALL, WORK_OF_A_COLUMN = 200, 1e6, 1e4  # the last is the solver's
-NODES_BEFORE_ASKING, COMPLETING_SHARE = 20, 0.05
+# Work is counted and not timed, so that a seed gives the same answer again.
+HEURISTIC_SHARE, MOST_DEBT = 0.15, 3e8  # of the bounds' work, and beyond that share
+WORK_OF_A_MOVE, WORK_OF_A_CALL, SOLVERS_WORK_BY_COLUMN = 200, 1e6, 1e4
+NODES_BEFORE_ASKING = 20  # then the solver looks for a first solution
+# Of the time left: for that, for the solver to complete a guess, and for a bound before a solution.
+ASKING_SHARE, COMPLETING_SHARE, FIRST_BOUND_SHARE = 0.2, 0.05, 0.5
 UNBOUNDED = "The solver ran in place of the decomposition, which needs bounds on every variable."
-SOLVER_SHARE = 0.2  # of the time, to find a first solution where annealing finds none
 
 
 @dataclass(frozen=True)
@@ -47,21 +42,41 @@ class Branch:
 
 
 class Tree(Attempt[Branch]):
-    """Takes the node with the least bound first. What the sites leave open, the solver decides."""
+    """Once the sites have their sets, the solver decides whatever other variables there are."""
 
     def __init__(self, plan: ExactPlan, master: Master) -> None:
         super().__init__(plan)
-        self._master, self._relaxation = master, Relaxation(master, plan.base)
+        self._master, self._relaxation = master, Relaxation(master)
+        self._narrowed = Narrower(master, plan.base).narrowed
         self._annealer = Annealer(self._relaxation, plan.search.budget.seed)
         self._spare_work = float(FIRST_MOVES * WORK_OF_A_MOVE * self._annealer.slots)
-        self._has_asked = False
 
-    def run(self) -> Self:
-        master = self._master
-        start = self._relaxation.first_multipliers()
-        return self._run_from(
-            self._branch(Scope(master.box, master.ranges), -math.inf, start, math.inf)
+    def run(self) -> Attempt[Any]:
+        root, start = (
+            Scope(self._master.box, self._master.ranges),
+            self._relaxation.first_multipliers(),
         )
+        if self._is_unbounded(root) and self._solver_finds_none():
+            return self
+        if self._is_unbounded(root):  # even with that solution's cost as a limit
+            self.search.note(UNBOUNDED)
+            del self.search.settings["route"]
+            return Regions(self.plan, Care.NONE).run()
+        return self._run_from(self._branch(root, -math.inf, start, math.inf))
+
+    def _is_unbounded(self, scope: Scope) -> bool:
+        found = self._narrowed(scope, self._cutoff)
+        return found is not None and bool(np.isinf(found.box.width).any())
+
+    def _solver_finds_none(self) -> bool:
+        """Let the solver look for any solution. Returns whether it showed that there is none."""
+        budget = self.search.budget
+        with budget.limited_to(ASKING_SHARE * budget.remaining):
+            found = Regions(self.plan, Care.NONE, ignores_cost=True).run()
+        if self.plan.best or found.bound < math.inf:
+            return False
+        self.is_certified, self._open = found.is_certified, []
+        return True
 
     def _branch(self, scope: Scope, bound: float, multipliers: Floats, gap: float) -> Branch:
         box, first = np.array(scope.box), self._master.items.start
@@ -69,138 +84,80 @@ class Tree(Attempt[Branch]):
         return Branch(bound, box[:, :first].copy(), items, scope.ranges, multipliers, gap)
 
     def _worked(self, branch: Branch) -> list[Branch]:
-        master, search = self._master, self.search
+        master, relaxation, budget = self._master, self._relaxation, self.search.budget
         if self.is_settled(branch.bound):
             return self._close(branch.bound)
-        if reason := search.budget.stop_reason:
-            return self._close(branch.bound, reason)
-        search.nodes += 1
+        if budget.stop_reason:
+            return self._close(branch.bound, budget.stop_reason)
+        if self._count == NODES_BEFORE_ASKING and not self.plan.best and self._solver_finds_none():
+            return []
+        self.search.nodes += 1
         box = np.c_[branch.head, np.unpackbits(branch.items, axis=1, count=len(master.site_of))]
-        scope = self._relaxation.narrowed(Scope(Box(*box), branch.ranges), self._cutoff)
-        if scope is None:
+        if (scope := self._narrowed(Scope(Box(*box), branch.ranges), self._cutoff)) is None:
             return self._close(self._cutoff)
-        if np.isinf(scope.box.width).any() and not self._has_asked:
-            return self._after_asking_solver(branch)
-        if np.isinf(scope.box.width).any():
-            search.note(UNBOUNDED)
-        if np.isinf(scope.box.width).any() or not scope.box.width[master.is_decisive].any():
-            bound, reason = self._completed(scope.box)
+        if not scope.box.width[master.is_decisive].any():
+            bound, reason = self._completed(scope.box.lower)
             return self._close(max(bound, branch.bound), reason)
-        if not (self.plan.best or self._has_asked) and self._count > NODES_BEFORE_ASKING:
-            return self._after_asking_solver(branch)
+        # A bound above the dearest conceivable solution shows that the node has none.
         dearest = master.offset + np.maximum(*(master.cost * end for end in scope.box)).sum()
-        target = min(self._cutoff, dearest + 1e-6 * abs(dearest) + self._relaxation.unit)
-        guess = min(branch.gap, P.get("g0", 1.0) * self._relaxation.unit)
-        dual = self._relaxation.bound(scope, branch.multipliers, target, guess, search.budget)
+        target = min(self._cutoff, dearest + 1e-6 * abs(dearest) + relaxation.unit)
+        with budget.limited_to(budget.remaining * (1 if self.plan.best else FIRST_BOUND_SHARE)):
+            dual = relaxation.bound(scope, branch.multipliers, target, branch.gap, budget)
         if dual.bound < target:
-            self._look_for_solution(scope, dual)
-        if dual.bound >= (target := min(target, self._cutoff)):
+            self._look_for_solutions(scope, dual)
+        if (gap := min(target, self._cutoff) - dual.bound) <= 0:
             return self._close(self._cutoff)
-        gap, bound = target - dual.bound, max(branch.bound, dual.bound)
-        scope = scope._replace(box=self._fixed(scope.box, dual, gap))
-        return [
-            self._branch(
-                part,
-                min(max(bound, dual.bound + rise), target),
-                dual.multipliers,
-                P.get("g", 0.3) * gap,
-            )
-            for part, rise in parts_of(self._relaxation, scope, dual, gap)
-        ]
+        scope, branches = without_dear_values(master, scope, dual, gap), []
+        for part, rise in parts_of(relaxation, scope, dual, gap):
+            bound = max(branch.bound, dual.bound + min(max(rise, 0.0), gap))
+            branches.append(self._branch(part, bound, dual.multipliers, RISE * gap))
+        return branches
 
-    def _after_asking_solver(self, branch: Branch) -> list[Branch]:
-        """Let the solver look for any solution. Its cost bounds what the rows leave unbounded."""
-        self._has_asked, budget = True, self.search.budget
-        with budget.limited_to(SOLVER_SHARE * budget.remaining):
-            found = Regions(self.plan, Care.NONE, ignores_cost=True).run()
-        if self.plan.best or found.bound < math.inf:
-            return [branch]
-        self.is_certified, self._open = found.is_certified, []
-        return []
-
-    def _fixed(self, box: Box, dual: NodeBound, gap: float) -> Box:
-        """Without the values at which a column would raise the bound by `gap`."""
-        lower = np.where(dual.rises[0] >= gap, box.upper, box.lower)
-        upper = np.where(dual.rises[1] >= gap, box.lower, box.upper)
-        with np.errstate(divide="ignore"):
-            own = self._master.others
-            reach = gap / dual.prices[own]
-        upper[own] = np.minimum(upper[own], np.where(reach > 0, box.lower[own] + reach, np.inf))
-        lower[own] = np.maximum(lower[own], np.where(reach < 0, box.upper[own] + reach, -np.inf))
-        is_whole = self._master.integer
-        return Box(
-            np.where(is_whole, np.ceil(lower - 1e-6), lower),
-            np.where(is_whole, np.floor(upper + 1e-6), upper),
-        )
-
-    def _look_for_solution(self, scope: Scope, dual: NodeBound) -> None:
-        """Anneal on the sites that the bound opens, for a share of the work that the bounds take."""
-        master = self._master
+    def _look_for_solutions(self, scope: Scope, dual: NodeBound) -> None:
+        """Anneal for a share of the bounds' work, and always where the average is nearly whole."""
         self._spare_work += HEURISTIC_SHARE * dual.work
-        is_whole = abs(dual.average - dual.average.round())[master.is_decisive].max() < 0.1
-        sites = dual.is_open if is_whole else None
-        while (sites is not None or self._spare_work > 0) and not self.search.budget.stop_reason:
-            if sites is None:
-                sites = self._annealer.sites_to_try(scope, dual, self._cutoff - dual.bound)
+        if abs(dual.average - dual.average.round())[self._master.is_decisive].max() < 0.1:
+            self._try(scope, dual, dual.is_open)
+        while self._spare_work > 0 and not self.search.budget.stop_reason:
+            sites = self._annealer.sites_to_try(scope, dual, self._cutoff - dual.bound)
             if sites is None:
                 return
-            if self._is_hopeful(scope, dual, sites, MOVES) and self._spare_work > -P.get(
-                "debt", 3e8
-            ):
-                self._is_hopeful(scope, dual, sites, POLISHING_MOVES)
-            sites = None
+            self._try(scope, dual, sites)
 
-    def _is_hopeful(self, scope: Scope, dual: NodeBound, sites: Flags, moves: int) -> bool:
-        """Anneal on these sites, and offer what is found. Returns whether it is near the best."""
-        master, budget, before = self._master, self.search.budget, self.plan.cost
-        found = self._annealer.solution(scope, dual, sites, moves)
-        self._spare_work -= WORK_OF_A_MOVE * moves * self._annealer.slots + WORK_OF_A_CALL
-        if found is None:
-            return False
-        (x, cost), is_priced = found, master.others.start == master.others.stop
-        if cost < self._cutoff or not is_priced:
-            with budget.limited_to(max(COMPLETING_SHARE * budget.remaining, 1.0)):
-                self._completed(Box(x, x))
-            self._spare_work -= WORK_OF_A_COLUMN * len(x) * (not is_priced)
-            if P.get("v"):
-                print(
-                    "   found",
-                    moves,
-                    self.plan.cost,
-                    round(self.search.budget.elapsed, 2),
-                    self._count,
-                )
-        return (
-            cost < before + NEAR * (before - dual.bound) if is_priced else self.plan.cost < before
+    def _try(self, scope: Scope, dual: NodeBound, sites: Flags) -> None:
+        """Anneal on these sites, and for longer if that comes near the best solution."""
+        budget, has_others = (
+            self.search.budget,
+            self._master.others.start < self._master.others.stop,
         )
+        for moves in (MOVES, POLISHING_MOVES):
+            self._spare_work -= WORK_OF_A_MOVE * moves * self._annealer.slots + WORK_OF_A_CALL
+            if (found := self._annealer.solution(scope, dual, sites, moves)) is None:
+                return
+            (x, cost), best = found, self.plan.cost
+            if cost < self._cutoff or has_others:  # then only the solver can tell the cost
+                with budget.limited_to(max(COMPLETING_SHARE * budget.remaining, 1.0)):
+                    self._completed(x)
+                self._spare_work -= SOLVERS_WORK_BY_COLUMN * len(x) * has_others
+            is_near = (
+                self.plan.cost < best if has_others else cost < best + NEAR * (best - dual.bound)
+            )
+            is_over = self.is_settled(dual.bound) or budget.stop_reason
+            if is_over or not is_near or self._spare_work < -MOST_DEBT:
+                return
 
-    def _completed(self, decided: Box) -> tuple[float, str | None]:
+    def _completed(self, x: Floats) -> tuple[float, str | None]:
         """Offer the best solution with these switches and items.
 
         Returns a bound on all such solutions, and why that falls short, if it does.
         """
-        master, plan, lifted = self._master, self.plan, self.search.lifted
+        master, plan = self._master, self.plan
         own = np.flatnonzero(master.is_decisive & (master.origin >= 0))
-        box = plan.base.box.with_ends(master.origin[own], decided.lower[own], decided.upper[own])
-        if plan.is_exact and not box.width[lifted.own_columns].any():
+        box = plan.base.box.with_ends(master.origin[own], x[own], x[own])
+        if plan.is_exact and not box.width[self.search.lifted.own_columns].any():
             self.search.offer(np.clip(0.0, *box))
             return self._cutoff, None
         part = Regions(plan, Care.NONE, within=box).run()
         self.is_certified &= part.is_certified
         self.has_ray, self.last_run = part.has_ray, part.last_run
         return part.bound, part.ended_by
-
-
-@functools.cache
-def warm_up() -> None:
-    """Load the kernels from the cache, or compile them, on the smallest problem."""
-    z = cp.Variable((2, 3), boolean=True)
-    cost = cp.sum(cp.sqrt(z @ np.ones(3)))
-    lifted = lift(cp.Problem(cp.Minimize(cost), [cp.sum(z, axis=0) == 1]))
-    functions = Functions(lifted, {})
-    blocks = blocks_of(functions)
-    master = master_of(functions, blocks, ~own_rows(functions, blocks))
-    relaxation, scope = Relaxation(master, lifted.model), Scope(master.box, master.ranges)
-    with announcing("the decomposition, 15-30 s"):
-        dual = relaxation.bound(scope, relaxation.first_multipliers(), 10.0, 1.0, Budget(0.0))
-        Annealer(relaxation, 0).solution(scope, dual, dual.is_open, 1)

@@ -57,6 +57,12 @@ class Activity(NamedTuple):
         return np.where(self.open_terms > 0, -math.inf, self.finite - ROUNDING * self.size)
 
 
+def activity_range(rows: sparse.csr_array, box: Box) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each row over a box."""
+    entries, zeros = rows.tocoo(), np.zeros(rows.shape[0])
+    return Activity.of(entries, zeros, box).least, -Activity.of(-entries, zeros, box).least
+
+
 class Propagator:
     """For one model. Each column in `terms` is taken to equal its term.
 

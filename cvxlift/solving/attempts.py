@@ -46,8 +46,8 @@ class Attempt(ABC, Generic[Piece]):
         return bound >= self.plan.cost - self._tolerance
 
     @abstractmethod
-    def run(self) -> Self:
-        """Work until nothing waits, or a limit is reached."""
+    def run(self) -> "Attempt[Any]":
+        """Work until nothing waits, or a limit is reached. Returns the attempt that did so."""
 
     @abstractmethod
     def _worked(self, piece: Piece) -> list[Piece]:

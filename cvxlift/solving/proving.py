@@ -59,7 +59,7 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
     if care is not Care.NONE:
         search.note(CAREFUL_SOLVE)
         if first:
-            del search.settings["route"]
+            search.settings.pop("route", None)
     if not search.is_unbounded:
         search.objective, search.objective_bound = plan.cost, regions.bound
     _explain(plan, regions)
