@@ -4,7 +4,6 @@ Each is stated once, in a language that CVXPY and NumPy both speak. NumPy gets e
 once, along a first axis.
 """
 
-import itertools
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -82,12 +81,16 @@ SIDE_ROWS = (
 )
 
 
-def sited(seed):
-    """A problem, its optimum or None if it is infeasible, and the names of its features."""
+def sited(seed, *, large=False):
+    """A problem, its optimum or None if it is infeasible, and the names of its features.
+
+    In a `large` one each customer has just one site, so that the points stay few.
+    """
     g = np.random.default_rng(seed)
     sites, customers = [(2, 5), (3, 4), (2, 6), (3, 3)][g.integers(4)]
+    sites, customers = [(2, 14), (3, 8)][g.integers(2)] if large else (sites, customers)
     digits = g.choice([0, 0, 1, 3, 12])
-    demand = g.uniform(2, 60 / customers, customers).round(digits)
+    demand = g.uniform(10 / customers, 60 / customers, customers).round(digits)
     if g.random() < 0.15:
         demand[:] = demand[0]
     demand[0] *= g.random() > 0.1
@@ -103,7 +106,7 @@ def sited(seed):
     data = SimpleNamespace(
         load=g.choice(list(OF_LOAD)),
         further=g.integers(len(OF_OTHER_SUMS), size=2),
-        served=g.choice(["==", "==", "==", ">=", "<=", "twice"]),
+        served=g.choice(["==", "==", "==", ">=", "<=", "twice"][: 3 if large else 6]),
         link=g.choice(["each", "each", "big", "room", "partly", "open"]),
         capacity=g.choice(["switched", "switched", "plain", "scaled", "none"]),
         side=list(g.choice(SIDE_ROWS, 2)),
@@ -118,13 +121,19 @@ def sited(seed):
     goal = cp.Minimize if data.unit > 0 else cp.Maximize
     rows = [a == b if how == "==" else a <= b for a, how, b in rows]
     problem = cp.Problem(goal(data.unit * cost), rows)
-    points = np.array(list(itertools.product((0.0, 1.0), repeat=sites + z.size)))
-    cost, rows = _stated(LISTED, data, points[:, :sites], points[:, sites:].reshape(-1, *z.shape))
+    columns = np.eye(sites) if large else _points(2, sites) * 1.0
+    switches, homes = _points(2, sites) * 1.0, columns[_points(len(columns), customers)]
+    points = np.tile(homes.transpose(0, 2, 1), (len(switches), 1, 1))
+    cost, rows = _stated(LISTED, data, switches.repeat(len(homes), axis=0), points)
     for a, how, b in rows:
         excess = abs(a - b) if how == "==" else a - b
         cost = np.where((excess.reshape(len(points), -1) > 1e-10).any(axis=1), np.inf, cost)
     optimum = data.unit * cost.min() if np.isfinite(cost.min()) else None
     return problem, optimum, (data.load, data.served, data.link, data.capacity, *data.side, digits)
+
+
+def _points(values, count):
+    return np.indices([values] * count).reshape(count, -1).T
 
 
 def _stated(m, data, x, z):

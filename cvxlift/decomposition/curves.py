@@ -46,22 +46,32 @@ class Curves:
                 return False
         return True
 
-    def by_cell(self, high: float) -> tuple[float, Floats]:
-        """The unit of a knapsack up to `high`, and each curve's least value in each of its cells.
-
-        On a grid, a cell is a single point.
-        """
+    def at_steps(self, high: float) -> tuple[float, Floats]:
+        """The step of a knapsack up to `high`, and polylines under the curves with such steps."""
         unit = 1.0 if self.is_grid or high <= 0 else high / CELLS
-        edges, points = unit * np.arange(int(max(high, 0) / unit) + 3), self.points
+        edges, points, values = (
+            np.arange(int(max(high, 0) / unit) + 3),
+            self.points / unit,
+            self.values,
+        )
         at = np.clip(np.searchsorted(points, edges) - 1, 0, len(points) - 2)
-        slopes = np.diff(self.values)[:, at] / np.diff(points)[at]
-        least = self.values[:, at] + slopes * (edges - points[at])
-        if not self.is_grid:
-            least[:, :-1] = np.minimum(least[:, :-1], least[:, 1:])
-            np.minimum.at(
-                least.T, (points / unit).astype(int).clip(max=len(edges) - 1), self.values.T
-            )
-        return unit, least
+        heights = values[:, at] + np.diff(values)[:, at] / np.diff(points)[at] * (
+            edges - points[at]
+        )
+        if self.is_grid:
+            return unit, heights
+        # Each cell's chord is lowered until it is under the curve, or else laid flat, as at a pole.
+        ends, cell = (
+            np.array([heights[:, :-1], heights[:, 1:]]),
+            points.astype(int).clip(max=len(edges) - 2),
+        )
+        least, sag = ends.min(axis=0), np.zeros_like(ends[0])
+        np.minimum.at(least.T, cell, values.T)
+        np.maximum.at(
+            sag.T, cell, (ends[0][:, cell] + (points - cell) * np.diff(heights)[:, cell] - values).T
+        )
+        left, right = np.where(sag < abs(np.diff(heights)) / 8, ends - sag, least)
+        return unit, np.minimum(np.c_[left, right[:, -1]], np.c_[left[:, 0], right])
 
 
 def on_grid(own: Sum) -> bool:

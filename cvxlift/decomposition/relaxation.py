@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cvxlift.decomposition.ascent import BOUND, WEIGHT, ascent_for
+from cvxlift.decomposition.ascent import BOUND, MOST_MULTIPLIERS_FOR_SHOR, WEIGHT, ascent_for
 from cvxlift.decomposition.dual import Subproblems, answers_for, climb, columns_of, probe
 from cvxlift.decomposition.master import Master, inverse
 from cvxlift.decomposition.own_rows import SLACK
@@ -18,6 +18,7 @@ from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 
 PRECISION = 1e-3  # an ascent ends when a step is expected to gain less than this part of the gap
+STALLED, PATIENCE = 0.01, 3  # or when it gained less than this part in so many steps for each row
 WORK_BETWEEN_CHECKS, MOST_STEPS_BETWEEN_CHECKS = 2_000_000, 50
 
 
@@ -98,11 +99,14 @@ class Relaxation:
         ascent = ascent_for(multipliers, np.arange(count), np.ones(count), is_signed, gap)
         work = len(columns) + len(ascent.shor.active) ** 2 // 4
         chunk = min(WORK_BETWEEN_CHECKS // work + 1, MOST_STEPS_BETWEEN_CHECKS)
+        bounds, patience = [], PATIENCE * min(count, MOST_MULTIPLIERS_FOR_SHOR) // chunk + 3
         while steps < ascent.most_steps:
             is_over = climb(node, ascent, multipliers, space, out, target, PRECISION, chunk)
             out.average[:] /= ascent.scalars[WEIGHT]
             ascent.scalars[WEIGHT], steps = 1.0, steps + chunk
-            if is_over or budget.stop_reason:
+            bounds.append(ascent.scalars[BOUND])
+            rise = bounds[-1] - bounds[-patience:][0] if len(bounds) > patience else np.inf
+            if is_over or rise < STALLED * min(target - bounds[-1], 1.0) or budget.stop_reason:
                 break
         every, average = np.zeros(len(start)), scope.box.lower.copy()
         every[rows], average[columns] = ascent.best, out.average

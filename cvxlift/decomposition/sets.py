@@ -43,7 +43,7 @@ class SetSpace(NamedTuple):
     item_cost: Floats
     item_weight: Floats
     is_in: Floats  # by item: the answer
-    cell_cost: Floats  # the least that a load in each cell costs
+    cell_cost: Floats  # of the load at each step, on a polyline under its true cost
     net_cost: Floats  # the same, less the price of that load
     load_cost: Floats  # that again, by the core's steps
     stack: Floats
@@ -52,7 +52,7 @@ class SetSpace(NamedTuple):
 
 
 def set_space_for(items: int, cells: int) -> SetSpace:
-    most = cells + items + 3  # rounding moves each item by at most half a step
+    most = cells + items + 4  # rounding moves each item by at most half a step
     (steps, core), (cost, taken, *by_item) = np.zeros((2, items), np.int64), np.zeros((5, items))
     table, scratch = table_for(items, most, most), (np.zeros((items + 1, 5)), *np.zeros((2, 1)))
     return SetSpace(steps, cost, taken, *table, core, *by_item, *np.zeros((3, most)), *scratch)
@@ -63,7 +63,7 @@ def price_cells(sites: SiteTables, prices: Floats, space: SetSpace, load: Load) 
     first, last = _cells(load)
     cost, step = space.cell_cost, prices[sites.sum_column + load.total] * load.unit
     for cell in range(first, last + 1):
-        cost[np.uint64(cell)] = step * cell + (0.0 if load.is_grid else min(step, 0.0))
+        cost[np.uint64(cell)] = step * cell
     for curve in range(sites.first_curve[load.total], sites.first_curve[load.total + 1]):
         price, start = max(prices[sites.curve_column + curve], 0.0), sites.first_cell[curve]
         for cell in range(first, last + 1):
@@ -72,7 +72,8 @@ def price_cells(sites: SiteTables, prices: Floats, space: SetSpace, load: Load) 
 
 @inlined
 def _cells(load: Load) -> tuple[int, int]:
-    return int(max(load.settled, load.low) / load.unit), int(load.high / load.unit)
+    """The steps of the knapsack between which the load lies."""
+    return int(max(load.settled, load.low) / load.unit), math.ceil(load.high / load.unit)
 
 
 @inlined
@@ -113,12 +114,13 @@ def best_set(
         _cells(load),
     )
     bound, losses, step = np.inf, 0.0, price * load.unit
-    level = price * load.settled - (0.0 if load.is_grid else max(step, 0.0))
+    net, beyond = space.net_cost, last - load.high / load.unit
     for cell in range(first, last + 1):
-        space.net_cost[np.uint64(cell)] = net = (
-            space.cell_cost[np.uint64(cell)] - step * cell + level
-        )
-        bound = net if net < bound else bound
+        net[np.uint64(cell)] = space.cell_cost[np.uint64(cell)] - step * cell + price * load.settled
+    if beyond:
+        net[last] -= beyond * (net[last] - net[last - 1])
+    for cell in range(first, last + 1):
+        bound = net[np.uint64(cell)] if net[np.uint64(cell)] < bound else bound
     for item in range(np.uint64(items)):
         space.item_cost[item] = reduced = space.item_cost[item] + price * space.item_weight[item]
         bound, losses = bound + min(reduced, 0.0), losses + abs(reduced)
@@ -182,7 +184,7 @@ def _best_of_core(
     (first, last), left, right = (
         _cells(load),
         math.floor((settled - under) / unit),
-        int((settled + over) / unit),
+        math.ceil((settled + over) / unit),
     )
     fewest, most = max(first - right, 0), min(last - left, reach)
     if settled > load.high or fewest > most:

@@ -22,7 +22,7 @@ class SiteTables(NamedTuple):
     first_cell: Indices  # by curve
     points: Floats
     values: Floats
-    cells: Floats  # see `Curves.by_cell`
+    cells: Floats  # see `Curves.at_steps`
     unit: Floats  # by sum
     is_grid: Flags  # by sum
     is_concave: Flags  # by sum
@@ -36,7 +36,7 @@ def tables_of(blocks: list[Block], curves: list[Curves]) -> SiteTables:
     """`curves` has those of each of the blocks' sums."""
     sums = [own for block in blocks for own in block.sums]
     units, cells = zip(
-        *(each.by_cell(own.high) for own, each in zip(sums, curves, strict=True)), strict=True
+        *(each.at_steps(own.high) for own, each in zip(sums, curves, strict=True)), strict=True
     )
     lines = [(each.points, line) for each in curves for line in each.values]
 
