@@ -137,7 +137,7 @@ class ScopePropagator:
         np.minimum(low, high, out=low)
 
     def _cover_demand(self, scope: Scope) -> None:
-        """Raise the least number of warehouses to what all demand needs, if the largest open."""
+        """Narrow the number of warehouses to what all demand needs, and can fill."""
         layout, plants = self._layout, len(scope.sources)
         allowed, required = scope.allowed[plants:], scope.required[plants:]
         counts = layout.counts[plants:] > 0
@@ -146,6 +146,11 @@ class ScopePropagator:
         fewest = (required & counts).sum() + (room < lack).sum()
         by_plants = self._fewest_for_plants(scope) - (allowed & ~counts).sum()
         scope.open_range[1, 0] = max(scope.open_range[1, 0], fewest, by_plants)
+        if layout.floor.any():  # the open ones' least loads must fit into all demand
+            floor, is_free = layout.floor[plants:], allowed & ~required & counts
+            loads = floor @ required + np.cumsum(np.sort(floor[is_free]))
+            most = (required & counts).sum() + (loads <= layout.total_demand + layout.slack).sum()
+            scope.open_range[1, 1] = min(scope.open_range[1, 1], most)
 
     def _fewest_for_plants(self, scope: Scope) -> int:
         """The least number of warehouses, given that a plant's last one holds only its rest."""

@@ -258,6 +258,15 @@ def test_a_large_network_meets_a_rule_within_one_percent_in_a_few_nodes(large, r
 
 
 @pytest.mark.slow
+def test_least_loads_that_no_number_of_warehouses_can_share_are_refuted_at_once():
+    model = build_model(generate("20-8-25-100", kind="plane", seed=2))
+    # Six warehouses cannot hold the 1,518 units, and seven would need 1,519.
+    model.add([model.load[name] >= 217 * each for name, each in model.open_warehouse.items()])
+    result = model.solve(threads=1)
+    assert (result.status, result.nodes) == ("infeasible", 0)
+
+
+@pytest.mark.slow
 def test_a_comparison_of_a_large_model_uses_the_search(large):
     network, _, used = large
     model = build_model(network)
