@@ -15,6 +15,7 @@ from pyscipopt import quicksum
 EARTH_RADIUS_MILES = 3959
 PRICE_BREAKS = ((0, 0.2), (100, 0.1), (300, 0.05))  # a fixed charge, and the price of a unit
 HOLDING, ORDERING, SAFETY_FACTOR, LEAD_TIME = 1000, 7000, 1.64, 0.5
+WAITING, BUSIEST = 20000, 0.99  # the cost of a customer who waits, and a site's greatest use
 NO_PURCHASE, SHELF = 5, 10  # the weight of buying nothing, and the most products on offer
 
 
@@ -80,6 +81,88 @@ class Scale(NamedTuple):
             model.addCons(cost <= model.addVar(obj=self.weight))
 
 
+def plane(customers, sites, seed):
+    """Points on a square, where the sites have room for three times all demand.
+
+    Returns the location, each customer's variance and each site's room.
+    """
+    random = np.random.default_rng(seed)
+    shops, depots = (random.uniform(0, 1000, (count, 2)) for count in (customers, sites))
+    demand = random.integers(5, 26, customers).astype(float)
+    freight = (20 + 0.6 * np.linalg.norm(depots[:, None] - shops, axis=2)) * demand
+    room = np.round(3 * demand.sum() / sites * random.uniform(0.6, 1.4, sites))
+    fixed = np.round(375 * room * random.uniform(0.85, 1.15, sites))
+    variance = np.round(demand * random.uniform(1, 8, customers))
+    return Location(fixed, freight, demand), variance, room
+
+
+class Capacitated(NamedTuple):
+    """Risk pooling with a capacity: a power of each site's mean, and a root of its variance."""
+
+    location: Location
+    variance: np.ndarray
+    room: np.ndarray
+    power: float = 0.5
+    weight: float = (2 * 700 * HOLDING) ** 0.5
+    budget: tuple | None = None  # what each site costs to build, and the most for all
+
+    @classmethod
+    def of(cls, customers, sites, seed):
+        return cls(*plane(customers, sites, seed))
+
+    @classmethod
+    def varied(cls, customers, sites, seed):
+        """With demands to two decimals, a power of 0.7, and a third of the money for all sites."""
+        location, variance, room = plane(customers, sites, seed)
+        random = np.random.default_rng([seed, 1])
+        demand = np.round(location.demand * random.uniform(0.9, 1.1, customers), 2)
+        building = location.fixed * random.uniform(0.5, 1.5, sites)
+        budget = building, 0.32 * building.sum()
+        return cls(location._replace(demand=demand), variance, room, 0.7, 400.0, budget)
+
+    def in_cvxpy(self):
+        is_open, serves, cost, rows = self.location.in_cvxpy()
+        load, spread = serves @ self.location.demand, cp.sqrt(2 * (serves @ self.variance))
+        stock = self.weight * load**self.power + SAFETY_FACTOR * HOLDING * spread
+        rows.append(load <= cp.multiply(self.room, is_open))
+        rows += [self.budget[0] @ is_open <= self.budget[1]] if self.budget else []
+        return cp.Problem(cp.Minimize(cost + cp.sum(stock)), rows)
+
+    def in_scip(self, model):
+        sites, serves = self.location.in_scip(model)
+        for is_open, row, room in zip(sites, serves, self.room, strict=True):
+            load = _dot(self.location.demand, row)
+            model.addCons(load**self.power <= model.addVar(obj=self.weight))
+            spread = pyscipopt.sqrt(2 * _dot(self.variance, row))
+            model.addCons(spread <= model.addVar(obj=SAFETY_FACTOR * HOLDING))
+            model.addCons(load <= room * is_open)
+        if self.budget:
+            model.addCons(_dot(self.budget[0], sites) <= self.budget[1])
+
+
+class Congested(NamedTuple):
+    """Each site is an M/M/1 queue, and pays for the mean number in it."""
+
+    location: Location
+    room: np.ndarray
+
+    @classmethod
+    def of(cls, customers, sites, seed):
+        return cls(*plane(customers, sites, seed)[::2])
+
+    def in_cvxpy(self):
+        _, serves, cost, rows = self.location.in_cvxpy()
+        load = serves @ self.location.demand
+        cost += WAITING * cp.sum(load / (self.room - load))
+        return cp.Problem(cp.Minimize(cost), [*rows, load <= BUSIEST * self.room])
+
+    def in_scip(self, model):
+        for row, room in zip(self.location.in_scip(model)[1], self.room, strict=True):
+            load = _dot(self.location.demand, row)
+            model.addCons(load / (room - load) <= model.addVar(obj=WAITING))
+            model.addCons(load <= BUSIEST * room)
+
+
 class Storage(NamedTuple):
     """The order quantity is a decision, and shares a site's room with the reorder point."""
 
@@ -89,14 +172,7 @@ class Storage(NamedTuple):
 
     @classmethod
     def of(cls, customers, sites, seed):
-        random = np.random.default_rng(seed)
-        shops, depots = (random.uniform(0, 1000, (count, 2)) for count in (customers, sites))
-        demand = random.integers(5, 26, customers).astype(float)
-        freight = (20 + 0.6 * np.linalg.norm(depots[:, None] - shops, axis=2)) * demand
-        room = np.round(3 * demand.sum() / sites * random.uniform(0.6, 1.4, sites))
-        fixed = np.round(375 * room * random.uniform(0.85, 1.15, sites))
-        variance = np.round(demand * random.uniform(1, 8, customers))
-        return cls(Location(fixed, freight, demand), variance, room)
+        return cls(*plane(customers, sites, seed))
 
     def in_cvxpy(self):
         is_open, serves, cost, rows = self.location.in_cvxpy()

@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
         return f"gap {abs(self.bound / self.value - 1):.3%}"
 
 
-def toolkit(source, limit, gap):
+def toolkit(source, limit, gap, method="auto"):
     import conic
     import cvxlift.solvers.highs
     import cvxlift.solvers.scip  # noqa: F401
@@ -52,12 +52,23 @@ def toolkit(source, limit, gap):
     try:
         problem = conic.read(source) if isinstance(source, Path) else source.in_cvxpy()
         left = max(limit - (time.perf_counter() - began), 1e-3)
-        found = conic.solve(problem, time_limit=left, gap=gap, threads=1)
+        found = conic.solve(problem, method, time_limit=left, gap=gap, threads=1)
     except (InputError, SolveError) as error:
         status = "refused" if isinstance(error, InputError) else "failed"
         return Outcome(status, time.perf_counter() - began, note=str(error))
     seconds, note = time.perf_counter() - began, " ".join(found.notes)
     return Outcome(str(found.status), seconds, found.value, found.bound, note)
+
+
+def chords(source, limit, gap, segments=4):
+    """Z1': the outcome is that of the approximate model itself."""
+    import piecewise
+
+    began = time.perf_counter()
+    model = piecewise.approximate(source.in_cvxpy(), segments)
+    found = model.solve(time_limit=limit - (time.perf_counter() - began), gap=gap, threads=1)
+    status = "optimal" if found.stopped_by in ("model_solved", "gap") else "feasible"
+    return Outcome(status, time.perf_counter() - began, found.objective, found.objective_bound)
 
 
 def scip(source, limit, gap, *, with_nlp=True):
