@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 FLOORS := build/floors
 
 define pytest
-$(1)/python -c "from echelon.lagrangian.warm_up import warm_up; warm_up(large=True)"
+$(1)/python -c "from echelon.lagrangian.warm_up import warm_up; warm_up(large=True)" & \
+$(1)/python -c "from cvxlift.decomposition.warm_up import warm_up; warm_up()" && wait $$!
 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist worksteal $(2)
 endef
 

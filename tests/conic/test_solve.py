@@ -53,7 +53,8 @@ def test_the_time_limit_covers_the_rewriting(monkeypatch):
 
 def test_bad_options_are_refused_before_any_rewriting():
     with pytest.raises(
-        conic.InputError, match="one of auto, norm, cuts, adaptive, minlp, not 'best'"
+        conic.InputError,
+        match="one of auto, norm, cuts, decomposition, adaptive, minlp, not 'best'",
     ):
         conic.solve(None, "best")
     with pytest.raises(conic.InputError, match="time limit must be"):
