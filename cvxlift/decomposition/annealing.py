@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.compiling import inlined, kernel
-from cvxlift.decomposition.dual import Columns
+from cvxlift.decomposition.dual import ColumnMatrix
 from cvxlift.decomposition.randomness import draw
 from cvxlift.decomposition.reading import curve_at
 from cvxlift.decomposition.tables import SiteTables
@@ -20,7 +20,7 @@ UNBROKEN = 1e-9
 class Moves(NamedTuple):
     """Each *slot* holds one of its options: an item's column, or -1 for none."""
 
-    matrix: Columns
+    matrix: ColumnMatrix
     sites: SiteTables
     site_of: Indices  # by column
     weights: Floats
@@ -30,7 +30,7 @@ class Moves(NamedTuple):
     option_at: Indices  # by slot and site: the option there, or -2. The last "site" is none
 
 
-class Walk(NamedTuple):
+class AnnealingWalk(NamedTuple):
     """The current solution with its running sums, and the best one that breaks no row."""
 
     x: Floats
@@ -42,16 +42,16 @@ class Walk(NamedTuple):
     random: np.ndarray
 
 
-def walk_for(moves: Moves, start: Indices, seed: int) -> Walk:
+def walk_for(moves: Moves, start: Indices, seed: int) -> AnnealingWalk:
     """With everything at 0, and `start` as the best so far."""
     matrix, sizes = moves.matrix, np.zeros(len(moves.stays_open), np.int64)
     scalars = np.array([0.0, np.maximum(matrix.low, -matrix.high).clip(0).sum(), np.inf])
     state = np.zeros(len(matrix.cost)), np.zeros(len(matrix.low)), sizes, np.full(len(start), -1)
-    return Walk(*state, start, scalars, np.array([seed], np.uint64))
+    return AnnealingWalk(*state, start, scalars, np.array([seed], np.uint64))
 
 
 @inlined
-def _set(matrix: Columns, walk: Walk, column: int, value: float) -> None:
+def _set(matrix: ColumnMatrix, walk: AnnealingWalk, column: int, value: float) -> None:
     change, walk.x[column] = value - walk.x[column], value
     walk.scalars[COST] += matrix.cost[column] * change
     for entry in range(matrix.starts[column], matrix.starts[column + 1] if change else 0):
@@ -62,7 +62,7 @@ def _set(matrix: Columns, walk: Walk, column: int, value: float) -> None:
 
 
 @inlined
-def _hold(moves: Moves, walk: Walk, slot: int, column: int) -> int:
+def _hold(moves: Moves, walk: AnnealingWalk, slot: int, column: int) -> int:
     """Put this option into the slot. Returns the one that was there."""
     old, walk.held[slot], sites = walk.held[slot], column, moves.sites
     for item, step in ((old, -1), (column, 1)):
@@ -80,7 +80,7 @@ def _hold(moves: Moves, walk: Walk, slot: int, column: int) -> int:
 
 
 @inlined
-def _refresh(moves: Moves, walk: Walk, site: int) -> None:
+def _refresh(moves: Moves, walk: AnnealingWalk, site: int) -> None:
     """Set a site's switch and curves by its items."""
     sites = moves.sites
     if site >= 0:
@@ -93,7 +93,7 @@ def _refresh(moves: Moves, walk: Walk, site: int) -> None:
 
 
 @kernel
-def anneal(moves: Moves, walk: Walk, rounds: int, hot: float, cold: float) -> None:
+def anneal(moves: Moves, walk: AnnealingWalk, rounds: int, hot: float, cold: float) -> None:
     """Start from `walk.best`, and cool. The penalty rises after a round without a solution."""
     slots, scalars = len(walk.held), walk.scalars
     for slot in range(slots):

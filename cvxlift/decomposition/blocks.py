@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cvxlift.affine import Affine, row_of_entries
-from cvxlift.decomposition.functions import Functions, Unfit
+from cvxlift.decomposition.functions import BinaryFunctions, Unfit
 from echelon_support.arrays import Indices
 
 MOST_SUMS = 12  # at one site: their chords' boxes multiply
@@ -46,7 +46,7 @@ class Block:
         return Sum(function * sign, high=abs(function.weights.sum()) * (1 + 1e-12)), sign
 
 
-def blocks_of(functions: Functions) -> list[Block]:
+def blocks_of(functions: BinaryFunctions) -> list[Block]:
     """With the sums of their terms. Raises `Unfit` unless there are several."""
     sums = {node: functions.sums_in(node) for node in functions.nodes.tolist()}
     supports = {node: Affine.total(own).columns for node, own in sums.items()}
@@ -90,7 +90,7 @@ def blocks_of(functions: Functions) -> list[Block]:
     return sites
 
 
-def _attach(functions: Functions, block: Block, node: int, sums: list[Affine]) -> None:
+def _attach(functions: BinaryFunctions, block: Block, node: int, sums: list[Affine]) -> None:
     """Give a node to the one sum that it depends on."""
     parts = [
         Affine(s.columns[keep], s.weights[keep])
@@ -119,7 +119,7 @@ def _joined(sets: list[Indices], width: int) -> list[Indices]:
     return [members[labels == label] for label in np.unique(labels)]
 
 
-def _upper_rows(functions: Functions) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _upper_rows(functions: BinaryFunctions) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """The rows of binaries with at most one weight under 0, each held from above by its limit.
 
     Also returns that weight's column, or -1.
@@ -134,7 +134,7 @@ def _upper_rows(functions: Functions) -> tuple[sparse.csr_array, np.ndarray, np.
     return rows, limits[is_kept], switch
 
 
-def _switchings(functions: Functions) -> sparse.csr_array:
+def _switchings(functions: BinaryFunctions) -> sparse.csr_array:
     """By binary: the others that must be 0 when it is."""
     (rows, limits, switch), width = _upper_rows(functions), len(functions.is_binary)
     row = row_of_entries(rows)
@@ -143,7 +143,7 @@ def _switchings(functions: Functions) -> sparse.csr_array:
     return sparse.csr_array((np.ones(is_off.sum()), pairs), (width, width))
 
 
-def _capacities(functions: Functions) -> list[Indices]:
+def _capacities(functions: BinaryFunctions) -> list[Indices]:
     """The items of each row that some two of them meet, but not all. The likeliest come first."""
     rows, limits, switch = _upper_rows(functions)
     equalities = functions.rows[np.flatnonzero(functions.low == functions.high)]

@@ -4,8 +4,8 @@ import numpy as np
 
 from cvxlift.decomposition.master import Master
 from cvxlift.decomposition.reading import curves_at
-from cvxlift.decomposition.relaxation import NodeBound, Relaxation
-from cvxlift.decomposition.scopes import Scope
+from cvxlift.decomposition.relaxation import MasterRelaxation, NodeBound
+from cvxlift.decomposition.scopes import NodeScope
 from cvxlift.solvers.matrix import Box
 from echelon_support.arrays import Floats
 
@@ -14,7 +14,7 @@ CHORD_ERROR_PART = 0.15  # of a node's gap: a range that errs by so much is spli
 NARROWEST_RANGE = 1e-3  # of a sum's whole range
 
 
-def without_dear_values(master: Master, scope: Scope, dual: NodeBound, gap: float) -> Scope:
+def without_dear_values(master: Master, scope: NodeScope, dual: NodeBound, gap: float) -> NodeScope:
     """Without the values at which a column would raise the bound by `gap`."""
     box, own = scope.box, master.others
     lower = np.where(dual.rises[0] >= gap, box.upper, box.lower)
@@ -26,12 +26,12 @@ def without_dear_values(master: Master, scope: Scope, dual: NodeBound, gap: floa
         dual.prices[own] > 0, upper[own].clip(max=box.lower[own] + reach), upper[own]
     )
     lower[own] = np.where(dual.prices[own] < 0, lower[own].clip(box.upper[own] + reach), lower[own])
-    return Scope(Box(lower, upper), scope.ranges)
+    return NodeScope(Box(lower, upper), scope.ranges)
 
 
 def parts_of(
-    relaxation: Relaxation, scope: Scope, dual: NodeBound, gap: float
-) -> list[tuple[Scope, float]]:
+    relaxation: MasterRelaxation, scope: NodeScope, dual: NodeBound, gap: float
+) -> list[tuple[NodeScope, float]]:
     """Scopes that together hold this one, each with a rise in its bound that is known already.
 
     Switches and the other whole variables come first, then the sums' ranges, and last the items.
@@ -53,17 +53,19 @@ def parts_of(
             low, high = ranges.lower[own], ranges.upper[own]
             cut = np.clip(amounts[own], 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
             ends = ranges.with_ends(own, low, cut), ranges.with_ends(own, cut, high)
-            return [(Scope(box, each), 0.0) for each in ends]
+            return [(NodeScope(box, each), 0.0) for each in ends]
         # Each branch should gain in proportion to the load that it moves.
         score = ((x + 1e-6) * (1.001 - x))[master.items] * (master.shares + 1e-3) ** 2
         column = head.stop + int(np.where(is_free[master.items], score, -1).argmax())
     low, high = box.lower[column], box.upper[column]
     cut = np.clip(np.floor(x[column]), low, high - 1)
     ends = box.with_ends(column, low, cut), box.with_ends(column, cut + 1, high)
-    return [(Scope(each, ranges), dual.rises[way, column]) for way, each in enumerate(ends)]
+    return [(NodeScope(each, ranges), dual.rises[way, column]) for way, each in enumerate(ends)]
 
 
-def _errors(relaxation: Relaxation, scope: Scope, dual: NodeBound) -> tuple[Floats, Floats]:
+def _errors(
+    relaxation: MasterRelaxation, scope: NodeScope, dual: NodeBound
+) -> tuple[Floats, Floats]:
     """By sum: its average, and about what a split of its range there can gain."""
     master, ranges, x = relaxation.master, scope.ranges, dual.average
     amounts, total = np.clip(x[master.amounts], *ranges), master.sum_of_curve

@@ -15,16 +15,17 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
 # Kernels of other packages may call what these files define.
-SHARED = ("ascent", "compiling", "covering", "knapsack", "shor", "splitting", "volume")
-OWN = (
-    "annealing",
-    "dual",
-    "pricing",
+SHARED = (
+    "ascent",
+    "compiling",
+    "covering",
+    "knapsack",
     "randomness",
-    "reading",
-    "sets",
-    "tables",
-)  # the other files that hold kernels
+    "shor",
+    "splitting",
+    "volume",
+)
+OWN = ("annealing", "dual", "pricing", "reading", "sets", "tables")  # kernels read these too
 SHARED_SOURCES = tuple(PACKAGE / f"{name}.py" for name in SHARED)
 # Kernels loop over arrays that the caller allocated, so they need no reference counting. Leaving
 # that out, and the wrappers that nothing calls, halves the time to compile.

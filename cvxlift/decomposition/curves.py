@@ -8,7 +8,7 @@ import numpy as np
 
 from cvxlift.affine import Affine
 from cvxlift.decomposition.blocks import Sum
-from cvxlift.decomposition.functions import Functions, Setup, Unfit
+from cvxlift.decomposition.functions import BinaryFunctions, SiteState, Unfit
 from echelon_support.arrays import Floats
 
 MOST_CELLS, CELLS = 4096, 1024  # of a grid, and of a knapsack whose weights have none
@@ -21,7 +21,7 @@ STRAIGHT = 1e-11  # of a curve's values: a smaller bend is rounding error
 
 
 @dataclass(frozen=True)
-class Curves:
+class SumCurves:
     """By function and point: what an open site adds to `closed`, its value at a closed one.
 
     On a grid the points are all the whole numbers that the sum can be, and the values are exact.
@@ -89,12 +89,14 @@ def on_grid(own: Sum) -> bool:
     return bool(is_whole.any())
 
 
-def curves_of(functions: Functions, parts: Sequence[Affine], own: Sum, switch: int) -> Curves:
+def curves_of(
+    functions: BinaryFunctions, parts: Sequence[Affine], own: Sum, switch: int
+) -> SumCurves:
     """Also narrows the sum's range to where all these functions have values."""
     is_grid = on_grid(own)
 
     def at(amounts: Floats, *, is_open: bool = True) -> Floats:
-        setup = Setup(switch, is_open, own.total, amounts)
+        setup = SiteState(switch, is_open, own.total, amounts)
         with np.errstate(all="ignore"):
             values = np.array([functions.value(part, setup) for part in parts])
         if (values == -np.inf).any():
@@ -105,12 +107,12 @@ def curves_of(functions: Functions, parts: Sequence[Affine], own: Sum, switch: i
         points = np.arange(own.low, own.high + 1) if is_grid else np.zeros(0)
         values = at(points)
     else:
-        setup = Setup(switch, True, own.total, np.zeros(0))
+        setup = SiteState(switch, True, own.total, np.zeros(0))
         points, values = _refined(at, own, [x for f in parts for x in functions.corners(f, setup)])
     kept, closed = np.flatnonzero(~np.isnan(values).any(axis=0)), at(np.zeros(1), is_open=False)
     if not len(kept):
         own.low, own.high = 1.0, 0.0
-        return Curves(np.arange(2.0), np.zeros((len(parts), 2)), closed[:, 0], is_grid)
+        return SumCurves(np.arange(2.0), np.zeros((len(parts), 2)), closed[:, 0], is_grid)
     if kept[-1] - kept[0] >= len(kept):
         raise Unfit(f"{functions.name(own.nodes[0])} has no value at some loads between others")
     # Off a grid, a domain ends somewhere before the first point that has no value.
@@ -121,7 +123,7 @@ def curves_of(functions: Functions, parts: Sequence[Affine], own: Sum, switch: i
     points, values = points[kept], values[:, kept] - np.nan_to_num(closed)
     if len(points) == 1:
         points, values = points + np.arange(2.0), values.repeat(2, axis=1)
-    return Curves(points, values, closed[:, 0], is_grid)
+    return SumCurves(points, values, closed[:, 0], is_grid)
 
 
 def _refined(

@@ -17,7 +17,7 @@ INEXACT = 0.003  # of the gap: by so much a site's bound may lie under its least
 ROUNDING = 1e-14  # of the bound's terms, and taken off it to cover cancellation
 
 
-class Columns(NamedTuple):
+class ColumnMatrix(NamedTuple):
     """A matrix by its columns, with their costs and bounds, and the limits of its rows."""
 
     starts: Indices
@@ -30,16 +30,18 @@ class Columns(NamedTuple):
     high: Floats
 
 
-def columns_of(rows: sparse.csr_array, cost: Floats, box: Box, limits: Box) -> Columns:
+def columns_of(rows: sparse.csr_array, cost: Floats, box: Box, limits: Box) -> ColumnMatrix:
     matrix = rows.tocsc()
     starts, places = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-    return Columns(starts, places, matrix.data, cost, *box, *limits)
+    # Numba would compile the kernels again for another layout of an array.
+    numbers = (np.ascontiguousarray(each, float) for each in (matrix.data, cost, *box, *limits))
+    return ColumnMatrix(starts, places, *numbers)
 
 
 class Subproblems(NamedTuple):
     """The open sites' `room` must cover `need`."""
 
-    matrix: Columns
+    matrix: ColumnMatrix
     choices: Choices
     offset: float
     allowed: Flags
@@ -71,7 +73,7 @@ def answers_for(node: Subproblems) -> Answers:
 
 
 @inlined
-def _take(matrix: Columns, out: Answers, column: int, value: float, weight: float) -> None:
+def _take(matrix: ColumnMatrix, out: Answers, column: int, value: float, weight: float) -> None:
     out.average[column] += weight * value
     for entry in range(matrix.starts[column], matrix.starts[column + 1]):
         out.subgradient[matrix.rows[entry]] += matrix.entries[entry] * value

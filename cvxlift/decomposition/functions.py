@@ -27,7 +27,7 @@ class Unfit(InputError):
         super().__init__(f"the decomposition cannot take this problem: {cause}. Use method='auto'")
 
 
-class Setup(NamedTuple):
+class SiteState(NamedTuple):
     """A site's `switch` at 0 or 1, with one of its sums, `total`, at each of `amounts`."""
 
     switch: int
@@ -36,7 +36,7 @@ class Setup(NamedTuple):
     amounts: Floats
 
 
-class Functions:
+class BinaryFunctions:
     """Each of `rows` lies from `low` to `high`. The last is the objective, less its offset.
 
     Their columns are binaries, other variables, and `nodes`: terms and products of binaries alone.
@@ -103,7 +103,7 @@ class Functions:
             sums += [each for column in inner.tolist() for each in self.sums_in(column, depth + 1)]
         return sums
 
-    def value(self, function: Affine, setup: Setup) -> Floats:
+    def value(self, function: Affine, setup: SiteState) -> Floats:
         """Of a function of one sum, its site's switch, and nodes of these. NaN outside a domain."""
         slope, level = self._line(function, setup)
         value, size = slope * setup.amounts + level, abs(slope * setup.amounts) + abs(level)
@@ -113,7 +113,7 @@ class Functions:
                 value += weight * self._value_of(int(node), setup)
         return value
 
-    def corners(self, function: Affine, setup: Setup) -> list[float]:
+    def corners(self, function: Affine, setup: SiteState) -> list[float]:
         """The amounts at which a term in the function has a kink, a jump or an end."""
         found = []
         for node in self._nodes_in(function).tolist():
@@ -125,7 +125,7 @@ class Functions:
                     found += [(x - level) / slope for x in (term.start, term.end, *own)]
         return found
 
-    def _value_of(self, node: int, setup: Setup) -> Floats:
+    def _value_of(self, node: int, setup: SiteState) -> Floats:
         first, *second = (self.value(function, setup) for function in self.inputs[node])
         if (term := self.term(node)) is None:
             return np.where((first == 0) | (second[0] == 0), 0.0, first * second[0])  # 0 / 0 is 0
@@ -138,7 +138,7 @@ class Functions:
             value = np.clip(value, self.lifted.model.lower[node], self.lifted.model.upper[node])
         return value
 
-    def _line(self, function: Affine, setup: Setup) -> tuple[float, float]:
+    def _line(self, function: Affine, setup: SiteState) -> tuple[float, float]:
         """The function without its nodes, as a slope on the sum and a level."""
         is_switch = function.columns == setup.switch
         level = function.constant + setup.is_open * float(function.weights[is_switch].sum())

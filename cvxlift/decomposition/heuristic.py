@@ -8,10 +8,10 @@ from scipy import sparse
 
 from cvxlift.affine import row_of_entries
 from cvxlift.decomposition.annealing import BEST, MOVES_PER_ROUND, Moves, anneal, walk_for
-from cvxlift.decomposition.dual import Columns, columns_of
+from cvxlift.decomposition.dual import ColumnMatrix, columns_of
 from cvxlift.decomposition.master import inverse
-from cvxlift.decomposition.relaxation import NodeBound, Relaxation
-from cvxlift.decomposition.scopes import Scope
+from cvxlift.decomposition.relaxation import MasterRelaxation, NodeBound
+from cvxlift.decomposition.scopes import NodeScope
 from cvxlift.solvers.matrix import Box, largest_terms
 from cvxlift.solvers.propagation import activity_range
 from echelon_support.arrays import Flags, Floats, Indices
@@ -27,7 +27,7 @@ ALLOWED, AT_OPEN_SITE, FIXED = 2, 4, 8  # what each adds to an option's average,
 class Annealer:
     """A choice row becomes as many slots as it needs items. Any other item has its own slot."""
 
-    def __init__(self, relaxation: Relaxation, seed: int) -> None:
+    def __init__(self, relaxation: MasterRelaxation, seed: int) -> None:
         self._master = master = relaxation.master
         self._relaxation, self._random = relaxation, np.random.default_rng(seed)
         least, most = master.counts(master.choice_rows)
@@ -41,7 +41,7 @@ class Annealer:
         self._site_of = np.r_[np.full(master.items.start, -1), master.site_of, -1]
         self._tries, self.slots = Counter[bytes](), self._slots.shape[0]
 
-    def sites_to_try(self, scope: Scope, dual: NodeBound, gap: float) -> Flags | None:
+    def sites_to_try(self, scope: NodeScope, dual: NodeBound, gap: float) -> Flags | None:
         """Of sets of sites drawn by their averages, the most hopeful that the rows allow.
 
         A set is the less hopeful, the higher its bound is and the more often it was tried.
@@ -62,7 +62,7 @@ class Annealer:
         return best
 
     def solution(
-        self, scope: Scope, dual: NodeBound, is_open: Flags, moves: int
+        self, scope: NodeScope, dual: NodeBound, is_open: Flags, moves: int
     ) -> tuple[Floats, float] | None:
         """The sites' columns and a guess of their cost, after so many moves for each slot.
 
@@ -84,7 +84,7 @@ class Annealer:
         x[taken] = x[self._site_of[taken]] = 1.0
         return x, master.offset + walk.scalars[BEST]
 
-    def _options(self, scope: Scope, dual: NodeBound, is_open: Flags) -> tuple[Indices, ...]:
+    def _options(self, scope: NodeScope, dual: NodeBound, is_open: Flags) -> tuple[Indices, ...]:
         """What each slot starts with, and the last three fields of `Moves`."""
         (lower, upper), count = scope.box, self.slots
         slot, column = row_of_entries(self._slots), self._slots.indices.astype(np.int64)
@@ -109,7 +109,7 @@ class Annealer:
         firsts = np.searchsorted(slot[is_kept], np.arange(count + 1))
         return start, firsts, column[is_kept], option_at
 
-    def _seen(self, dual: NodeBound) -> Columns:
+    def _seen(self, dual: NodeBound) -> ColumnMatrix:
         """The master as the walk sees it, with the sums' ranges as rows.
 
         A row with a variable of no site gets that variable's whole range, and is priced instead.

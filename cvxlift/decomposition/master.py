@@ -12,8 +12,8 @@ from scipy import sparse
 
 from cvxlift.affine import Affine, is_used_in, row_of_entries, stacked
 from cvxlift.decomposition.blocks import Block, Sum
-from cvxlift.decomposition.curves import Curves, curves_of
-from cvxlift.decomposition.functions import Functions, Unfit
+from cvxlift.decomposition.curves import SumCurves, curves_of
+from cvxlift.decomposition.functions import BinaryFunctions, Unfit
 from cvxlift.decomposition.tables import SiteTables, tables_of
 from cvxlift.solvers.matrix import Box
 from echelon_support.arrays import Flags, Floats, Indices
@@ -112,7 +112,7 @@ def inverse(sizes: np.ndarray) -> Floats:
     return 1 / np.where(sizes > 0, sizes, 1.0)
 
 
-def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Master:
+def master_of(functions: BinaryFunctions, blocks: list[Block], is_shared: Flags) -> Master:
     """`is_shared` marks the rows that `own_rows` left, and the objective."""
     rows, low, high = _with_nodes_from_above(functions, is_shared)
     curves, places = _curves_in_turn(functions, blocks, rows.tocsc())
@@ -157,7 +157,7 @@ def master_of(functions: Functions, blocks: list[Block], is_shared: Flags) -> Ma
 
 
 def _with_nodes_from_above(
-    functions: Functions, is_shared: Flags
+    functions: BinaryFunctions, is_shared: Flags
 ) -> tuple[sparse.csr_array, Floats, Floats]:
     """The rows and their limits. A curve lies under its function, so suits only an upper limit."""
     rows, low, high = functions.rows, functions.low, functions.high
@@ -170,8 +170,8 @@ def _with_nodes_from_above(
 
 
 def _curves_in_turn(
-    functions: Functions, blocks: list[Block], by_column: sparse.csc_array
-) -> tuple[list[Curves], Indices]:
+    functions: BinaryFunctions, blocks: list[Block], by_column: sparse.csc_array
+) -> tuple[list[SumCurves], Indices]:
     """Put each site's load before its other sums. Returns their curves, and each curve's row."""
     found = []
     for block in blocks:
@@ -184,8 +184,8 @@ def _curves_in_turn(
 
 
 def _curves(
-    functions: Functions, block: Block, own: Sum, by_column: sparse.csc_array
-) -> tuple[Indices, Curves]:
+    functions: BinaryFunctions, block: Block, own: Sum, by_column: sparse.csc_array
+) -> tuple[Indices, SumCurves]:
     """The rows that hold nodes of this sum, and each row's curve."""
     rows, nodes = by_column[:, own.nodes].tocsr(), np.array(own.nodes, np.int64)
     places = np.flatnonzero(np.diff(rows.indptr))
@@ -193,7 +193,7 @@ def _curves(
     return places, curves_of(functions, parts, own, block.switch)
 
 
-def _load_among(functions: Functions, curves: dict[Sum, Curves]) -> Sum:
+def _load_among(functions: BinaryFunctions, curves: dict[Sum, SumCurves]) -> Sum:
     """The sum that the knapsack runs over. Without a need for one, it is an empty sum."""
     bent = [own for own, each in curves.items() if not each.is_concave]
     if len(bent) > 1:

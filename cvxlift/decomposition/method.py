@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cvxlift.decomposition.blocks import blocks_of
-from cvxlift.decomposition.functions import Functions, Unfit
+from cvxlift.decomposition.functions import BinaryFunctions, Unfit
 from cvxlift.decomposition.master import Master, master_of
 from cvxlift.decomposition.own_rows import own_rows
 from cvxlift.lifting.lifted import Lifted
@@ -42,12 +42,12 @@ class Decomposition:
         if (is_solvers and not self._is_asked) or self._master is None:
             return None
         with search.budget.excusing():
-            from cvxlift.decomposition.tree import Tree
+            from cvxlift.decomposition.tree import SiteTree
             from cvxlift.decomposition.warm_up import warm_up
 
             warm_up()
         search.settings["route"] = "decomposition"
-        return partial(Tree, master=self._master)
+        return partial(SiteTree, master=self._master)
 
     @cached_property
     @deep_stack()
@@ -63,7 +63,7 @@ class Decomposition:
             return None
 
     def _found(self) -> Master | None:
-        functions = Functions(self._lifted, self._lines)
+        functions = BinaryFunctions(self._lifted, self._lines)
         blocks = blocks_of(functions)
         is_shared = ~own_rows(functions, blocks)
         is_limited = [any(own.is_limited for own in block.sums) for block in blocks]

@@ -6,14 +6,14 @@ import numpy as np
 
 from cvxlift.affine import Affine, row_of_entries
 from cvxlift.decomposition.blocks import Block, Sum
-from cvxlift.decomposition.functions import Functions
+from cvxlift.decomposition.functions import BinaryFunctions
 from cvxlift.solvers.propagation import activity_range
 from echelon_support.arrays import Flags
 
 SLACK = 1e-10  # of a row's terms, so that rounding rules out no set
 
 
-def own_rows(functions: Functions, blocks: list[Block]) -> Flags:
+def own_rows(functions: BinaryFunctions, blocks: list[Block]) -> Flags:
     """Give each sum the range that its site's rows leave it. Returns the rows that this replaces.
 
     A row with terms or other variables stays in the master, and gives the range that their bounds

@@ -11,7 +11,7 @@ from cvxlift.decomposition.master import Master, inverse
 from cvxlift.decomposition.own_rows import SLACK
 from cvxlift.decomposition.pricing import Choices, space_for
 from cvxlift.decomposition.reading import curves_at
-from cvxlift.decomposition.scopes import Scope, total_at
+from cvxlift.decomposition.scopes import NodeScope, total_at
 from cvxlift.solvers.matrix import Box, largest_terms
 from cvxlift.solvers.propagation import activity_range
 from echelon_support.arrays import Flags, Floats, Indices
@@ -36,7 +36,7 @@ class NodeBound:
     work: float
 
 
-class Relaxation:
+class MasterRelaxation:
     """Bounds the nodes of one master. Its costs count in `unit`, and its rows are scaled to 1."""
 
     def __init__(self, master: Master) -> None:
@@ -89,7 +89,7 @@ class Relaxation:
         return multipliers / self.unit
 
     def bound(
-        self, scope: Scope, start: Floats, target: float, gap: float, budget: Budget
+        self, scope: NodeScope, start: Floats, target: float, gap: float, budget: Budget
     ) -> NodeBound:
         """Ascend from the multipliers `start` towards `target`. `gap` guesses the rise."""
         node, columns, rows, is_signed = self._laid_out(scope)
@@ -120,7 +120,7 @@ class Relaxation:
         by_site, work = (out.is_open, value * self.unit), steps * work + space.sets.work[0]
         return NodeBound(bound, every, found[0], average, *by_site, found[1:], work)
 
-    def _laid_out(self, scope: Scope) -> tuple[Subproblems, Indices, Indices, Flags]:
+    def _laid_out(self, scope: NodeScope) -> tuple[Subproblems, Indices, Indices, Flags]:
         """Without the items that are decided and the rows that cannot bind.
 
         Also returns the columns and the rows that are left, and which of those have a lower limit.
@@ -148,7 +148,7 @@ class Relaxation:
         node = Subproblems(matrix, choices, offset, *sites, self.need)
         return node, columns, rows, np.isfinite(low[rows])
 
-    def _wanted_range_rows(self, scope: Scope) -> Flags:
+    def _wanted_range_rows(self, scope: NodeScope) -> Flags:
         """Those of narrowed ranges, but for the loads', which the knapsack keeps by itself."""
         master, (box, ranges), site = self.master, scope, self.master.site_of_sum
         is_further = (box.upper[site] > 0) & (np.arange(len(site)) > master.sites.first_sum[site])

@@ -15,7 +15,7 @@ from cvxlift.solvers.propagation import Propagator
 from echelon_support.arrays import Floats
 
 
-class Scope(NamedTuple):
+class NodeScope(NamedTuple):
     """Bounds on the master's columns, and on each sum if its site is open."""
 
     box: Box
@@ -73,7 +73,7 @@ class Narrower:
         model = replace(model, integer=master.integer).with_box(master.box)
         self._propagator = Propagator(model.between(rows, *ends))
 
-    def narrowed(self, scope: Scope, cutoff: float) -> Scope | None:
+    def narrowed(self, scope: NodeScope, cutoff: float) -> NodeScope | None:
         """None if no solution in the scope costs under `cutoff`."""
         master, (lower, upper), (low, high) = self._master, np.array(scope.box), scope.ranges
         site, own = master.site_of_sum, master.amounts
@@ -87,4 +87,4 @@ class Narrower:
         high = np.minimum(high, box.upper[own] + slack)
         ranges = Box(np.where(is_grid, np.ceil(low), low), np.where(is_grid, np.floor(high), high))
         box.upper[site[ranges.lower > ranges.upper]] = 0
-        return None if (box.lower > box.upper).any() else Scope(box, ranges)
+        return None if (box.lower > box.upper).any() else NodeScope(box, ranges)

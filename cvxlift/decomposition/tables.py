@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.blocks import Block
-from cvxlift.decomposition.curves import Curves
+from cvxlift.decomposition.curves import SumCurves
 from echelon_support.arrays import Flags, Floats, Indices
 
 
@@ -22,7 +22,7 @@ class SiteTables(NamedTuple):
     first_cell: Indices  # by curve
     points: Floats
     values: Floats
-    cells: Floats  # see `Curves.at_steps`
+    cells: Floats  # see `SumCurves.at_steps`
     unit: Floats  # by sum
     is_grid: Flags  # by sum
     is_concave: Flags  # by sum
@@ -32,7 +32,7 @@ class SiteTables(NamedTuple):
     curve_column: int
 
 
-def tables_of(blocks: list[Block], curves: list[Curves]) -> SiteTables:
+def tables_of(blocks: list[Block], curves: list[SumCurves]) -> SiteTables:
     """`curves` has those of each of the blocks' sums."""
     sums = [own for block in blocks for own in block.sums]
     units, cells = zip(

@@ -9,8 +9,8 @@ import numpy as np
 from cvxlift.decomposition.branching import parts_of, without_dear_values
 from cvxlift.decomposition.heuristic import Annealer
 from cvxlift.decomposition.master import Master
-from cvxlift.decomposition.relaxation import NodeBound, Relaxation
-from cvxlift.decomposition.scopes import Narrower, Scope
+from cvxlift.decomposition.relaxation import MasterRelaxation, NodeBound
+from cvxlift.decomposition.scopes import Narrower, NodeScope
 from cvxlift.solvers.matrix import Box
 from cvxlift.solving.attempts import Attempt
 from cvxlift.solving.plans import ExactPlan
@@ -30,7 +30,7 @@ UNBOUNDED = "The solver ran in place of the decomposition, which needs bounds on
 
 
 @dataclass(frozen=True)
-class Branch:
+class WaitingNode:
     """A node that waits. Its items' bounds are packed as bits, since there may be many nodes."""
 
     bound: float
@@ -41,19 +41,19 @@ class Branch:
     gap: float  # a guess of the rise that its ascent can make
 
 
-class Tree(Attempt[Branch]):
+class SiteTree(Attempt[WaitingNode]):
     """Once the sites have their sets, the solver decides whatever other variables there are."""
 
     def __init__(self, plan: ExactPlan, master: Master) -> None:
         super().__init__(plan)
-        self._master, self._relaxation = master, Relaxation(master)
+        self._master, self._relaxation = master, MasterRelaxation(master)
         self._narrowed = Narrower(master, plan.base).narrowed
         self._annealer = Annealer(self._relaxation, plan.search.budget.seed)
         self._spare_work = float(FIRST_MOVES * WORK_OF_A_MOVE * self._annealer.slots)
 
     def run(self) -> Attempt[Any]:
         root, start = (
-            Scope(self._master.box, self._master.ranges),
+            NodeScope(self._master.box, self._master.ranges),
             self._relaxation.first_multipliers(),
         )
         if self._is_unbounded(root) and self._solver_finds_none():
@@ -64,7 +64,7 @@ class Tree(Attempt[Branch]):
             return Regions(self.plan, Care.NONE).run()
         return self._run_from(self._branch(root, -math.inf, start, math.inf))
 
-    def _is_unbounded(self, scope: Scope) -> bool:
+    def _is_unbounded(self, scope: NodeScope) -> bool:
         found = self._narrowed(scope, self._cutoff)
         return found is not None and bool(np.isinf(found.box.width).any())
 
@@ -78,12 +78,14 @@ class Tree(Attempt[Branch]):
         self.is_certified, self._open = found.is_certified, []
         return True
 
-    def _branch(self, scope: Scope, bound: float, multipliers: Floats, gap: float) -> Branch:
+    def _branch(
+        self, scope: NodeScope, bound: float, multipliers: Floats, gap: float
+    ) -> WaitingNode:
         box, first = np.array(scope.box), self._master.items.start
         items = np.packbits(box[:, first:] > 0, axis=1)
-        return Branch(bound, box[:, :first].copy(), items, scope.ranges, multipliers, gap)
+        return WaitingNode(bound, box[:, :first].copy(), items, scope.ranges, multipliers, gap)
 
-    def _worked(self, branch: Branch) -> list[Branch]:
+    def _worked(self, branch: WaitingNode) -> list[WaitingNode]:
         master, relaxation, budget = self._master, self._relaxation, self.search.budget
         if self.is_settled(branch.bound):
             return self._close(branch.bound)
@@ -93,7 +95,7 @@ class Tree(Attempt[Branch]):
             return []
         self.search.nodes += 1
         box = np.c_[branch.head, np.unpackbits(branch.items, axis=1, count=len(master.site_of))]
-        if (scope := self._narrowed(Scope(Box(*box), branch.ranges), self._cutoff)) is None:
+        if (scope := self._narrowed(NodeScope(Box(*box), branch.ranges), self._cutoff)) is None:
             return self._close(self._cutoff)
         if not scope.box.width[master.is_decisive].any():
             bound, reason = self._completed(scope.box.lower)
@@ -113,7 +115,7 @@ class Tree(Attempt[Branch]):
             branches.append(self._branch(part, bound, dual.multipliers, RISE * gap))
         return branches
 
-    def _look_for_solutions(self, scope: Scope, dual: NodeBound) -> None:
+    def _look_for_solutions(self, scope: NodeScope, dual: NodeBound) -> None:
         """Anneal for a share of the bounds' work, and always where the average is nearly whole."""
         self._spare_work += HEURISTIC_SHARE * dual.work
         if abs(dual.average - dual.average.round())[self._master.is_decisive].max() < 0.1:
@@ -124,7 +126,7 @@ class Tree(Attempt[Branch]):
                 return
             self._try(scope, dual, sites)
 
-    def _try(self, scope: Scope, dual: NodeBound, sites: Flags) -> None:
+    def _try(self, scope: NodeScope, dual: NodeBound, sites: Flags) -> None:
         """Anneal on these sites, and for longer if that comes near the best solution."""
         budget, has_others = (
             self.search.budget,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.compiling import subroutine
+from cvxlift.decomposition.randomness import draw
 from echelon.lagrangian.coarse.flows import CLOSED, TINY, Flows, Tree, attach, clear_log, repair
 from echelon.lagrangian.compiling import kernel
-from echelon.lagrangian.fine.annealing import draw
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.row_table import (
     RowTable,

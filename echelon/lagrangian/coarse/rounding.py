@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.compiling import subroutine
+from cvxlift.decomposition.randomness import draw
 from echelon.lagrangian.coarse.location import SplitDesign
 from echelon.lagrangian.compiling import kernel
-from echelon.lagrangian.fine.annealing import draw
 from echelon.lagrangian.fine.ledger import Ledger, ledger_for, note, penalty_change, total_excess
 from echelon.lagrangian.fine.row_table import RowTable, flow_column, serve_column
 from echelon_support.arrays import Flags, Floats, Indices

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvxlift.decomposition.compiling import subroutine
+from cvxlift.decomposition.randomness import draw
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.ledger import Ledger, note, penalty_change, total_excess
@@ -48,17 +49,6 @@ class AnnealingState(NamedTuple):
     scalars: Floats  # the cost, the penalty per unit, the best feasible cost, and the rows' excess
     random: np.ndarray  # one uint64
     ledger: Ledger
-
-
-@subroutine
-def draw(state: np.ndarray) -> float:
-    """A uniform number in [0, 1) by xorshift, so that a seed means the same everywhere."""
-    x = state[0]
-    x ^= x << np.uint64(13)
-    x ^= x >> np.uint64(7)
-    x ^= x << np.uint64(17)
-    state[0] = x
-    return np.int64(x >> np.uint64(11)) * 2.0**-53
 
 
 @subroutine

@@ -6,7 +6,7 @@ import pytest
 
 import conic
 import piecewise
-from cvxlift.decomposition import method, tree
+from cvxlift.decomposition import annealing, dual, method, tree
 from tests.sited import sited
 
 pytestmark = pytest.mark.slow
@@ -15,8 +15,12 @@ pytestmark = pytest.mark.slow
 @pytest.fixture
 def by_bounds_alone(monkeypatch):
     """Annealing finds a tiny problem's optimum at once, which would hide a false bound."""
-    monkeypatch.setattr(tree.Tree, "_look_for_solutions", lambda *_: None)
+    monkeypatch.setattr(tree.SiteTree, "_look_for_solutions", lambda *_: None)
     monkeypatch.setattr(tree, "NODES_BEFORE_ASKING", -1)
+
+
+def near(value):
+    return None if value is None else pytest.approx(value, rel=2e-6)
 
 
 def outcomes(seeds, **size):
@@ -30,10 +34,12 @@ def outcomes(seeds, **size):
             assert features[0] in ("switched", "with switch", "none"), (seed, str(error))
             continue
         assert found.status == ("infeasible" if optimum is None else "optimal"), (seed, features)
-        assert found.value == pytest.approx(optimum, rel=2e-6), (seed, features)
+        assert found.value == near(optimum), (seed, features)
         assert not found.notes, (seed, features)
         reached[found.status] += found.settings.get("route") == "decomposition"
         reached["branched"] += found.nodes > 1
+    kernels = dual.climb, dual.probe, annealing.anneal
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 3  # none was compiled again
     return reached
 
 
@@ -64,7 +70,7 @@ def test_chords_cost_what_the_milp_says(by_bounds_alone, monkeypatch):
     for seed in range(1000, 1040):
         model = piecewise.approximate(sited(seed)[0], 1 + seed % 4)
         found, plain = model.solve(), model.solve(solver="scip")
-        assert found.objective == pytest.approx(plain.objective, rel=3e-6), seed
+        assert found.objective == near(plain.objective), seed
         assert "route" not in plain.settings
         compared += found.objective is not None and "route" in found.settings
     assert compared >= 25
