@@ -72,6 +72,10 @@ class Affine:
     def at(self, x: Floats) -> float:
         return float(self.constant + self.weights @ x[self.columns])
 
+    def only(self, is_kept: Flags) -> Affine:
+        """These of its entries, without the constant."""
+        return Affine(self.columns[is_kept], self.weights[is_kept])
+
     def merged(self) -> Affine:
         """The same function, with rising columns, each once, and no weight of 0."""
         columns, position = np.unique(self.columns, return_inverse=True)

@@ -71,10 +71,8 @@ def _hold(moves: Moves, walk: AnnealingWalk, slot: int, column: int) -> int:
             _set(moves.matrix, walk, item, walk.x[item] + step)
             walk.size[site] += step
             for total in range(sites.first_sum[site], sites.first_sum[site + 1]):
-                at, weight = (
-                    sites.sum_column + total,
-                    moves.weights[item, total - sites.first_sum[site]],
-                )
+                at = sites.sum_column + total
+                weight = moves.weights[item, total - sites.first_sum[site]]
                 _set(moves.matrix, walk, at, walk.x[at] + step * weight)
     return old
 
@@ -115,12 +113,10 @@ def anneal(moves: Moves, walk: AnnealingWalk, rounds: int, hot: float, cold: flo
             if column == walk.held[slot] or (column >= 0 and walk.x[column]):
                 continue
             # The site of -1 is -1. Two moves in three are swaps with a slot at the target.
-            home, target, partner, other = (
-                moves.site_of[walk.held[slot]],
-                moves.site_of[column],
-                -1,
-                -1,
-            )
+            home = moves.site_of[walk.held[slot]]
+            target = moves.site_of[column]
+            partner = -1
+            other = -1
             for _ in range(4 * len(walk.size) if target >= 0 and draw(walk.random) < 0.67 else 0):
                 tried = int(draw(walk.random) * slots)
                 if moves.site_of[walk.held[tried]] == target and tried != slot:

@@ -74,10 +74,8 @@ def blocks_of(functions: BinaryFunctions) -> list[Block]:
     for site, block in enumerate(blocks.values()):
         if block.switch >= 0:
             more = offs[[block.switch]].indices
-            block.items, site_of[block.switch] = (
-                np.union1d(block.items, more[~is_taken[more]]),
-                site,
-            )
+            block.items = np.union1d(block.items, more[~is_taken[more]])
+            site_of[block.switch] = site
         is_taken[block.items], site_of[block.items] = True, site
     if len(sites := list(blocks.values())) < 2:
         raise Unfit(
@@ -92,11 +90,7 @@ def blocks_of(functions: BinaryFunctions) -> list[Block]:
 
 def _attach(functions: BinaryFunctions, block: Block, node: int, sums: list[Affine]) -> None:
     """Give a node to the one sum that it depends on."""
-    parts = [
-        Affine(s.columns[keep], s.weights[keep])
-        for s in sums
-        for keep in [s.columns != block.switch]
-    ]
+    parts = [each.only(each.columns != block.switch) for each in sums]
     first, *others = [part for part in parts if len(part.columns)] or [Affine.of([])]
     if not all(other.in_terms_of(first) for other in others):
         raise Unfit(f"{functions.name(node)} depends on more than one sum of binaries")

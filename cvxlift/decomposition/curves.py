@@ -49,11 +49,9 @@ class SumCurves:
     def at_steps(self, high: float) -> tuple[float, Floats]:
         """The step of a knapsack up to `high`, and polylines under the curves with such steps."""
         unit = 1.0 if self.is_grid or high <= 0 else high / CELLS
-        edges, points, values = (
-            np.arange(int(max(high, 0) / unit) + 3),
-            self.points / unit,
-            self.values,
-        )
+        edges = np.arange(int(max(high, 0) / unit) + 3)
+        points = self.points / unit
+        values = self.values
         at = np.clip(np.searchsorted(points, edges) - 1, 0, len(points) - 2)
         heights = values[:, at] + np.diff(values)[:, at] / np.diff(points)[at] * (
             edges - points[at]
@@ -61,10 +59,8 @@ class SumCurves:
         if self.is_grid:
             return unit, heights
         # Each cell's chord is lowered until it is under the curve, or else laid flat, as at a pole.
-        ends, cell = (
-            np.array([heights[:, :-1], heights[:, 1:]]),
-            points.astype(int).clip(max=len(edges) - 2),
-        )
+        ends = np.array([heights[:, :-1], heights[:, 1:]])
+        cell = points.astype(int).clip(max=len(edges) - 2)
         least, sag = ends.min(axis=0), np.zeros_like(ends[0])
         np.minimum.at(least.T, cell, values.T)
         np.maximum.at(

@@ -64,10 +64,8 @@ class Answers(NamedTuple):
 
 def answers_for(node: Subproblems) -> Answers:
     sites, items = len(node.room), int(np.diff(node.choices.first_item).max()) + 1
-    (prices, average), members = (
-        np.zeros((2, len(node.matrix.cost))),
-        np.full((sites + 1, items), -1),
-    )
+    prices, average = np.zeros((2, len(node.matrix.cost)))
+    members = np.full((sites + 1, items), -1)
     by_site, scratch = (np.zeros(sites), np.zeros(sites, bool)), np.zeros((2, sites), np.int64)
     return Answers(prices, *by_site, members, np.zeros(len(node.matrix.low)), average, scratch)
 

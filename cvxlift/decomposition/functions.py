@@ -14,17 +14,13 @@ from cvxlift.solvers.matrix import Box
 from cvxlift.terms.table import Tabulated
 from cvxlift.terms.term import Term
 from echelon_support.arrays import Floats, Indices
-from echelon_support.errors import InputError
 
 MOST_DEPTH = 32
 ROUNDING = 1e-12  # of an argument's parts
 
 
-class Unfit(InputError):
-    """The problem lacks the structure that the decomposition needs."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(f"the decomposition cannot take this problem: {cause}. Use method='auto'")
+class Unfit(Exception):
+    """The problem lacks the structure that the decomposition needs. The message says what."""
 
 
 class SiteState(NamedTuple):
@@ -99,7 +95,7 @@ class BinaryFunctions:
                 raise Unfit(f"{self.name(node)} depends on a variable that is not binary")
             if len(inner) and isinstance(term, Tabulated) and not term.curvature:
                 raise Unfit(f"{self.name(node)} is a table of another term")
-            sums.append(Affine(function.columns[is_own], function.weights[is_own]))
+            sums.append(function.only(is_own))
             sums += [each for column in inner.tolist() for each in self.sums_in(column, depth + 1)]
         return sums
 

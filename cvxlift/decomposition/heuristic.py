@@ -119,10 +119,8 @@ class Annealer:
         least, most = activity_range(rows[:, others], Box(*np.array(master.box)[:, others]))
         cost = master.cost + (relaxation.row_prices(dual.multipliers)[kept] * (least < most)) @ rows
         rows = sparse.vstack([rows, relaxation.range_rows(master.ranges)[: len(zeros)]]).tocsr()
-        low, high = (
-            np.r_[master.low[kept] - most, zeros - np.inf],
-            np.r_[master.high[kept] - least, zeros],
-        )
+        low = np.r_[master.low[kept] - most, zeros - np.inf]
+        high = np.r_[master.high[kept] - least, zeros]
         # A row counts in what one item changes it by, so that one penalty suits them all.
         sizes = np.where(np.arange(len(cost)) < master.items.start, 0.0, 1.0)
         sizes[master.switches], sizes[master.curves] = 0.1, 0.1 * master.box.reach[master.curves]

@@ -16,6 +16,7 @@ from cvxlift.lifting.lifted import Lifted
 from cvxlift.solving.attempts import Attempter
 from cvxlift.solving.search import Search
 from cvxlift.terms.term import Term
+from echelon_support.errors import InputError
 from echelon_support.stack import deep_stack
 
 LEAST_BINARIES = 150  # the solver is quick with fewer
@@ -26,8 +27,8 @@ MOST_ROWS = 0.3  # of the master, for each item
 class Decomposition:
     """Of a problem whose terms are true, or else `lines`, by their columns.
 
-    If it `is_asked` for, a problem without the structure raises `Unfit`. Otherwise it is used only
-    where it should beat the solver.
+    If it `is_asked` for, a problem without the structure raises `InputError`. Otherwise it is used
+    only where it should beat the solver.
     """
 
     def __init__(self, lifted: Lifted, lines: Mapping[int, Term], *, is_asked: bool) -> None:
@@ -52,15 +53,15 @@ class Decomposition:
     @cached_property
     @deep_stack()
     def _master(self) -> Master | None:
-        lifted = self._lifted
-        if self._is_asked:
-            return None if lifted.is_infeasible else self._found()
-        if lifted.is_binary.sum() < LEAST_BINARIES or not lifted.all_terms or lifted.is_infeasible:
+        if not (self._is_asked or _may_pay(self._lifted)) or self._lifted.is_infeasible:
             return None
         try:
             return self._found()
-        except Unfit:
-            return None
+        except Unfit as cause:
+            if not self._is_asked:
+                return None
+            text = f"the decomposition cannot take this problem: {cause}. Use method='auto'"
+            raise InputError(text) from None
 
     def _found(self) -> Master | None:
         functions = BinaryFunctions(self._lifted, self._lines)
@@ -69,7 +70,15 @@ class Decomposition:
         is_limited = [any(own.is_limited for own in block.sums) for block in blocks]
         items = sum(len(block.items) for block in blocks)
         # Without capacities, cuts give as good a bound. Each shared row slows the ascent.
-        pays = (
-            np.mean(is_limited) >= LEAST_SHARE_LIMITED and is_shared.sum() <= MOST_ROWS * items + 1
-        )
+        pays = np.mean(is_limited) >= LEAST_SHARE_LIMITED
+        pays &= is_shared[:-1].sum() <= MOST_ROWS * items
         return master_of(functions, blocks, is_shared) if pays or self._is_asked else None
+
+
+def _may_pay(lifted: Lifted) -> bool:
+    """A first look that costs nothing. A capacity is a long inequality, or limits a defined sum."""
+    typed = lifted.canonical.model
+    has_long_row = (np.diff(typed.rows.indptr)[typed.equalities :] > 2).any()
+    has_definition = (abs(typed.rows.data[: typed.rows.indptr[typed.equalities]]) != 1).any()
+    is_large = typed.integer.sum() >= LEAST_BINARIES
+    return bool(is_large and lifted.all_terms and (has_long_row or has_definition))

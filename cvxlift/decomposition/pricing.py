@@ -60,13 +60,11 @@ def price_site(
     The item in the column `decided`, unless that is -1, is held in or out. The best set's other
     items go to `members`, with a -1 after them.
     """
-    sites, sets, known, boxes, weights = (
-        choices.sites,
-        space.sets,
-        space.sums,
-        space.boxes,
-        choices.weights,
-    )
+    sites = choices.sites
+    sets = space.sets
+    known = space.sums
+    boxes = space.boxes
+    weights = choices.weights
     first, start = sites.first_sum[site], prices[site] + (prices[decided] if is_in else 0.0)
     sums, members[0] = sites.first_sum[site + 1] - first, -1
     for place in range(sums):
@@ -96,11 +94,9 @@ def price_site(
         for place in range(sums):
             least += known[SLOPE, place] * weights[column, place]
         if (least < 0 or load.settled < load.low) and column != decided:
-            space.candidates[items], sets.item_weight[items], items = (
-                column,
-                weights[column, 0],
-                items + 1,
-            )
+            space.candidates[items] = column
+            sets.item_weight[items] = weights[column, 0]
+            items = items + 1
             for place in range(1, sums):
                 boxes[0, 2 * place + 1] += weights[column, place]
     for place in range(1, sums):

@@ -109,10 +109,8 @@ def best_set(
     At any price of the load, a set costs at least a bound and what its items lose against their
     best choices. `item_cost` is left with that price in it.
     """
-    price, (first, last) = (
-        _load_price(space, load, items, sites.is_concave[load.total]),
-        _cells(load),
-    )
+    price = _load_price(space, load, items, sites.is_concave[load.total])
+    first, last = _cells(load)
     bound, losses, step = np.inf, 0.0, price * load.unit
     net, beyond = space.net_cost, last - load.high / load.unit
     for cell in range(first, last + 1):
@@ -131,21 +129,11 @@ def best_set(
         for item in range(np.uint64(items)):
             reduced = space.item_cost[item]
             space.is_in[item] = is_in = reduced < -reach
-            cost, settled = (
-                cost + is_in * space.item_cost[item],
-                settled + is_in * space.item_weight[item],
-            )
+            cost = cost + is_in * space.item_cost[item]
+            settled = settled + is_in * space.item_weight[item]
             space.core[count], count = item, count + (abs(reduced) <= reach)
-        cost += _best_of_core(
-            sites,
-            prices,
-            space,
-            load,
-            price,
-            count,
-            settled,
-            bound + reach - cost if count < items else np.inf,
-        )
+        allowed = bound + reach - cost if count < items else np.inf
+        cost += _best_of_core(sites, prices, space, load, price, count, settled, allowed)
         if cost <= bound + reach or count == items:
             return cost
         if reach >= limit - bound:
@@ -171,39 +159,29 @@ def _best_of_core(
         weight = space.item_weight[item]
         if settled + weight <= load.high:
             steps = int(weight / unit + 0.5)
-            space.core[items], space.cost[items], space.steps[items] = (
-                item,
-                space.item_cost[item],
-                steps,
-            )
-            under, over = (
-                under + max(steps * unit - weight, 0.0),
-                over + max(weight - steps * unit, 0.0),
-            )
+            space.core[items] = item
+            space.cost[items] = space.item_cost[item]
+            space.steps[items] = steps
+            under = under + max(steps * unit - weight, 0.0)
+            over = over + max(weight - steps * unit, 0.0)
             items, reach = items + 1, reach + steps
-    (first, last), left, right = (
-        _cells(load),
-        math.floor((settled - under) / unit),
-        math.ceil((settled + over) / unit),
-    )
+    first, last = _cells(load)
+    left = math.floor((settled - under) / unit)
+    right = math.ceil((settled + over) / unit)
     fewest, most = max(first - right, 0), min(last - left, reach)
     if settled > load.high or fewest > most:
         return np.inf
     space.load_cost[fewest : most + 1] = np.inf
     for shift in range(left, right + 1):
         for total in range(max(fewest, first - shift), min(most, last - shift) + 1):
-            known, other = (
-                space.load_cost[np.uint64(total)],
-                space.net_cost[np.uint64(total + shift)],
-            )
+            known = space.load_cost[np.uint64(total)]
+            other = space.net_cost[np.uint64(total + shift)]
             space.load_cost[np.uint64(total)] = other if other < known else known
     value = knapsack(space, items, space.load_cost, fewest, most)
     space.work[0] += (items + 4) * (most + 64) / 4
     if not load.is_grid and value <= limit:
-        value = max(
-            value,
-            _true_best(sites, prices, space, load, price, items, settled, fewest, most, limit),
-        )
+        true = _true_best(sites, prices, space, load, price, items, settled, fewest, most, limit)
+        value = max(value, true)
     for item in range(items):
         space.is_in[space.core[item]] = space.taken[item]
     return value

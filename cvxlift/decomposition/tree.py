@@ -52,10 +52,8 @@ class SiteTree(Attempt[WaitingNode]):
         self._spare_work = float(FIRST_MOVES * WORK_OF_A_MOVE * self._annealer.slots)
 
     def run(self) -> Attempt[Any]:
-        root, start = (
-            NodeScope(self._master.box, self._master.ranges),
-            self._relaxation.first_multipliers(),
-        )
+        root = NodeScope(self._master.box, self._master.ranges)
+        start = self._relaxation.first_multipliers()
         if self._is_unbounded(root) and self._solver_finds_none():
             return self
         if self._is_unbounded(root):  # even with that solution's cost as a limit
@@ -128,10 +126,8 @@ class SiteTree(Attempt[WaitingNode]):
 
     def _try(self, scope: NodeScope, dual: NodeBound, sites: Flags) -> None:
         """Anneal on these sites, and for longer if that comes near the best solution."""
-        budget, has_others = (
-            self.search.budget,
-            self._master.others.start < self._master.others.stop,
-        )
+        budget = self.search.budget
+        has_others = self._master.others.start < self._master.others.stop
         for moves in (MOVES, POLISHING_MOVES):
             self._spare_work -= WORK_OF_A_MOVE * moves * self._annealer.slots + WORK_OF_A_CALL
             if (found := self._annealer.solution(scope, dual, sites, moves)) is None:

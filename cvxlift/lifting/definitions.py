@@ -35,7 +35,7 @@ class Definitions:
                 else function.merged()
             )
         is_defined = np.array([column in self._functions for column in columns], bool)
-        rest = Affine(function.columns[~is_defined], function.weights[~is_defined])
+        rest = function.only(~is_defined)
         parts = [self._functions[columns[e]] * function.weights[e] for e in is_defined.nonzero()[0]]
         return (Affine.total([rest, *parts]) + function.constant).merged()
 
