@@ -266,7 +266,10 @@ def _row(constraint: cp.Constraint, found: Mapping[int, _Sized]) -> _Row:
         excess = abs(excess) if isinstance(constraint, cp.constraints.Equality) else excess
         size = _dense(sides[0].size) + _dense(sides[1].size)
         return _Row(_dense(excess), size, abs(left) + abs(right))
-    excess = constraint.copy([cp.Constant(side.value) for side in sides]).violation()
+    fixed = constraint.copy([cp.Constant(side.value) for side in sides])
+    # CVXPY's violation takes a norm of these residuals, which fails on a scalar.
+    is_sign = isinstance(fixed, cp.constraints.NonNeg | cp.constraints.NonPos)
+    excess = np.max(fixed.residual) if is_sign else fixed.violation()
     magnitude, size = np.sum([[abs(_dense(each)).max() for each in side] for side in sides], axis=0)
     return _Row(_dense(excess), size, magnitude)
 

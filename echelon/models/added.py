@@ -144,13 +144,8 @@ def _conditioned(terms: RowTerms, limit: float, is_equation: bool, tops: Floats)
     return LinearRows(terms._replace(weight=weight / unit), limits / unit)
 
 
-def _with_sides(constraint: cp.Constraint) -> cp.Constraint:
-    """CVXPY cannot say how far a scalar `NonNeg` is broken."""
-    return constraint.expr >= 0 if isinstance(constraint, cp.constraints.NonNeg) else constraint
-
-
 def are_met(constraints: Sequence[cp.Constraint]) -> bool:
     """Whether they hold at their variables' values, by the expressions as they were typed."""
-    problem = cp.Problem(NOTHING, list(map(_with_sides, constraints)))
+    problem = cp.Problem(NOTHING, list(constraints))
     values = {variable.id: variable.value for variable in problem.variables()}
     return Checker(problem, {}).check(values, dict.fromkeys(values, False)).error <= ACCEPTED

@@ -107,3 +107,9 @@ def test_the_records_and_errors_are_public():
         assert getattr(conic, name) is getattr(piecewise, name)
     assert compare.InputError is conic.InputError
     assert isinstance(piecewise.approximate(problem), conic.Reformulation)
+
+
+def test_a_scalar_sign_constraint_is_checked():
+    z = cp.Variable(3, boolean=True)
+    cost, rows = cp.sqrt(z @ [1, 3, 5]), [cp.constraints.NonNeg(cp.sum(z) - 2)]
+    assert conic.solve(cp.Problem(cp.Minimize(cost), rows)).value == pytest.approx(2)
