@@ -31,8 +31,8 @@ TIMINGS = {
     "presolved": "The MILPs' times are presolved: the search did part or all of the work.",
     "decomposition": "The MILPs' times are the decomposition's, not a solver's.",
     "plain": "The MILPs' times are the solver's alone.",
-    "mixed": "A plain time is the solver's alone. In the others, the search or the "
-    "decomposition did part or all of the work.",
+    "mixed": "The search or the decomposition did part or all of the work in some; a plain time is "
+    "the solver's alone.",
 }
 SUMMARY_COLUMNS = (
     Column("instances", "Networks", count),

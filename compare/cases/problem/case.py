@@ -73,7 +73,7 @@ class ProblemCase(Comparable):
     ) -> list[ProblemFormulation]:
         """The exact ones go to the solver of the first setting."""
         if any(setting["formulation"] != "tight" for setting in settings):
-            raise InputError("formulation applies to a network, not to a CVXPY problem")
+            raise InputError("formulations apply to a network, not to a CVXPY problem")
         solver = settings[0]["solver"]
         found = [ProblemFormulation.among(limits, method=name, solver=solver) for name in exact]
         if len({setting["encoding"] for setting in settings}) > 1:  # only a solver sees those
