@@ -14,7 +14,7 @@ from pathlib import Path
 # It comes first, since it sets the number of threads.
 from measure import print_machine, print_table  # isort: skip
 
-from catalogue import Capacitated, Congested, Storage
+from catalogue import Capacitated, Congested, Printed, Storage
 from field_models import Case, contradiction, number
 from field_runs import Outcome, chords, run, scip, toolkit
 
@@ -38,18 +38,6 @@ SIDES = {
     "SCIP": scip,
     "Z1'": chords,
 }
-
-
-class Printed:
-    """The paper's base case, typed as the paper prints it."""
-
-    def in_cvxpy(self):
-        sys.path.append(str(Path(__file__).parents[1] / "examples"))
-        from paper_model import paper_model
-
-        from instances import load_instance
-
-        return paper_model(load_instance("paper"))
 
 
 def cases():

@@ -4,7 +4,9 @@ The data are made up from a seed, but for the cities. docs/benchmarks.md says wh
 """
 
 import csv
+import sys
 from functools import reduce
+from pathlib import Path
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -247,6 +249,18 @@ class QuadraticLocation(NamedTuple):
         _assign(model, is_open, shares)
         for costs, row in zip(self.freight, shares, strict=True):
             model.addCons(_dot(costs, [share**2 for share in row]) <= model.addVar(obj=1))
+
+
+class Printed:
+    """The paper's base case, typed as the paper prints it."""
+
+    def in_cvxpy(self):
+        sys.path.append(str(Path(__file__).parents[1] / "examples"))
+        from paper_model import paper_model
+
+        from instances import load_instance
+
+        return paper_model(load_instance("paper"))
 
 
 def _dot(weights, variables):
