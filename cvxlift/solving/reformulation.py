@@ -26,6 +26,7 @@ from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.proving import prove
 from cvxlift.solving.search import Search
 from cvxlift.solving.solution import Solution
+from cvxlift.solving.starting import Start, values_of
 from cvxlift.solving.treatments import TermRow, Treatment, as_cone, frame_of, term_rows
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon_support.budget import Budget, catching_interrupts
@@ -125,13 +126,17 @@ class Reformulation(Displayed):
         return list(map(as_cone, rows)) if self._settings["method"] == "norm" else rows
 
     @keywords(ProblemOptions)
-    def solve(self, *, progress: bool = False, **options: Unpack[ProblemKeywords]) -> Solution:
+    def solve(
+        self, *, start: Start = None, progress: bool = False, **options: Unpack[ProblemKeywords]
+    ) -> Solution:
         """Solve, check the answer by the problem's own expressions, and set its variables' values.
 
         A limit and Ctrl-C end the solve with the best solution so far.
 
         Parameters
         ----------
+        start : Solution, mapping or bool, default None
+            A solution to begin from, as in `conic.solve`.
         progress : bool, default False
             Show the best value and bound on standard error.
 
@@ -148,7 +153,7 @@ class Reformulation(Displayed):
             If even a careful solve's bound contradicts a checked solution, or if a solver other
             than SCIP and HiGHS fails.
         """
-        return solve_after(self, 0.0, ProblemOptions(**options), progress)
+        return solve_after(self, 0.0, ProblemOptions(**options), progress, start)
 
     def _facts(self) -> dict[str, Any]:
         size = self._model.size
@@ -249,12 +254,13 @@ class Reformulation(Displayed):
 
 
 def solve_after(
-    model: Reformulation, spent: float, options: ProblemOptions, progress: bool
+    model: Reformulation, spent: float, options: ProblemOptions, progress: bool, start: Start = None
 ) -> Solution:
     """`Reformulation.solve`, on a clock that counts the seconds `spent` on writing the model."""
     lifted = model._lifted
     model._check_solver(options.solver)
     lifted.rewriter.require_same_parameters()
+    values = values_of(start, lifted.variables)
     for variable in lifted.variables:
         variable.save_value(None)  # so that a failure leaves no earlier answer behind
     with live_progress(str(model._settings["method"]), progress) as show:
@@ -263,7 +269,7 @@ def solve_after(
             if show:
                 show(Progress(now.seconds, *(v and lifted.sense * v for v in now[1:])))
 
-        budget = Budget(options=options, on_progress=report, spent=spent)
+        budget = Budget(options=options, start=values, on_progress=report, spent=spent)
         return searched(model, options, budget).solution(model._settings)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from echelon_support.arrays import Floats
 from echelon_support.display import Displayed
 from echelon_support.plots import Bars
-from echelon_support.records import ModelSize
+from echelon_support.records import ModelSize, Progress
 from echelon_support.statuses import Status, StopReason
 
 if TYPE_CHECKING:
@@ -49,6 +49,10 @@ class Solution(Displayed):
         The values of the problem's variables by name. Empty without a solution.
     notes : tuple of str
         Why a gap is left before the time is up, and any departure from what was asked.
+    root_bound : float or None
+        The bound on the true optimum before any branching.
+    trace : tuple of Progress
+        The `seconds`, `incumbent` and `bound` each time that the best value or the bound moved.
     """
 
     status: Status
@@ -65,6 +69,8 @@ class Solution(Displayed):
     settings: Mapping[str, Any] = field(repr=False)
     variables: Mapping[str, Floats] = field(repr=False, compare=False)
     notes: tuple[str, ...] = ()
+    root_bound: float | None = None
+    trace: tuple[Progress, ...] = field(default=(), repr=False, compare=False)
 
     _SHARES = ("gap",)
 
@@ -84,8 +90,9 @@ class Solution(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """Every field, ready for JSON."""
         variables = {name: values.tolist() for name, values in self.variables.items()}
-        plain = {"model": asdict(self.model), "settings": dict(self.settings)}
+        plain: dict[str, Any] = {"model": asdict(self.model), "settings": dict(self.settings)}
         words = {"status": str(self.status), "stopped_by": str(self.stopped_by)}
+        plain["trace"] = [list(moment) for moment in self.trace]
         return vars(self) | plain | words | {"variables": variables, "notes": list(self.notes)}
 
     @classmethod
@@ -97,6 +104,7 @@ class Solution(Displayed):
             "model": ModelSize(**data["model"]),
             "variables": {name: np.array(v, float) for name, v in data["variables"].items()},
             "notes": tuple(data["notes"]),
+            "trace": tuple(Progress(*moment) for moment in data.get("trace", ())),
         }
         return cls(**{**data, **restored})
 
