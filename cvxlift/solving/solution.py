@@ -92,7 +92,7 @@ class Solution(Displayed):
         variables = {name: values.tolist() for name, values in self.variables.items()}
         plain: dict[str, Any] = {"model": asdict(self.model), "settings": dict(self.settings)}
         words = {"status": str(self.status), "stopped_by": str(self.stopped_by)}
-        plain["trace"] = [list(moment) for moment in self.trace]
+        plain["trace"] = [moment._asdict() for moment in self.trace]
         return vars(self) | plain | words | {"variables": variables, "notes": list(self.notes)}
 
     @classmethod
@@ -104,7 +104,7 @@ class Solution(Displayed):
             "model": ModelSize(**data["model"]),
             "variables": {name: np.array(v, float) for name, v in data["variables"].items()},
             "notes": tuple(data["notes"]),
-            "trace": tuple(Progress(*moment) for moment in data.get("trace", ())),
+            "trace": tuple(Progress(**moment) for moment in data.get("trace", ())),
         }
         return cls(**{**data, **restored})
 
