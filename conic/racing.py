@@ -12,6 +12,7 @@ import pandas as pd
 
 from conic.minlp import Minlp
 from cvxlift.lifting.chain import lift_as_typed
+from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.run import Probation
 from cvxlift.solving.proving import is_ruled_out, prove
@@ -36,6 +37,9 @@ class Race(Reformulation):
     def terms(self) -> pd.DataFrame:
         return self._refined.terms
 
+    def _plain_model(self) -> MatrixModel:
+        return self._refined._plain_model()
+
     def _solve_as_written(self) -> None:
         self._refined._solve_as_written()
 
@@ -57,12 +61,15 @@ class Race(Reformulation):
         spatial_plan = minlp._tried_plan(spatial)
         if chords.stopped_by == StopReason.TIME_LIMIT:
             spatial_plan.request["probation"] = Probation(seconds, chords.bound)
+        since = len(budget.trace)
         prove(spatial_plan)
-        if _is_over(_with_bound_of(spatial, chords)) or chords.stopped_by != StopReason.TIME_LIMIT:
+        _take_bounds(spatial, chords, 0)
+        if _is_over(spatial) or chords.stopped_by != StopReason.TIME_LIMIT:
             return spatial
         chords.adopt(spatial)
         prove(plan)
-        return _with_bound_of(chords, spatial)
+        _take_bounds(chords, spatial, since)
+        return chords
 
 
 def _is_over(search: Search) -> bool:
@@ -71,11 +78,14 @@ def _is_over(search: Search) -> bool:
     )
 
 
-def _with_bound_of(search: Search, earlier: Search) -> Search:
-    """Unless a solution refutes that bound."""
+def _take_bounds(search: Search, earlier: Search, since: int) -> None:
+    """Unless a solution refutes them. `earlier` began at the entry `since` of the trace."""
     if search.best and is_ruled_out(search, earlier.bound, search.best):
         search.note("One method's bound ruled out another's solution, and was set aside.")
-    elif search.bound < earlier.bound < math.inf:
+        earlier.withdraw_bound(since)
+        search.budget.report(search.cost, search.bound, final=True)
+    if earlier.root_bound > -math.inf:
+        search.root_bound = earlier.root_bound
+    if search.bound < earlier.bound < math.inf:
         search.bound = earlier.bound
         search.stopped_by = StopReason.GAP if search.is_closed else search.stopped_by
-    return search

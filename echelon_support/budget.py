@@ -153,6 +153,15 @@ class Budget:
                 if self._on_progress:
                     self._on_progress(now)
 
+    def withdraw(self, since: int, beyond: float = -math.inf) -> None:
+        """Take back what the trace's bounds claim `beyond` a value, from its entry `since` on."""
+        with self._lock:
+            earlier = self.trace[since - 1].bound if since else None
+            for number, step in enumerate(self.trace[since:], since):
+                if step.bound is not None:
+                    left = _better(max, min(step.bound, beyond), earlier)
+                    self.trace[number] = step._replace(bound=left)
+
 
 def _better(pick: Callable[[float, float], float], new: float, old: float | None) -> float | None:
     if not math.isfinite(new):

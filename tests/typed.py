@@ -32,7 +32,19 @@ def _names(module, **values):
     return {"m": module, "a": lambda v: np.array(v, float), "csr": sparse.csr_array} | values
 
 
+def judge_history(found, sense):
+    """The trace only closes in on the answer, so each step is as valid as that answer is."""
+    seconds, incumbents, bounds = zip(*found.trace, strict=True)
+    assert (incumbents[-1], bounds[-1]) == (found.value, found.bound)
+    assert list(seconds) == sorted(seconds) and seconds[-1] <= found.seconds
+    for figures, way in ((incumbents, -sense), (bounds, sense)):
+        rising = [-math.inf if figure is None else way * figure for figure in figures]
+        assert rising == sorted(rising)
+    assert found.root_bound is None or sense * found.root_bound <= sense * found.bound
+
+
 def judge(case, found):
+    judge_history(found, case.sense)
     assert found.status != "unbounded"
     assert found.status != "infeasible" or case.best is None
     if found.value is not None:

@@ -103,6 +103,9 @@ class SiteTree(Attempt[WaitingNode]):
         target = min(self._cutoff, dearest + 1e-6 * abs(dearest) + relaxation.unit)
         with budget.limited_to(budget.remaining * (1 if self.plan.best else FIRST_BOUND_SHARE)):
             dual = relaxation.bound(scope, branch.multipliers, target, branch.gap, budget)
+        if self._count == 1:
+            self.root_bound = min(dual.bound, self._cutoff)
+            budget.report(math.inf, self.plan.true_bound(self.root_bound), final=True)
         if dual.bound < target:
             self._look_for_solutions(scope, dual)
         if (gap := min(target, self._cutoff) - dual.bound) <= 0:

@@ -16,10 +16,12 @@ from cvxlift.solvers.own_options import own_cutoff
 from cvxlift.solvers.run import FEASIBILITY_TOLERANCE, Request, SolverRun
 from cvxlift.solvers.scaling import column_units, cost_ceilings, scaled
 from echelon_support.arrays import Floats
+from echelon_support.budget import Budget
 from echelon_support.errors import InputError
 from echelon_support.statuses import StopReason
 
 Solve = Callable[[MatrixModel, Request], SolverRun]
+ROOT_SHARE, ROOT_SECONDS = 0.05, (0.1, 1.0)  # of a solver's time, to find its root bound
 
 
 def solve_matrices(matrices: MatrixModel, solver: str, request: Request) -> SolverRun:
@@ -39,7 +41,7 @@ def solve_matrices(matrices: MatrixModel, solver: str, request: Request) -> Solv
         )
     elif run.infeasible and cutoff < request.cutoff:
         run = replace(run, stopped_by=StopReason.SOLVER_LIMIT, infeasible=False, bound=cutoff)
-    return replace(run, objective=-run.objective, bound=-run.bound) if matrices.maximise else run
+    return run.from_units(np.ones(len(matrices.cost)), -1.0) if matrices.maximise else run
 
 
 def solve_scaled(matrices: MatrixModel, solver: str, request: Request) -> SolverRun:
@@ -89,7 +91,9 @@ def _solve(matrices: MatrixModel, solver: str, request: Request) -> SolverRun:
         run = _by_cuts(matrices, request, partial(rounds.solve, solve_milp=highs.solve))
         return replace(run, solver="highs")
     module = importlib.import_module(chosen.module)
-    solve = module.solve if solver.lower() in SOLVERS else partial(module.solve, name=chosen.title)
+    solve = module.solve
+    if solver.lower() not in SOLVERS:
+        solve = partial(_passed_through, partial(solve, name=chosen.title))
     if not (matrices.separator or matrices.cone_sizes):
         return solve(matrices, request)
     if chosen.takes_cuts and (matrices.separator or request.cuts_cones):
@@ -98,6 +102,19 @@ def _solve(matrices: MatrixModel, solver: str, request: Request) -> SolverRun:
         return _by_cuts(matrices, request, partial(rounds.solve, solve_milp=solve))
     plain = rounds.with_root_cuts(matrices, request.budget) if matrices.separator else matrices
     return _on_own_columns(matrices, request, partial(solve, plain))
+
+
+def _passed_through(solve: Solve, matrices: MatrixModel, request: Request) -> SolverRun:
+    """Such a solver keeps no root bound. If it branched, the relaxation's optimum stands in."""
+    budget, began = request.budget, request.budget.elapsed
+    run = solve(matrices, request)
+    if run.nodes <= 1:
+        return run
+    if not request.wants_root or budget.stop_reason == StopReason.INTERRUPT:
+        return replace(run, root_bound=-math.inf)
+    seconds = float(np.clip(ROOT_SHARE * (budget.elapsed - began), *ROOT_SECONDS))
+    relax = clarabel.solve if matrices.cone_sizes else highs.solve
+    return replace(run, root_bound=relax(matrices.relaxed(), Request(Budget(seconds), 0.0)).bound)
 
 
 def _by_cuts(

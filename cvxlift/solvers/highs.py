@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -103,8 +104,13 @@ def solve(matrices: MatrixModel, request: Request) -> SolverRun:
             given = request.solver_options.get(name, value)
             raise InputError(f"HiGHS does not take the option {name}={given!r}")
 
+    root_bound = -math.inf
+
     def watch(event: Any) -> None:
-        request.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        nonlocal root_bound
+        now = event.data_out
+        root_bound = root_bound if now.mip_node_count else now.mip_dual_bound
+        request.report(now.mip_primal_bound, now.mip_dual_bound)
         if budget.stop_reason == StopReason.INTERRUPT:
             event.interrupt()
 
@@ -116,7 +122,8 @@ def solve(matrices: MatrixModel, request: Request) -> SolverRun:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
     with _own_threads():
         highs.run()
-        return _read(highs, request) if is_mip else _read_lp(highs, matrices, request.cutoff)
+        run = _read(highs, request) if is_mip else _read_lp(highs, matrices, request.cutoff)
+    return replace(run, root_bound=root_bound) if run.nodes > 1 else run
 
 
 def _solution(highs: highspy.Highs) -> tuple[Floats | None, float]:

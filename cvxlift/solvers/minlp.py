@@ -42,7 +42,7 @@ _idle: list[Child] = []
 
 def solve(matrices: MatrixModel, request: Request) -> SolverRun:
     """Raises `SolveError` if the child dies."""
-    budget, found = request.budget, SolverRun(StopReason.TIME_LIMIT)
+    budget, found = request.budget, SolverRun(StopReason.TIME_LIMIT, root_bound=-math.inf)
     relations = matrices.relations
     assert relations
 

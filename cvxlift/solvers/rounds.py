@@ -112,10 +112,10 @@ def solve(
         value, _ = relaxation.at_root()
     # Without integers, the LP's multipliers prove the bound. The first MILP confirms infeasibility.
     bound = value if model.integer.any() and value < math.inf else -math.inf
-    best, objective, nodes, last = None, math.inf, 0, None
-    each_round = replace(
-        request, gap=request.gap / 2, is_relaxation=True, is_round=True, next_gap=None
-    )
+    best, objective, nodes, last, root = None, math.inf, 0, None, None
+    request.report(objective, bound)
+    each_round = replace(request, gap=request.gap / 2, is_relaxation=True, is_round=True)
+    each_round = replace(each_round, next_gap=None, wants_root=False)
     while True:
         found: list[Floats] = []
         start = request.start if best is None else (np.arange(len(best)), best)
@@ -123,6 +123,9 @@ def solve(
         with budget.limited_to(0.9 * budget.remaining if budget.remaining > 1 else math.inf):
             run = solve_milp(with_cuts(relaxation.linear, relaxation.cuts), inner)
         nodes, known = nodes + run.nodes, len(relaxation.cuts)
+        if root is None and model.integer.any():
+            root = max(bound, run.unbranched_bound)
+        run = replace(run, root_bound=root)
         if run.infeasible or run.unbounded:
             return replace(run, nodes=nodes)
         bound = max(bound, run.bound)

@@ -50,6 +50,8 @@ class Request:
     # Asked once `gap` is reached. SCIP then goes on in the same tree to the gap that this returns.
     next_gap: Callable[[], float] | None = None
     probation: Probation | None = None  # for SCIP's nonlinear solver
+    overprice: float = 0.0  # in money: a true bound may lie this far under the model's
+    wants_root: bool = False  # so the root bound is worth an LP, if the solver does not keep it
 
     def in_units(self, unit: Floats, cost_unit: float, origin: Floats | None = None) -> Request:
         """For the model in y, where x = origin + unit * y, whose cost counts in `cost_unit`."""
@@ -68,7 +70,9 @@ class Request:
     def report(self, incumbent: float, bound: float, *, final: bool = False) -> None:
         if self.cost_unit is not None:
             incumbent = math.inf if self.is_relaxation else incumbent
-            self.budget.report(incumbent * self.cost_unit, bound * self.cost_unit, final=final)
+            # The solver has not looked above the cutoff.
+            bound = min(bound, self.cutoff) * self.cost_unit - self.overprice
+            self.budget.report(incumbent * self.cost_unit, bound, final=final)
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,8 @@ class SolverRun:
     """A solver's own account. `objective` and `bound` include the objective's constant.
 
     `infeasible` means that no solution lies under the cutoff. A solver that cannot tell infeasible
-    from unbounded sets both, and `solve_matrices` settles it.
+    from unbounded sets both, and `solve_matrices` settles it. `root_bound` is the bound when the
+    solver first branched, and None if it never did.
     """
 
     stopped_by: StopReason
@@ -89,6 +94,7 @@ class SolverRun:
     unbounded: bool = False
     is_certified: bool = False  # the bound, or the infeasibility, was checked without a solver
     solver: str | None = None  # if another ran than the one that was asked for
+    root_bound: float | None = None
 
     @classmethod
     def no_optimum(cls, status: str | None, **facts: Any) -> SolverRun:
@@ -99,7 +105,15 @@ class SolverRun:
         """The reverse of `Request.in_units`."""
         solution = None if self.solution is None else origin + unit * self.solution
         objective, bound = self.objective * cost_unit, self.bound * cost_unit
-        return replace(self, solution=solution, objective=objective, bound=bound)
+        root = self.root_bound and self.root_bound * cost_unit
+        return replace(self, solution=solution, objective=objective, bound=bound, root_bound=root)
+
+    @property
+    def unbranched_bound(self) -> float:
+        """What was known before any branching."""
+        if self.root_bound is not None:
+            return self.root_bound
+        return math.inf if self.infeasible and not self.unbounded else self.bound
 
     @property
     def finished(self) -> bool:

@@ -143,6 +143,7 @@ class _Watcher(pyscipopt.Eventhdlr):
     def __init__(self, request: Request, columns: Sequence[pyscipopt.Variable]) -> None:
         self.request, self.columns = request, columns
         self.failures: list[BaseException] = []
+        self.root_bound: float | None = None
 
     def eventinit(self) -> None:
         for name in self.EVENTS:
@@ -153,7 +154,10 @@ class _Watcher(pyscipopt.Eventhdlr):
             if self.request.on_solution and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
                 self.request.on_solution(_best_solution(self.model, self.columns))
             if self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
-                self.request.report(*_objective_and_bound(self.model, self.request))
+                objective, bound = _objective_and_bound(self.model, self.request)
+                if self.root_bound is None and event.getType() == SCIP_EVENTTYPE.NODEBRANCHED:
+                    self.root_bound = bound
+                self.request.report(objective, bound)
         except BaseException as failure:  # raising through SCIP would lose it
             self.failures.append(failure)
         if self.failures or interrupted():
@@ -231,7 +235,7 @@ def optimize(
         if outer:
             add_cuts(model, columns, outer, budget, watcher.failures)
         _set_options(model, request)
-        return _run_and_read(model, watcher)
+        return replace(_run_and_read(model, watcher), root_bound=watcher.root_bound)
     finally:
         model.free()  # its plug-ins refer back to it, which would delay the release
 

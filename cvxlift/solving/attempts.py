@@ -25,6 +25,7 @@ class Attempt(ABC, Generic[Piece]):
 
     `ended_by` is "time_limit", "interrupt" or "solver_limit" as in a run; "solver_gap" if a solver
     stopped short by itself; "unbounded" if one says so; or "numbers" if splitting did not help.
+    `root_bound` is the bound of the first piece before any branching.
     """
 
     is_whole = True  # its bound is that of the whole problem
@@ -36,7 +37,7 @@ class Attempt(ABC, Generic[Piece]):
         self.last_run = SolverRun(StopReason.MODEL_SOLVED)
         self._open: list[tuple[float, int, Piece]] = []
         self._numbers, self._count = itertools.count(0, -1), 0  # the newest first, on a tie
-        self._closed_bound = math.inf
+        self._closed_bound, self.root_bound = math.inf, -math.inf
 
     @property
     def bound(self) -> float:
@@ -60,8 +61,11 @@ class Attempt(ABC, Generic[Piece]):
             self._count += 1
             for each in self._worked(piece):
                 self._add(each)
-            if self.plan.is_exact and self.is_whole and self.bound < math.inf:
-                self.search.budget.report(self.plan.cost, self.bound, final=True)
+            if self._count == 1 and self.root_bound == -math.inf and self.is_settled(self.bound):
+                self.root_bound = -math.inf if self.last_run.nodes > 1 else self.bound
+            if self.is_whole:
+                bound = self.plan.true_bound(self.bound)
+                self.search.budget.report(math.inf, bound, final=len(self._open) <= 1)
         return self
 
     def _add(self, piece: Piece) -> None:

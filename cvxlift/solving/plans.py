@@ -94,6 +94,10 @@ class ExactPlan:
                 break
         return found
 
+    def true_bound(self, bound: float) -> float:
+        """What a bound on the plan's cost says of the true optimum."""
+        return bound
+
     def conclude(self, bound: float) -> None:
         """Give the search its solution and its bound, from this bound on the plan's cost."""
         self.search.bound = bound
@@ -112,7 +116,7 @@ class ApproximatePlan(ExactPlan):
     is_exact = False
 
     def __init__(self, search: Search, base: MatrixModel, overprice: float, advice: str) -> None:
-        super().__init__(search, base, cost_unit=None if overprice else 1.0)
+        super().__init__(search, base, cost_unit=1.0, overprice=overprice)
         self._overprice, self._advice, self._cost = overprice, advice, math.inf
         self._best: tuple[Floats, float] | None = None
         self._last: Floats | None = None
@@ -142,12 +146,15 @@ class ApproximatePlan(ExactPlan):
                     self._keep(found)
         return None
 
+    def true_bound(self, bound: float) -> float:
+        return -math.inf if math.isinf(self._overprice) else bound - self._overprice
+
     def conclude(self, bound: float) -> None:
         search = self.search
         search.best, search.cost = None, math.inf
         if (x := self._best[0] if self._best else self._last) is not None:
             search.offer(x, may_move=False)
-        search.bound = -math.inf if math.isinf(self._overprice) else bound - self._overprice
+        search.bound = self.true_bound(bound)
 
     def why_gap(self) -> str:
         search, found = self.search, "The approximate model has no solution"

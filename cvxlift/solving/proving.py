@@ -32,7 +32,9 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
     search = plan.search
     if plan.is_exact:
         start_by_local_search(search)
+    since = len(search.budget.trace)
     for care in Care:
+        search.withdraw_bound(since)
         try:
             began, regions = search.budget.elapsed, _attempt(plan, care, first)
             if plan.base.relations and care is Care.NONE:
@@ -51,11 +53,13 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
             raise SolveError(f"{fault}. Try another solver, or tighter bounds")
         search.note(f"{fault[0].upper()}{fault[1:]}.")
     else:
+        search.withdraw_bound(since)
         plan.conclude(-math.inf)
         search.objective, search.is_unbounded = plan.cost, False
         search.stopped_by = StopReason.SOLVER_LIMIT
         search.note(f"More careful solves failed too. {why_unproven(search.lifted)}")
         return
+    search.budget.withdraw(since, beyond=search.bound)
     if care is not Care.NONE:
         search.note(CAREFUL_SOLVE)
         if first:
@@ -67,7 +71,7 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
 
 def _attempt(plan: ExactPlan, care: Care, first: Attempter | None) -> Attempt[Any]:
     search = plan.search
-    search.bound, search.is_unbounded = -math.inf, False
+    search.is_unbounded = False
     regions = (first(plan) if first and care is Care.NONE else Regions(plan, care)).run()
     if regions.ended_by == "unbounded":
         search.is_unbounded, is_known = regions.has_ray, plan.best is not None
@@ -77,6 +81,7 @@ def _attempt(plan: ExactPlan, care: Care, first: Attempter | None) -> Attempt[An
         if plan.best and not (is_known or search.is_unbounded):  # its cost may give bounds
             regions = Regions(plan, care).run()
     plan.conclude(regions.bound)
+    search.root_bound = min(plan.true_bound(regions.root_bound), search.bound)
     search.budget.report(search.cost, search.bound, final=True)
     return regions
 

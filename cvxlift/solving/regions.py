@@ -101,6 +101,8 @@ class Regions(Attempt[Region]):
             self.has_ray = has_ray(model, _extended(box, model), plan.open_functions, search.budget)
             return self._close(bound, "unbounded")
         self.is_certified &= run.is_certified
+        if self._count == 1 and run.unbranched_bound > -math.inf:
+            self.root_bound = max(bound, min(run.unbranched_bound, cutoff))
         bound = max(bound, cutoff if run.infeasible else min(run.bound, cutoff))
         region = replace(region, box=box, bound=bound)
         is_finer = self._take_solutions(model, region, found, run)
@@ -133,6 +135,8 @@ class Regions(Attempt[Region]):
             )
         if self._open or self._closed_bound < math.inf or self._ignores_cost or not self.is_whole:
             request["cost_unit"] = None  # its bound is not the whole problem's, so is not shown
+        else:
+            request["wants_root"] = self._count == 1
         solver = search.solver_for(model)
         if self._care is not Care.NONE:
             is_scips = (solver == "highs") == (self._care is Care.OTHER_SOLVER)

@@ -23,9 +23,11 @@ from cvxlift.solving.polishing import (
     with_tangents,
 )
 from cvxlift.solving.solution import Solution
+from cvxlift.solving.tracing import settled_trace
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 from echelon_support.errors import SolveError
+from echelon_support.records import Progress
 from echelon_support.statuses import Status, StopReason
 
 # As fractions of the objective's terms: a smaller value is 0, and a smaller gap is none.
@@ -47,7 +49,7 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """`cost` and `bound` are those of the minimisation: minus the user's, if they maximise.
+    """`cost` and the bounds are those of the minimisation: minus the user's, if they maximise.
 
     `objective` and `objective_bound` are those of the reformulated model.
     """
@@ -57,7 +59,7 @@ class Search:
         self.best: Candidate | None = None
         self.rejected: Candidate | None = None  # the latest solution that is not truly feasible
         self.cost, self.bound, self.nodes, self.solves = math.inf, -math.inf, 0, 0
-        self.objective, self.objective_bound = math.inf, -math.inf
+        self.objective, self.objective_bound, self.root_bound = math.inf, -math.inf, -math.inf
         self.stopped_by = StopReason.MODEL_SOLVED
         self.size, self.solver = lifted.model.size, options.solver
         self.settings: dict[str, Any] = {}  # that the solution lists beside the model's own
@@ -101,6 +103,11 @@ class Search:
 
     def note(self, text: str) -> None:
         self.notes += [text] * (text not in self.notes)
+
+    def withdraw_bound(self, since: int) -> None:
+        """Forget the bound, and all that the trace has claimed from its entry `since` on."""
+        self.bound = self.root_bound = -math.inf
+        self.budget.withdraw(since)
 
     def tolerance(self, cost: float, size: float, gap: float) -> float:
         """How far a bound may lie under `cost` and still prove it. `size` adds up its terms."""
@@ -247,19 +254,23 @@ class Search:
                 name += f"#{variable.id}" if name in variables else ""
                 variables[name] = values[variable.id].copy()
 
-        def in_sense(value: float) -> float | None:
-            return sense * float(value) + 0.0 if math.isfinite(value) else None
+        def in_sense(value: float | None) -> float | None:
+            return (
+                sense * float(value) + 0.0 if value is not None and math.isfinite(value) else None
+            )
 
+        cost, bound = self.cost if best else math.inf, min(self.bound, self.cost)
+        trace = settled_trace(self.budget.trace, seconds := self.budget.elapsed, cost, bound)
         return Solution(
             status=status,
             value=best.verdict.value if best else None,
-            bound=in_sense(min(self.bound, self.cost)),
+            bound=in_sense(bound),
             gap=float(self.gap) if math.isfinite(self.gap) else None,
             objective=in_sense(self.objective),
             objective_bound=in_sense(min(self.objective_bound, self.objective)),
             violation=point.verdict.violation if point else None,
             stopped_by=self.stopped_by,
-            seconds=self.budget.elapsed,
+            seconds=seconds,
             nodes=self.nodes,
             model=self.size,
             settings={
@@ -269,4 +280,6 @@ class Search:
             },
             variables=variables,
             notes=tuple(self.notes),
+            root_bound=in_sense(min(self.root_bound, bound)) if bound < math.inf else None,
+            trace=tuple(Progress(at, in_sense(best), in_sense(low)) for at, best, low in trace),
         )
