@@ -1,4 +1,4 @@
-"""A model as an LP, MPS or CIP file, written by SCIP."""
+"""A model as a file. SCIP writes LP, MPS and CIP, and `cbf.py` writes CBF."""
 
 import re
 import shutil
@@ -14,14 +14,15 @@ import pyscipopt
 from pyscipopt import quicksum
 from pyscipopt.scip import GenExpr, buildGenExprObj
 
+from cvxlift.formats.cbf import write_cbf
 from cvxlift.formats.file_names import Namespace
-from cvxlift.solvers.matrix import MatrixModel
-from echelon_support.arrays import Floats
+from cvxlift.solvers.matrix import Box, MatrixModel
 from echelon_support.atomic import replacing
 from echelon_support.errors import InputError, Problem
 from echelon_support.records import ModelSize
 
 COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".cip": "#"}
+SUFFIXES = (*COMMENT_MARKS, ".cbf")
 LAST_LINES = (b"End", b"ENDATA", b"END")
 SOLVER_INFINITY = 1e20
 ROUNDING = 1e-9  # a bound this near a whole number stands for it
@@ -33,19 +34,51 @@ def write_model(
 ) -> ModelSize:
     """The suffix of `path` picks the format. `names` must be legal and distinct, `comments` ASCII.
 
-    A cone is written squared, with a radius of at least 0. CIP could hold the norm itself, but
-    SCIP 10 then proves wrong optima. Returns the size in the file, with the binaries' copies.
+    Returns the size in the file, with the columns and rows that its format needs.
     """
     suffix = path.suffix.lower()
-    if suffix not in COMMENT_MARKS or path.is_dir():
-        cause = f"a model is written to a file ending in {', '.join(COMMENT_MARKS)}"
+    if suffix not in SUFFIXES or path.is_dir():
+        cause = f"a model is written to a file ending in {', '.join(SUFFIXES)}"
         raise InputError(Problem(cause, str(path)))
+    _require_writable(matrices)
+    if suffix != ".cbf":
+        return _write_by_scip(matrices, names, path, comments)
+    with replacing(path) as scratch, scratch.open("w", encoding="ascii", newline="") as file:
+        return write_cbf(matrices.with_box(_file_bounds(matrices)), names, comments, file)
+
+
+def _require_writable(matrices: MatrixModel) -> None:
+    """Refuse a model whose file would state another problem."""
+    if matrices.sos2:
+        raise InputError(
+            "special ordered sets cannot be written to a file: choose an encoding with binaries, "
+            'such as "logarithmic"'
+        )
+    if matrices.separator or matrices.relations:
+        raise InputError(
+            "a file holds only linear rows and second-order cones, and this model has other "
+            "terms: piecewise.approximate(problem) gives one that can be written"
+        )
+    finite = np.r_[matrices.cost, matrices.offset, matrices.rows.data]
+    finite = np.r_[finite, matrices.rhs[matrices.linear_rows :]]
+    if not np.isfinite(finite).all() or np.isnan(matrices.rhs).any():
+        raise InputError("the model has a coefficient that is not a finite number")
     numbers = np.r_[matrices.cost, matrices.offset, matrices.rows.data, matrices.rhs]
     if np.abs(numbers[np.isfinite(numbers)]).max() >= SOLVER_INFINITY:
         raise InputError(
             f"the model holds a number of {SOLVER_INFINITY:g} or more, which solvers read as "
             "infinite: use a larger unit of money, or remove prohibitive lanes and sites"
         )
+
+
+def _write_by_scip(
+    matrices: MatrixModel, names: Sequence[str], path: Path, comments: Sequence[str]
+) -> ModelSize:
+    """A cone is written squared, with a radius of at least 0.
+
+    CIP could hold the norm itself, but SCIP 10 then proves wrong optima.
+    """
+    suffix = path.suffix.lower()
     if matrices.maximise and suffix == ".mps":  # readers disagree on how MPS states a sense
         matrices = replace(matrices, maximise=False)
         comments = [*comments, "The objective is the negative of one to maximise."]
@@ -83,7 +116,7 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
         return f"({','.join(shared)})" if shared else ""
 
     cones = {f"{n}{shared_sites(cone)}": cone for n, cone in enumerate(matrices.cones(), 1)}
-    names, (lower, upper) = list(names), _whole_bounds(matrices)
+    names, (lower, upper) = list(names), _file_bounds(matrices)
     claim, is_named = Namespace(names).claim, np.zeros(len(names), bool)
     for variable, first in matrices.variables:
         is_named[first : first + variable.size] = variable.name() != f"var{variable.id}"
@@ -161,11 +194,12 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
     return model
 
 
-def _whole_bounds(matrices: MatrixModel) -> tuple[Floats, Floats]:
-    """GLPK refuses a fractional bound on an integer."""
+def _file_bounds(matrices: MatrixModel) -> Box:
+    """Whole on integers, since GLPK refuses a fraction, and infinite from `SOLVER_INFINITY`."""
     lower = np.where(matrices.integer, np.ceil(matrices.lower - ROUNDING), matrices.lower)
     upper = np.where(matrices.integer, np.floor(matrices.upper + ROUNDING), matrices.upper)
-    return lower + 0.0, upper + 0.0  # without negative zeros
+    lower[lower <= -SOLVER_INFINITY], upper[upper >= SOLVER_INFINITY] = -np.inf, np.inf
+    return Box(lower + 0.0, upper + 0.0)  # without negative zeros
 
 
 def _sites_in(name: str) -> list[str]:

@@ -27,7 +27,7 @@ from instances import InputError, Instance, load_instance
 from instances.frozen import FrozenMap
 from instances.loading import Source, refuse_overwrite
 
-SUFFIXES = (".lp", ".mps", ".cip")
+SUFFIXES = (".lp", ".mps", ".cip", ".cbf")
 ECHELONS = ("suppliers", "plants", "warehouses", "retailers")
 LONGEST_NAME = 40  # a variable names up to three sites, and formats allow 255 characters
 BRACKETS = str.maketrans("[]", "()")  # square ones enclose quadratic terms in an LP file
@@ -39,7 +39,7 @@ class ModelFile(Displayed):
 
     One unit of a flow of demand is `demand_unit` of the instance's, and likewise for variance.
     `names` maps each echelon's sites to what the file calls them. `size` is that in the file, with
-    the copies of binaries that its cones need there.
+    the copies of binaries that its cones need there, or in CBF with the bounds as rows.
     """
 
     instance: str
@@ -90,7 +90,7 @@ def export(
     instance : Instance, str or Path
         The network, the folder or workbook that holds it, or a bundled name such as "paper".
     path : str or Path
-        Its ending picks the format: .lp, .mps or .cip.
+        Its ending picks the format: .lp, .mps, .cip or .cbf.
     method : str, default None
         "conic" or "piecewise". None means conic, unless a piecewise option is given.
 

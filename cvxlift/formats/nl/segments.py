@@ -28,6 +28,7 @@ class NlModel:
     rows: list[AffineRow]
     row_bounds: list[tuple[float, float]]
     bounds: list[tuple[float, float]]
+    guesses: dict[int, float]  # the initial values that the file gives, by column
 
 
 class SegmentReader:
@@ -39,6 +40,7 @@ class SegmentReader:
         # By key and index: C and O hold the nonlinear parts, and J and G the linear ones.
         self._parts: dict[str, dict[int, AffineRow]] = {key: {} for key in "COJG"}
         self._bounds: dict[str, list[tuple[float, float]]] = {}
+        self._guesses: dict[int, float] = {}
         self._maximises = False
         self._column_lengths = [0] * header.variables
         self._column_ends: list[int] | None = None
@@ -58,6 +60,7 @@ class SegmentReader:
             rows=[self._whole("CJ", index) for index in range(header.constraints)],
             row_bounds=self._bounds.get("r", []),
             bounds=self._bounds.get("b", []),
+            guesses=self._guesses,
         )
 
     def _segment(self, key: str) -> None:
@@ -80,9 +83,10 @@ class SegmentReader:
                 if max(count, 0) != max(header.variables - 1, 0):
                     raise UnreadableError(f"k{count} does not fit {header.variables} variables")
                 self._column_ends = [records.record("i")[0] for _ in range(count)]
-            case "x" | "d":  # initial guesses of the variables and of the duals
-                size = header.variables if key == "x" else header.constraints
-                list(self._entries(records.fields("i")[0], size))
+            case "x":
+                self._guesses.update(self._entries(records.fields("i")[0], header.variables))
+            case "d":  # initial guesses of the duals
+                list(self._entries(records.fields("i")[0], header.constraints))
             case "S":
                 self._suffix()
             case "F":
