@@ -6,9 +6,11 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from cvxlift.entries import entry_names
 from cvxlift.solvers.matrix import MatrixModel
 
 LONGEST_NAME = 80  # CBC takes 100 characters, with a prefix and an index
+LONGEST_INDEX = 40
 # Read as a number or as the head of a section, with or without an index.
 RESERVED = re.compile(
     r"$|\d|e(\d|e|$)|"
@@ -60,7 +62,28 @@ def legal_columns(matrices: MatrixModel) -> list[str]:
         stem = stem if owners.get(stem) == position else space.claim(stem)
         for column, index in enumerate(np.ndindex(variable.shape[::-1]), first):
             names[column] = f"{stem}({'_'.join(map(str, index[::-1]))})" if index else stem
-    return [name or space.claim(f"auxiliary{column}") for column, name in enumerate(names)]
+    names = [name or space.claim(f"auxiliary{column}") for column, name in enumerate(names)]
+    return _with_entry_names(matrices, names)
+
+
+def _with_entry_names(matrices: MatrixModel, names: list[str]) -> list[str]:
+    """The entries that a file has named keep those names: use[a,2] becomes use(a_2)."""
+    given = {
+        column: name
+        for variable, first in matrices.variables
+        for column, name in enumerate(entry_names(variable) or (), first)
+    }
+    words = {name.lower() for name in (*names, *given.values())}
+    wanted = {}
+    for column, name in given.items():
+        stem, _, index = name.partition("[")
+        index = re.sub(r"\W", "_", index.removesuffix("]"), flags=re.ASCII)[:LONGEST_INDEX]
+        stem = _legal(stem[: LONGEST_NAME - len(index)], words, is_scalar=not index)
+        wanted[column] = f"{stem}({index})" if index else stem
+    space = Namespace(name for column, name in enumerate(names) if column not in given)
+    for column in sorted(given, key=lambda column: wanted[column] != given[column]):
+        names[column] = space.claim(wanted[column])
+    return names
 
 
 def _legal(name: str, words: Collection[str], *, is_scalar: bool) -> str:

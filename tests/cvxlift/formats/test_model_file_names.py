@@ -16,6 +16,7 @@ from cvxlift.formats.file_names import legal_columns
 from cvxlift.formats.model_files import write_model
 from cvxlift.solvers.matrix import to_matrices
 from piecewise import approximate
+from tests.cvxlift.formats.nl.writing import nl_bytes, read_bytes
 
 INFEASIBLE = "infeasible"
 
@@ -210,3 +211,26 @@ def test_a_root_that_is_pushed_up_is_a_convex_row(ending, tmp_path):
     model.setParam("constraints/nonlinear/propfreq", -1)  # else SCIP 10 may give -40.75
     model.optimize()
     assert model.getObjVal() == pytest.approx(-66.82247)
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_a_problem_from_an_nl_file_keeps_the_names_of_its_entries(tmp_path, suffix):
+    given = [
+        "use[a,2]",
+        "use[a 2]",
+        "a.b",
+        "a_b",
+        "end",
+        "e1[7]",
+        "x" * 200 + "[" + "y" * 200 + "]",
+    ]
+    (tmp_path / "model.col").write_text("\n".join(given))
+    bounds = [(float(least), 9.0) for least in range(len(given))]
+    objective = (0.0, dict.fromkeys(range(len(given)), 1.0))
+    problem = read_bytes(tmp_path, nl_bytes(bounds, [objective], discrete=(0, 2, 0, 0, 0)))
+    reformulate(problem).export(path := tmp_path / f"model{suffix}")
+    names = ["use(a_2)", "use_(a_2)", "a_b_", "a_b", "_end", "_e1(7)", f"{'x' * 40}({'y' * 40})"]
+    model = loaded(path)
+    least = {variable.name: variable.getLbOriginal() for variable in model.getVars()}
+    assert [least[name] for name in names] == list(range(len(given)))
+    assert by_highs(path) == by_scip(path) == 21
