@@ -1,13 +1,17 @@
-"""The names and places that the entries of a vector had in the file that it was read from."""
+"""The names, places and initial values that a vector's entries had in its file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import cvxpy as cp
+import numpy as np
+
+from echelon_support.arrays import Floats
 
 # On the object itself, so that it is pickled and copied with it. A subclass would not do, since
 # CVXPY picks its rule for a constraint by the exact type.
 _ATTRIBUTE = "entries_in_file"
+_GUESSES = "guesses_in_file"
 
 
 class _FileEntries(NamedTuple):
@@ -32,6 +36,29 @@ def entry_positions(vector: cp.Variable | cp.Constraint) -> tuple[int, ...] | No
     """The file's column or row, from 0, of each entry, or None if no file gave it."""
     entries = getattr(vector, _ATTRIBUTE, None)
     return None if entries is None else entries.positions
+
+
+def keep_guesses(variable: cp.Variable, guesses: Mapping[int, float]) -> None:
+    """Record the file's initial values, by column, for a variable whose entries are named."""
+    values = np.array([guesses.get(at, np.nan) for at in entry_positions(variable) or ()])
+    if np.isfinite(values).any():
+        setattr(variable, _GUESSES, np.where(np.isfinite(values), values, np.nan))
+
+
+def initial_values(problem: cp.Problem) -> dict[cp.Variable, Floats]:
+    """The initial values in a file, as a `start` for a solve.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        From `conic.read`.
+
+    Returns
+    -------
+    dict of cvxpy.Variable to numpy.ndarray
+        Only the variables that have some. An entry without one is NaN.
+    """
+    return {v: getattr(v, _GUESSES).copy() for v in problem.variables() if hasattr(v, _GUESSES)}
 
 
 def values_by_name(problem: cp.Problem) -> dict[str, float | None]:

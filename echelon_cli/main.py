@@ -33,6 +33,11 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
     try:
+        from echelon_cli.ampl import is_solver_call, run_solver
+
+        if is_solver_call(sys.argv[1:]):
+            sys.exit(run_solver(sys.argv[1:], began))
+
         from echelon.solving import clock
         from echelon_cli.app import run
 

@@ -1,1 +1,4 @@
-"""AMPL's .nl files as CVXPY problems. `reading.py` shows the order of the steps."""
+"""AMPL's .nl files as CVXPY problems, and the .sol files that answer them.
+
+`reading.py` shows the order of the steps.
+"""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from cvxlift.entries import name_entries
+from cvxlift.entries import keep_guesses, name_entries
 from cvxlift.formats.nl.blocks import ColumnBlocks
 from cvxlift.formats.nl.graph import AffineRow, column_row
 from cvxlift.formats.nl.segments import NlModel
@@ -45,6 +45,7 @@ def assemble(model: NlModel, columns: Sequence[str], rows: Sequence[str]) -> cp.
         if members := np.flatnonzero(is_of_kind).tolist():
             variables.append(_variable(kind, held_lower[members], held_upper[members]))
             name_entries(variables[-1], columns, members)
+            keep_guesses(variables[-1], model.guesses)
             blocks.add(variables[-1], members)
 
     sides = _sides(model)

@@ -5,10 +5,11 @@ import copy
 import pickle
 
 import cvxpy as cp
+import numpy as np
 import pytest
 
 import conic
-from cvxlift.entries import entry_names, entry_positions, values_by_name
+from cvxlift.entries import entry_names, entry_positions, initial_values, values_by_name
 from tests.cvxlift.formats.nl.writing import INF, move_to, nl_bytes, read_bytes
 
 FREE = (-INF, INF)
@@ -57,7 +58,7 @@ def test_files_saved_on_windows_are_the_same(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["text", "<"])
-def test_guesses_and_other_suffixes_are_skipped(encoding, tmp_path):
+def test_guesses_and_other_suffixes_do_not_change_the_problem(encoding, tmp_path):
     first = [
         *[("S", "iis", 0, 1, "priority"), ("", "ii", 2, 7)],
         *[("S", "iis", 5, 1, "scaling_factor"), ("", "id", 1, 0.5)],
@@ -66,6 +67,19 @@ def test_guesses_and_other_suffixes_are_skipped(encoding, tmp_path):
     ]
     problem = read_bytes(tmp_path, nl_bytes(**SMALL, first=first, encoding=encoding))
     assert problem.solve(cp.HIGHS) == pytest.approx(10.5)
+
+
+@pytest.mark.parametrize("encoding", ["text", "<"])
+def test_initial_values_are_kept_beside_the_variables(encoding, tmp_path):
+    first = [("x", "i", 3), ("", "id", 2, -9.5), ("", "id", 0, INF), ("", "id", 4, 3.0)]
+    bounds = [FREE, FREE, (0.0, 1.0), (0.0, 1.0), (0.0, 5.0)]
+    content = nl_bytes(bounds, discrete=(1, 1, 0, 0, 0), first=first, encoding=encoding)
+    problem = pickle.loads(pickle.dumps(read_bytes(tmp_path, content)))
+    np.testing.assert_equal(
+        {variable.name(): values for variable, values in initial_values(problem).items()},
+        {"continuous": [np.nan, np.nan, -9.5], "integer": [3.0]},
+    )
+    assert set(values_by_name(problem).values()) == {None}
 
 
 def test_integers_come_last_in_each_group_of_columns(tmp_path):
