@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from compare.cases.network import DesignSource, Result, SolveKeywords, Source
     from cvxlift.solvers.options import ProblemKeywords
     from cvxlift.solving.solution import Solution
+    from cvxlift.solving.starting import Start
 
 # Those of `echelon.solve`, which the signature shows without importing the network.
 DEFAULTS = {
@@ -46,6 +47,7 @@ def solve(
     instance: cp.Problem,
     method: str = "auto",
     *,
+    start: Start = None,
     progress: bool = False,
     **options: Unpack[ProblemKeywords],
 ) -> Solution: ...
@@ -57,9 +59,9 @@ def solve(instance: Any, method: str = "auto", **options: Any) -> Any:
     instance : Instance, str, Path or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
         problem of your own with nonlinear terms.
-    method, progress, time_limit, gap, seed, threads, solver, solver_options
+    method, start, progress, time_limit, gap, seed, threads, solver, solver_options
         As in those two functions. The defaults shown are a network's.
-    start, baseline, integration, out, formulation, presolve, cone_form
+    baseline, integration, out, formulation, presolve, cone_form
         For a network alone. See `echelon.solve`.
     segments, mean_segments, variance_segments, breakpoints, encoding, tolerance
         For a network's piecewise method alone. See `echelon.solve`.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,7 @@ from cvxlift.lifting.products import Product
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.relations import Relation, Relations
+from cvxlift.solving.diagnosis import has_wide_numbers
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.reformulation import Reformulation, Written
 from cvxlift.solving.search import Search
@@ -74,6 +76,30 @@ class _Spatial(ExactPlan):
     """SCIP improves its own solutions, and no chords give the terms their units."""
 
     _doubt: str | None = None
+    _has_own_solution = False
+
+    @property
+    def _hides_start(self) -> bool:
+        """On wide numbers, that SCIP finds nothing under a start's cost would prove nothing."""
+        start = self.search.start
+        is_alone = start is not None and start is self.search.best and not self._has_own_solution
+        return is_alone and self._is_wide
+
+    @cached_property
+    def _is_wide(self) -> bool:
+        return has_wide_numbers(self.search.lifted)
+
+    @property
+    def cost(self) -> float:
+        return math.inf if self._hides_start else super().cost
+
+    @property
+    def best(self) -> tuple[Floats, float] | None:
+        return None if self._hides_start else super().best
+
+    def offer(self, solution: Floats) -> None:
+        is_feasible = self.search.offer(solution).verdict.is_feasible
+        self._has_own_solution |= is_feasible and self.search.start is not None
 
     @property
     def sized_columns(self) -> Indices:

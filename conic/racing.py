@@ -15,6 +15,7 @@ from cvxlift.lifting.chain import lift_as_typed
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solvers.run import Probation
+from cvxlift.solving.completing import begin_at_start
 from cvxlift.solving.proving import is_ruled_out, prove
 from cvxlift.solving.reformulation import Reformulation
 from cvxlift.solving.search import Search
@@ -50,6 +51,7 @@ class Race(Reformulation):
         if self._refined._decomposes(chords):
             return chords
         plan = self._refined._tried_plan(chords)
+        begin_at_start(plan)  # outside the chords' short turn
         with budget.limited_to(min(FIRST_SHARE * budget.remaining, FIRST_SECONDS)):
             prove(plan)
         if _is_over(chords):

@@ -15,6 +15,7 @@ from cvxlift.lifting.chain import REWRITING_SHARE
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solving.reformulation import solve_after
 from cvxlift.solving.solution import Solution
+from cvxlift.solving.starting import Start, values_of
 from echelon_support.budget import Budget
 from echelon_support.keywords import keywords
 from echelon_support.statuses import Status
@@ -25,6 +26,7 @@ def solve(
     problem: cp.Problem,
     method: str = "auto",
     *,
+    start: Start = None,
     progress: bool = False,
     **options: Unpack[ProblemKeywords],
 ) -> Solution:
@@ -44,6 +46,10 @@ def solve(
         gives them refined chords like the rest. "decomposition" is branch and price, for sites that
         each choose a set of binaries. "minlp" hands the terms as they stand to SCIP's own nonlinear
         solver. "auto" chooses among these two and the "auto" of `reformulate`.
+    start : Solution, mapping or bool, default None
+        A solution to begin from: one of the same model, a mapping from variables or their names to
+        values, or True for the variables' present values. What it leaves out is completed. The
+        answer is never worse than a feasible start, and a note says why any other was not used.
     progress : bool, default False
         Show the best value and bound on standard error.
 
@@ -55,7 +61,8 @@ def solve(
     Raises
     ------
     InputError
-        For a bad option, a term that no method takes, or a problem without sites to decompose.
+        For a bad option, a start that does not fit the variables, a term that no method takes, or
+        a problem without sites to decompose.
     SolveError
         If even a careful solve's bound contradicts a checked solution, or if a solver other than
         SCIP and HiGHS fails.
@@ -63,8 +70,10 @@ def solve(
     require_method(method, METHODS)
     chosen = ProblemOptions(**options)
     clock = Budget(options=chosen)
+    if start is not None and isinstance(problem, cp.Problem):
+        values_of(start, problem.variables())  # to refuse a bad one before a long rewriting
     exact = model_for(problem, method, clock.for_stage(REWRITING_SHARE))
-    return solve_after(exact, clock.elapsed, chosen, progress)
+    return solve_after(exact, clock.elapsed, chosen, progress, start)
 
 
 def _solve_for_cvxpy(problem: cp.Problem, solver: str | None = None, **options: Any) -> Any:

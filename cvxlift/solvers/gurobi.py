@@ -38,6 +38,7 @@ def solve(matrices: MatrixModel, request: Request, name: str) -> SolverRun:
     budget, call = request.budget, Call(matrices, name)
     if budget.stop_reason:
         return SolverRun(budget.stop_reason)
+    has_cutoff = request.cutoff < math.inf and matrices.integer.any()
     options = {
         "TimeLimit": budget.remaining,
         "MIPGap": request.gap,
@@ -46,6 +47,7 @@ def solve(matrices: MatrixModel, request: Request, name: str) -> SolverRun:
         "FeasibilityTol": FEASIBILITY_TOLERANCE,
         "IntFeasTol": FEASIBILITY_TOLERANCE,
         "reoptimize": True,  # presolve says "infeasible or unbounded" of a cutoff too
+        **({"Cutoff": request.cutoff} if has_cutoff else {}),
         **({} if request.presolves else {"Presolve": 0}),
         **in_model_units(name, request),
     }

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from cvxlift.solvers.matrix import MatrixModel
-from cvxlift.solvers.own_options import in_model_units, own_cutoff
+from cvxlift.solvers.own_options import in_model_units
 from cvxlift.solvers.run import Request, SolverRun
 from cvxlift.solvers.through_cvxpy import concluded
 from echelon_support.arrays import Floats
@@ -67,6 +67,8 @@ def solve(matrices: MatrixModel, request: Request, name: str) -> SolverRun:
     if budget.stop_reason:
         return SolverRun(budget.stop_reason)
     options = {"mip_rel_gap": float(request.gap), "presolve": bool(request.presolves)}
+    if request.cutoff < math.inf and matrices.integer.any():
+        options["objective_bound"] = float(request.cutoff)
     options |= in_model_units(name, request)
     if options.get("method") == "highs":  # CVXPY's word for the only method of milp
         del options["method"]
@@ -122,19 +124,19 @@ def _milp(arguments: dict[str, Any], options: dict[str, Any], deadline: float) -
 
 
 def _read(answer: MilpAnswer, matrices: MatrixModel, request: Request) -> SolverRun:
-    status, solution, _, bound, nodes = answer
+    status, solution, objective, bound, nodes = answer
     if status in ("kInfeasible", "kUnbounded", "kUnboundedOrInfeasible"):
-        if solution is not None and status == "kInfeasible":  # the try found one
+        if objective < request.cutoff and status == "kInfeasible":  # the try found one
             run = SolverRun(StopReason.SOLVER_LIMIT, status, solution)
             return concluded(run, matrices, request)
         infeasible, unbounded = status != "kUnbounded", status != "kInfeasible"
-        return SolverRun.no_optimum(status, infeasible=infeasible, unbounded=unbounded)
+        return SolverRun.no_optimum(status, infeasible=infeasible, unbounded=unbounded, nodes=nodes)
     if status != "kOptimal" and status not in LIMITS:
         if solution is None:
             raise SolveError(f"SCIPY stopped with status {status!r}")
         bound = -math.inf
     stop = request.budget.stop_reason or StopReason.SOLVER_LIMIT
     stopped_by = StopReason.MODEL_SOLVED if status == "kOptimal" else stop
-    bound = min(bound, own_cutoff("scipy", request))  # it does not look above that
+    bound = min(bound, request.cutoff)  # it does not look above that
     run = SolverRun(stopped_by, status, solution, bound=bound, nodes=nodes)
     return concluded(run, matrices, request)

@@ -31,6 +31,7 @@ class ExactPlan:
 
     def __init__(self, search: Search, base: MatrixModel, **request: Any) -> None:
         self.search, self.base, self.request = search, base, request
+        self.cost_of_start = math.inf
 
     def propagator(self, model: MatrixModel) -> Propagator:
         """For `base`, with or without more rows."""
@@ -152,13 +153,17 @@ class ApproximatePlan(ExactPlan):
     def conclude(self, bound: float) -> None:
         search = self.search
         search.best, search.cost = None, math.inf
+        if search.start:
+            search.keep(search.start)
         if (x := self._best[0] if self._best else self._last) is not None:
             search.offer(x, may_move=False)
         search.bound = self.true_bound(bound)
 
     def why_gap(self) -> str:
         search, found = self.search, "The approximate model has no solution"
-        if search.best:
+        if search.best and search.best is search.start:
+            found = "The approximate model gave nothing better than the start, which is kept"
+        elif search.best:
             found = "The approximate model is solved, and the gap is its own error"
         elif search.rejected:
             by = search.rejected.verdict.violation

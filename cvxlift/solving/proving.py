@@ -8,6 +8,7 @@ from typing import Any
 from cvxlift.lifting.checking import EXACT, ROUNDING
 from cvxlift.solvers import SOLVERS, solver_named
 from cvxlift.solving.attempts import Attempt, Attempter
+from cvxlift.solving.completing import begin_at_start
 from cvxlift.solving.diagnosis import why_unproven
 from cvxlift.solving.local_search import start_by_local_search
 from cvxlift.solving.neighbours import best_neighbour
@@ -21,6 +22,7 @@ CROSSING = 2e-6  # a bound may pass a value by this fraction, which the toleranc
 SOLVED = 1e-8  # a wider gap is one that was asked for
 LEAST_SECONDS_TO_CONFIRM, TIMES_TO_CONFIRM = 1.0, 2.0
 MOST_SECONDS_TO_ASK_AGAIN = 2.0  # SCIP's nonlinear solver errs more often than its linear one
+SECONDS_TO_CONFIRM_START = 0.25, 1.0
 CAREFUL_SOLVE = "The answer comes from a more careful solve."
 
 
@@ -30,6 +32,7 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
     The solver makes every attempt, unless `first` makes the first.
     """
     search = plan.search
+    begin_at_start(plan)
     if plan.is_exact:
         start_by_local_search(search)
     since = len(search.budget.trace)
@@ -37,8 +40,9 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
         search.withdraw_bound(since)
         try:
             began, regions = search.budget.elapsed, _attempt(plan, care, first)
+            seconds = search.budget.elapsed - began
             if plan.base.relations and care is Care.NONE:
-                _ask_again(plan, regions, search.budget.elapsed - began)
+                _ask_again(plan, regions, seconds)
             fault = _contradiction(plan, must_be_exact=care is not Care.NONE)
         except SolveError as failure:
             if search.options.solver not in (None, *SOLVERS):
@@ -47,6 +51,7 @@ def prove(plan: ExactPlan, first: Attempter | None = None) -> None:
             continue
         if care is Care.NONE:
             fault = fault or _refuted_infeasibility(plan, regions)
+            fault = fault or _refuted_start(plan, regions, seconds)
         if not fault:
             break
         if care is Care.SAME_SOLVER:
@@ -137,6 +142,23 @@ def _refuted_infeasibility(plan: ExactPlan, regions: Attempt[Any]) -> str | None
         return "the solver called the problem infeasible, but another found a solution"
     if bound != math.inf:
         search.note("One solver found that there is no solution. A second one did not finish.")
+    return None
+
+
+def _refuted_start(plan: ExactPlan, regions: Attempt[Any], seconds: float) -> str | None:
+    """To a solver, a start that it cannot beat leaves an infeasible model. So ask a second one.
+
+    The first took these `seconds`.
+    """
+    is_unbeaten = plan.cost == plan.cost_of_start < math.inf and regions.is_settled(regions.bound)
+    if not is_unbeaten or regions.is_certified or plan.base.relations:
+        return None
+    least, most = SECONDS_TO_CONFIRM_START
+    with plan.search.budget.limited_to(min(max(seconds, least), most)), suppress(SolveError):
+        Regions(plan, Care.OTHER_SOLVER).run()
+    assert plan.best
+    if regions.bound > plan.cost + max(CROSSING * abs(plan.cost), ZERO * plan.best[1]):
+        return "the solver found nothing better than the start, but another did"
     return None
 
 

@@ -58,6 +58,8 @@ class Search:
         self.lifted, self.options, self.budget = lifted, options, budget
         self.best: Candidate | None = None
         self.rejected: Candidate | None = None  # the latest solution that is not truly feasible
+        self.start: Candidate | None = None  # what was made of the user's
+        self.start_note: str | None = None
         self.cost, self.bound, self.nodes, self.solves = math.inf, -math.inf, 0, 0
         self.objective, self.objective_bound, self.root_bound = math.inf, -math.inf, -math.inf
         self.stopped_by = StopReason.MODEL_SOLVED
@@ -129,7 +131,10 @@ class Search:
         return self.gap <= self.budget.gap
 
     def checked(self, solution: Floats) -> Candidate:
-        x = cleaned(self.lifted, solution)
+        return self.judged(cleaned(self.lifted, solution))
+
+    def judged(self, x: Floats) -> Candidate:
+        """The point exactly as it is. Its integers are whole, and within their bounds."""
         verdict = self.lifted.checker.check(self.lifted.by_variable(x), self._is_continuous)
         return Candidate(x, verdict)
 
@@ -154,11 +159,12 @@ class Search:
 
     def adopt(self, other: "Search") -> None:
         """Take the best solution and the effort of a search on another model of the problem."""
-        self.nodes = max(self.nodes, other.nodes)
+        self.nodes, self.start_note = max(self.nodes, other.nodes), other.start_note
         if other.best:
             x = np.zeros(len(self.lifted.model.cost))
             x[self.lifted.own_columns] = other.best.x[other.lifted.own_columns]
             self.keep(Candidate(self.lifted.graph.filled(x), other.best.verdict))
+            self.start = self.best if other.best is other.start else self.start
 
     def _mended(self, point: Candidate, may_move: bool) -> Candidate:
         """The first point that is right but for rounding, or else the best that is feasible."""
@@ -279,7 +285,7 @@ class Search:
                 "solver": self.solver or self.solver_for(self.lifted.model),
             },
             variables=variables,
-            notes=tuple(self.notes),
+            notes=tuple(filter(None, [self.start_note, *self.notes])),
             root_bound=in_sense(min(self.root_bound, bound)) if bound < math.inf else None,
             trace=tuple(Progress(at, in_sense(best), in_sense(low)) for at, best, low in trace),
         )

@@ -50,9 +50,11 @@ class Solution(Displayed):
     notes : tuple of str
         Why a gap is left before the time is up, and any departure from what was asked.
     root_bound : float or None
-        The bound on the true optimum before any branching.
+        The bound on the true optimum that the first model gave before any branching. None if it is
+        unknown, or if there is no `bound`.
     trace : tuple of Progress
         The `seconds`, `incumbent` and `bound` each time that the best value or the bound moved.
+        The last entry has `value` and `bound`.
     """
 
     status: Status

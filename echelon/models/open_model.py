@@ -95,14 +95,22 @@ class OpenModel(TightModel):
     def in_money(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(self.network.cost_unit * self.cost), self.constraints)
 
-    def solve(self, form: ConeForm, options: Options, budget: Budget, progress: bool) -> Solution:
-        """Every root that is still typed as one is treated exactly."""
+    def solve(
+        self,
+        form: ConeForm,
+        options: Options,
+        budget: Budget,
+        progress: bool,
+        start: Assignment | None = None,
+    ) -> Solution:
+        """Every root that is still typed as one is treated exactly. `start` gives the lanes."""
         rewriting = budget.for_stage(REWRITING_SHARE)
         lifted = lift(self.in_money(), binary_forms=True, budget=rewriting)
         self.ranked(lifted.model)
         exact = chosen_model(lifted, form.method)
         limits = ProblemOptions.among(vars(options), time_limit=budget.time_limit)
-        return solve_after(exact, budget.elapsed, limits, progress)
+        lanes = start and dict(zip(self.binaries, self.lanes.used_by(start), strict=True))
+        return solve_after(exact, budget.elapsed, limits, progress, lanes)
 
     def assignment(self) -> Assignment:
         """Of the variables' values."""

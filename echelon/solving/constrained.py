@@ -15,6 +15,7 @@ import conic
 from cvxlift.affine import Affine
 from cvxlift.lifting.expressions import NOTHING
 from cvxlift.solvers.run import SolverRun
+from cvxlift.solving.completing import UNUSED
 from echelon.lagrangian.choice import search_for
 from echelon.methods import METHODS
 from echelon.models.added import are_met, sort_constraints, substituted
@@ -27,7 +28,9 @@ from echelon.network.outcome import Outcome
 from echelon.network.scaling import Assignment, Network, simple_bound
 from echelon.options import Options
 from echelon.solving.dispatch import prepare, run_method
+from echelon.solving.evaluating import DesignSource
 from echelon.solving.results import checked_design, unpriced_result, with_design
+from echelon.solving.warm_start import assignment_of, feasible_start
 from echelon_support.budget import Budget, catching_interrupts
 from echelon_support.errors import SolveError
 from echelon_support.optimum import checked_bound
@@ -45,15 +48,20 @@ Answer = tuple[Outcome, Evaluation | None]  # the variables hold the values of i
 
 
 def solve_constrained(
-    base: OpenModel, added: Sequence[cp.Constraint], options: Options, progress: bool
+    base: OpenModel,
+    added: Sequence[cp.Constraint],
+    options: Options,
+    progress: bool,
+    start: DesignSource | None = None,
 ) -> Result:
     """For resolved options. A piecewise model approximates the cost, and no added constraint."""
     instance, network = base.network.instance, base.network
+    given = None if start is None else assignment_of(network, feasible_start(instance, start))
     if options.searches:
         prepare(options, instance)
     with catching_interrupts():
         solve = _ConstrainedSolve(base, added, options, progress)
-        outcome, priced = solve.run()
+        outcome, priced = solve.run() if given is None else solve.run_from(given)
     if priced is None:
         for variable in {*base.variables, *cp.Problem(NOTHING, list(added)).variables()}:
             variable.save_value(None)
@@ -75,7 +83,28 @@ class _ConstrainedSolve:
         self.network: Network = base.network
         self.grid: ChordGrid | None = None
 
-    def run(self) -> Answer:
+    def run_from(self, start: Assignment) -> Answer:
+        """As `run`. The answer is no dearer than a user's start that meets the constraints."""
+        if not self._meets(start, self.added, self._settling()):
+            outcome, priced = self.run()
+            note = f"{UNUSED}: it was not found to meet the added constraints."
+            return replace(outcome, notes=(*outcome.notes, note)), priced
+        cost = self._adopt(start).cost or 0.0
+        outcome, priced = self.run(start)
+        if outcome.infeasible:
+            raise SolveError("methods disagree: no design was found, but the start is one")
+        if priced and (priced.cost or 0.0) <= cost:
+            return outcome, priced
+        self._meets(start, self.added, self._settling())
+        note = "The method found nothing cheaper than the design that it began from, which is kept."
+        kept = replace(outcome, assignment=start, notes=(*outcome.notes, note))
+        return self._closed(kept, self._adopt(start))
+
+    def _settling(self) -> Budget:
+        return Budget.regardless(SETTLING_SECONDS, self.options)
+
+    def run(self, start: Assignment | None = None) -> Answer:
+        """`start` meets every constraint."""
         base, options, others = self.base, self.options, list(self.added)
         takes_chords = METHODS[options.method].takes_chords
         # The search knows only the chords of plain sums.
@@ -84,7 +113,7 @@ class _ConstrainedSolve:
             rows, others = sort_constraints(base, self.added)
             self.network = replace(self.network, added=rows)
         if searches and not others:
-            return self._with_rows_alone()
+            return self._with_rows_alone(start)
         if options.method == "decomposition":
             number = 1 + [each is others[0] for each in self.added].index(True)
             raise InputError(
@@ -93,11 +122,12 @@ class _ConstrainedSolve:
                 f"{_quoted(others[0])}"
             )
         self.grid = grid_for(self.network, base.domain, options) if takes_chords else None
-        return self._search_then_solver(others) if searches else self._by_solver()
+        return self._search_then_solver(others, start) if searches else self._by_solver(start)
 
-    def _with_rows_alone(self) -> Answer:
+    def _with_rows_alone(self, start: Assignment | None) -> Answer:
         with live_progress(self.options.method, self.progress) as show:
-            self.budget = Budget(options=self.options, spent=self.budget.elapsed, on_progress=show)
+            spent = self.budget.elapsed
+            self.budget = Budget(options=self.options, spent=spent, start=start, on_progress=show)
             outcome = run_method(self.network, self.base.domain, self.options, self.budget)
         if outcome.assignment is None:
             return outcome, None
@@ -106,8 +136,10 @@ class _ConstrainedSolve:
             raise SolveError("the search's design breaks an added constraint")
         return outcome, priced
 
-    def _search_then_solver(self, others: Sequence[cp.Constraint]) -> Answer:
-        start, bound, nodes = None, 0.0, 0
+    def _search_then_solver(
+        self, others: Sequence[cp.Constraint], start: Assignment | None
+    ) -> Answer:
+        bound, nodes = 0.0, 0
         for share in SEARCH_SHARES:
             found, designs = self._search(share, start)
             if found.infeasible:
@@ -122,7 +154,7 @@ class _ConstrainedSolve:
                 return self._closed(self._alone(found), self._adopt(start))
         seconds = self.budget.elapsed
         self.budget.report(math.inf, bound, final=True)
-        solved, priced = self._by_solver()
+        solved, priced = self._by_solver(start)
         solved = replace(solved, presolve_seconds=seconds, nodes=nodes + (solved.nodes or 0))
         if solved.infeasible:
             if start is not None:
@@ -131,7 +163,7 @@ class _ConstrainedSolve:
         bound = checked_bound(bound, solved.objective or math.inf, "the search")
         solved = replace(solved, bound=max(bound, solved.bound or 0.0))
         if start is not None and self._value(start) < (solved.objective or math.inf):
-            self._meets(start, others, Budget.regardless(SETTLING_SECONDS, self.options))
+            self._meets(start, others, self._settling())
             solved, priced = replace(solved, assignment=start), self._adopt(start)
         return self._closed(solved, priced)
 
@@ -186,14 +218,16 @@ class _ConstrainedSolve:
             return conic.solve(problem, solver=solver, time_limit=seconds).value is not None
         return False
 
-    def _by_solver(self) -> Answer:
+    def _by_solver(self, start: Assignment | None) -> Answer:
         model, options, unit = self.base.joined_by(self.added), self.options, self.network.cost_unit
         form = form_for(self.network, model.domain, options)
 
         def attempt(cuts: list[Affine]) -> tuple[SolverRun, Outcome]:
             lanes = cp.hstack(model.binaries)
             rows = [cut.weights @ lanes[cut.columns] + cut.constant <= 0 for cut in cuts]
-            found = model.joined_by(rows).solve(form, options, self.budget, self.progress)
+            found = model.joined_by(rows).solve(form, options, self.budget, self.progress, start)
+            # The caller keeps the design, even if the solver had no time to complete it.
+            notes = tuple(note for note in found.notes if not note.startswith(UNUSED))
             run = SolverRun(
                 found.stopped_by,
                 solution=None if found.value is None else lanes.value,
@@ -202,7 +236,7 @@ class _ConstrainedSolve:
                 infeasible=found.status == Status.INFEASIBLE,
                 nodes=found.nodes,
             )
-            return run, Outcome(found.stopped_by, model=found.model, notes=found.notes)
+            return run, Outcome(found.stopped_by, model=found.model, notes=notes)
 
         if self.grid:
             add_chords(model, self.grid, str(options.encoding))

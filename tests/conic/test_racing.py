@@ -9,6 +9,7 @@ from conic import racing
 from cvxlift.solvers import minlp
 from cvxlift.solvers.run import Probation, SolverRun
 from echelon_support.statuses import StopReason
+from tests.typed import judge_history
 
 pytestmark = pytest.mark.slow
 
@@ -42,6 +43,15 @@ def test_the_chords_go_on_where_scip_does_not_finish(monkeypatch, bound, is_refu
     assert (found.status, found.value) == ("optimal", pytest.approx(9))
     assert found.bound <= 9
     assert any("set aside" in note for note in found.notes) == is_refuted
+    judge_history(found, 1)
+
+
+def test_a_note_on_the_start_passes_from_turn_to_turn(monkeypatch):
+    monkeypatch.setattr(racing, "FIRST_SECONDS", 0.0)
+    problem, is_on = two_flows(), cp.Variable(boolean=True, name="is_on")
+    found = conic.solve(problem + cp.Problem(cp.Minimize(is_on)), start={is_on: 0.5})
+    assert (found.value, found.settings["route"]) == (pytest.approx(9), "minlp")
+    assert found.notes[0].startswith("The start was not used: is_on is 0.5")
 
 
 def test_scip_is_stopped_after_a_trial_that_it_loses(monkeypatch):

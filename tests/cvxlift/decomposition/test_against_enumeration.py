@@ -2,12 +2,16 @@
 
 from collections import Counter
 
+import cvxpy as cp
+import numpy as np
 import pytest
 
 import conic
 import piecewise
 from cvxlift.decomposition import annealing, dual, method, tree
+from tests.problems import sense_of
 from tests.sited import sited
+from tests.typed import judge_history
 
 pytestmark = pytest.mark.slow
 
@@ -36,6 +40,8 @@ def outcomes(seeds, **size):
         assert found.status == ("infeasible" if optimum is None else "optimal"), (seed, features)
         assert found.value == near(optimum), (seed, features)
         assert not found.notes, (seed, features)
+        judge_history(found, sense_of(problem))
+        assert (found.root_bound is None) == (optimum is None), (seed, features)
         reached[found.status] += found.settings.get("route") == "decomposition"
         reached["branched"] += found.nodes > 1
     kernels = dual.climb, dual.probe, annealing.anneal
@@ -52,6 +58,29 @@ def test_the_whole_method():
 def test_its_bounds_and_its_fixing(by_bounds_alone, first):
     reached = outcomes(range(first, first + 50))
     assert reached["optimal"] >= 35 and reached["branched"] >= 35
+
+
+def test_no_start_misleads_the_tree(by_bounds_alone):
+    reached = Counter()
+    for seed in range(500, 506):
+        problem, optimum, features = sited(seed)
+        if optimum is None or features[0] in ("switched", "with switch", "none"):
+            continue
+        best = conic.solve(problem, "decomposition")
+        binaries = {v: v.value for v in problem.variables() if v.attributes["boolean"]}
+        scramble = np.random.default_rng(seed).random
+        weights = sum(cp.sum(cp.multiply(scramble(v.shape), v)) for v in binaries)
+        conic.solve(cp.Problem(cp.Minimize(weights), problem.constraints))
+        poor, wrong = {v: v.value for v in binaries}, {v: 1 - x for v, x in binaries.items()}
+        for start in (best, binaries, poor, wrong):
+            found = conic.solve(problem, "decomposition", start=start)
+            assert (found.status, found.value) == ("optimal", near(optimum)), seed
+            judge_history(found, sense_of(problem))
+            assert start is wrong or not found.notes, seed
+            reached["unused"] += bool(found.notes)
+            reached["improved"] += found.trace[0].incumbent not in (None, found.value)
+            reached["spared"] += start is best and found.nodes < best.nodes
+    assert min(reached.values()) >= 2, reached
 
 
 def test_sites_with_more_items_than_a_core(by_bounds_alone):

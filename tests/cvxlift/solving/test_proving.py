@@ -8,10 +8,11 @@ import pytest
 
 from conic import reformulate
 from cvxlift.solvers.run import SolverRun
-from cvxlift.solving import search
+from cvxlift.solving import proving, search
 from echelon_support.errors import SolveError
 from echelon_support.statuses import StopReason
 from piecewise import approximate
+from tests.typed import judge_history
 
 VARIANCES = np.array([4.0, 9, 16, 25, 36, 49])
 
@@ -59,6 +60,7 @@ def assert_put_right(found, doubt):
     assert (found.status, found.value) == ("optimal", pytest.approx(13**0.5))
     assert doubt in found.notes[0]
     assert found.notes[1:] == ("The answer comes from a more careful solve.",)
+    judge_history(found, 1)
 
 
 def test_a_bound_beyond_the_solvers_own_solution(exact, falsify):
@@ -75,6 +77,35 @@ def test_a_false_optimum_with_a_better_neighbour(exact, falsify, z):
 def test_a_false_infeasible(exact, falsify):
     falsify(lambda *_: SolverRun(StopReason.MODEL_SOLVED, infeasible=True))
     assert_put_right(exact.solve(), "called the problem infeasible, but another found a solution")
+
+
+@pytest.mark.parametrize("is_exact", [True, False])
+def test_a_false_infeasible_does_not_prove_a_start(falsify, monkeypatch, z, is_exact):
+    """The start's neighbours are infeasible, so only a second solver can refute the first."""
+    rows = [np.array([10, 11, 4, 5, 6, 6]) @ z == 21, z[0] == z[1]]
+    problem = cp.Problem(cp.Minimize(cp.sqrt(VARIANCES @ z)), rows)
+    model = reformulate(problem, "cuts") if is_exact else approximate(problem, 2)
+    nothing = SolverRun(StopReason.MODEL_SOLVED, infeasible=True)
+    falsify(lambda run, model: run if run.is_certified else nothing)
+    monkeypatch.setattr(proving, "SECONDS_TO_CONFIRM_START", (60.0, 60.0))
+    found = model.solve(start={z: [0, 0, 1, 1, 1, 1]})
+    assert found.value == pytest.approx(13**0.5)
+    assert found.notes[0] == "The solver found nothing better than the start, but another did."
+
+
+def test_a_withdrawn_bound_leaves_the_trace(exact, monkeypatch):
+    honest = search.solve_within
+
+    def report_then_fail(model, box, solver, request, near=None):
+        if request.is_careful:
+            return honest(model, box, solver, request, near)
+        request.report(np.inf, 1.2345, final=True)
+        raise SolveError("SCIP failed: error in LP solver")
+
+    monkeypatch.setattr(search, "solve_within", report_then_fail)
+    found = exact.solve()
+    assert_put_right(found, "error in LP solver")
+    assert 1.2345 not in [step.bound for step in found.trace]
 
 
 def test_a_solver_that_fails(exact, falsify):
@@ -111,6 +142,7 @@ def test_a_solution_outlives_solvers_that_fail(exact, falsify, z):
     found = exact.solve()
     assert (found.status, found.bound, found.stopped_by) == ("feasible", None, "solver_limit")
     assert found.notes[-1].startswith("More careful solves failed too.")
+    assert {found.root_bound, *(step.bound for step in found.trace)} == {None}
 
 
 def test_a_true_infeasible_is_confirmed_by_the_other_solver(falsify):

@@ -9,12 +9,17 @@ import numpy as np
 import pytest
 
 from compare import compare, generate
+from cvxlift.solving import proving
 from echelon import build_model, solve
 from echelon.lagrangian import choice
 from echelon.lagrangian.coarse import heuristic
 from echelon.lagrangian.coarse import search as coarse
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.models.added import sort_constraints
+from echelon.options import Options
+from echelon.solving.constrained import _ConstrainedSolve as Solve
+from echelon.solving.constrained import solve_constrained
+from echelon.solving.warm_start import assignment_of
 from instances import InputError
 from tests.added_rows import Designs, random_rules
 from tests.extended import SEARCHABLE, Extended
@@ -179,6 +184,67 @@ def test_other_constraints_go_to_the_solver_only_if_the_searchs_design_breaks_th
             methods[result.method, result.presolved] += 1
     assert set(methods) == {("decomposition", False), ("conic", True)}
     assert min(methods.values()) >= 2
+
+
+@pytest.fixture
+def starts(monkeypatch):
+    """The true cost of each start that a solver's search began with, or None."""
+    costs, begin = [], proving.begin_at_start
+
+    def watched(plan):
+        begin(plan)
+        if plan.search.lifted.model.cost.any():
+            costs.append(plan.search.start and plan.search.start.verdict.value)
+
+    monkeypatch.setattr(proving, "begin_at_start", watched)
+    return costs
+
+
+def held_under_its_best_load(kind):
+    """A model, its optimum, and the best design without the added constraint."""
+    designs = designs_of(0)
+    model = build_model(designs.instance)
+    site = max(designs.load, key=lambda name: designs.load[name][0] * (name[0] == "W"))
+    others, holds = beyond_the_search(kind, model, designs, site, 0.83)
+    model.add(others)
+    return model, designs.least(holds), solve(designs.instance, threads=1)
+
+
+def solved_from(model, start, **options):
+    settings = Options(threads=1, **options).resolved()
+    return solve_constrained(model._model, model.constraints, settings, False, start)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["root", "variable"])
+def test_the_solver_begins_at_a_design_that_meets_the_constraints(kind, starts):
+    model, optimum, free = held_under_its_best_load(kind)
+    best = solved_from(model, free)
+    assert best.cost == pytest.approx(optimum) and best.cost > free.cost
+    assert best.notes[-1].startswith("The start was not used")
+    for presolve in (True, False):
+        starts.clear()
+        again = solved_from(model, best, method="conic", presolve=presolve)
+        assert (again.status, again.cost) == ("optimal", pytest.approx(optimum))
+        assert starts[0] == pytest.approx(optimum)
+    hurried = solved_from(model, best, time_limit=1e-3)
+    assert hurried.cost == pytest.approx(optimum)
+    assert all(each.violation() <= 1e-6 for each in model.constraints)
+
+
+@pytest.mark.slow
+def test_the_solver_gets_an_earlier_design_of_the_search(starts, monkeypatch):
+    model, optimum, _ = held_under_its_best_load("root")
+    earlier, search = assignment_of(model._model.network, model.solve().design), Solve._search
+
+    def with_earlier_design(*arguments):
+        found, designs = search(*arguments)
+        return found, [*designs[:1], earlier]
+
+    monkeypatch.setattr(Solve, "_search", with_earlier_design)
+    starts.clear()
+    assert model.solve(threads=1).cost == pytest.approx(optimum)
+    assert starts == [pytest.approx(optimum)]
 
 
 def test_what_is_linear_in_the_design_becomes_rows(network):
