@@ -1,12 +1,10 @@
 """The names, places and initial values that a vector's entries had in its file."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import cvxpy as cp
-import numpy as np
-
-from echelon_support.arrays import Floats
 
 # On the object itself, so that it is pickled and copied with it. A subclass would not do, since
 # CVXPY picks its rule for a constraint by the exact type.
@@ -40,13 +38,14 @@ def entry_positions(vector: cp.Variable | cp.Constraint) -> tuple[int, ...] | No
 
 def keep_guesses(variable: cp.Variable, guesses: Mapping[int, float]) -> None:
     """Record the file's initial values, by column, for a variable whose entries are named."""
-    values = np.array([guesses.get(at, np.nan) for at in entry_positions(variable) or ()])
-    if np.isfinite(values).any():
-        setattr(variable, _GUESSES, np.where(np.isfinite(values), values, np.nan))
+    entries = getattr(variable, _ATTRIBUTE)
+    values = (guesses.get(position, math.nan) for position in entries.positions)
+    pairs = zip(entries.names, values, strict=True)
+    setattr(variable, _GUESSES, {name: value for name, value in pairs if math.isfinite(value)})
 
 
-def initial_values(problem: cp.Problem) -> dict[cp.Variable, Floats]:
-    """The initial values in a file, as a `start` for a solve.
+def initial_values(problem: cp.Problem) -> dict[str, float]:
+    """The initial values in a file. Unless there are none, `conic.solve` takes them as `start`.
 
     Parameters
     ----------
@@ -55,10 +54,11 @@ def initial_values(problem: cp.Problem) -> dict[cp.Variable, Floats]:
 
     Returns
     -------
-    dict of cvxpy.Variable to numpy.ndarray
-        Only the variables that have some. An entry without one is NaN.
+    dict of str to float
+        By name, for those of the file's variables that have one.
     """
-    return {v: getattr(v, _GUESSES).copy() for v in problem.variables() if hasattr(v, _GUESSES)}
+    guesses = (getattr(variable, _GUESSES, {}) for variable in problem.variables())
+    return {name: value for each in guesses for name, value in each.items()}
 
 
 def values_by_name(problem: cp.Problem) -> dict[str, float | None]:

@@ -35,9 +35,10 @@ OWN_PREFIX = "solver_options."
 LEAST_SECONDS = 0.5  # for a solve whose time limit the start-up has used up
 ASSIGNMENT = re.compile(r"""([^\s=]*)\s*=?\s*("[^"]*"|'[^']*'|\S*)\s*""")
 WORDS = {"true": True, "false": False, "none": None}
-SWITCHES = ("verbose",)
+SWITCHES = ("verbose", "start")
 OWN_OPTIONS = {
     "method": ("auto", "One of {methods}."),
+    "start": (True, "Begin from the initial values in the .nl file."),
     "subsolver": (None, "The same as solver, which Pyomo keeps for itself."),
 }
 # With a solution, and without one.
@@ -112,13 +113,14 @@ def _solve(model: Path, keywords: dict[str, Any], began: float) -> SolverAnswer:
     limit = ProblemOptions.among(keywords).time_limit  # a bad option is refused before reading
 
     import conic
-    from cvxlift.entries import values_by_name
+    from cvxlift.entries import initial_values, values_by_name
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         problem = conic.read(model)
+    start = initial_values(problem) if keywords.get("start", True) else None
     left = max(limit - (time.perf_counter() - began), min(limit, LEAST_SECONDS))
-    keywords = {**keywords, "time_limit": left}
+    keywords = {**keywords, "time_limit": left, "start": start or None}
     found = conic.solve(problem, progress=True, **keywords)
     code, verdict = _verdict(found)
     effort = f"solver {found.settings['solver']}; nodes {found.nodes}; seconds {found.seconds:.2f}"

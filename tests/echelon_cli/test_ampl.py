@@ -141,7 +141,7 @@ def test_pyomo_passes_every_option(solver, calls):
     assert calls == [
         options
         | {"solver": "scip", "solver_options": {"limits/nodes": 500}, "progress": True}
-        | {"time_limit": pytest.approx(19, abs=1)}
+        | {"time_limit": pytest.approx(19, abs=1), "start": None}
     ]
     assert calls[0]["time_limit"] < 20  # reading counts
 
@@ -158,14 +158,14 @@ def test_pyomo_hears_of_an_infeasible_and_of_an_unbounded_problem(solver):
     assert model.gain.value is None
 
 
-def market_split():
-    """Any choice is feasible, and a proof takes hours."""
+def market_split(planted=(0.5,) * 50):
+    """Any choice is feasible, and the best takes hours to find. No row misses at `planted`."""
     weights = np.random.default_rng(0).integers(1, 100, (6, 50))
     model = pyo.ConcreteModel()
     model.pick, model.miss = pyo.Var(range(50), domain=pyo.Binary), pyo.Var(range(6))
     model.rows = pyo.ConstraintList()
     for row, miss in zip(weights.tolist(), model.miss.values(), strict=True):
-        excess = sum(w * model.pick[at] for at, w in enumerate(row)) - sum(row) // 2
+        excess = sum(w * model.pick[at] for at, w in enumerate(row)) - int(np.dot(row, planted))
         model.rows.add(excess <= miss)
         model.rows.add(-excess <= miss)
     model.cost = pyo.Objective(expr=sum(model.miss.values()))
@@ -181,6 +181,31 @@ def test_a_time_limit_gives_pyomo_the_best_solution_but_no_optimum(solver):
     assert "not proven best (stopped by the time limit)" in results.solver.message
     assert f"objective {pyo.value(model.cost):.12g};" in results.solver.message
     assert min(row.slack() for row in model.rows.values()) > -1e-6
+
+
+@pytest.mark.parametrize("is_partial", [False, True])
+def test_initial_values_are_the_start(solver, is_partial):
+    planted = np.random.default_rng(1).integers(0, 2, 50).tolist()
+    model = market_split(planted)
+    model.cost.expr += 100
+    model.pick.set_values(dict(enumerate(planted)))
+    model.miss.set_values({0: 0} if is_partial else dict.fromkeys(range(6), 0))
+    options = {"time_limit": 10, "subsolver": "scip"}
+    assert pyo.check_optimal_termination(solver.solve(model, options=options))
+    assert [each.value for each in model.pick.values()] == planted
+    assert pyo.value(model.cost) == pytest.approx(100)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_infeasible_initial_values_do_no_harm(solver, calls, start):
+    model = depots()
+    model.trucks.set_value(-7.5, skip_validation=True)
+    model.spare.set_value(1e300, skip_validation=True)
+    model.use.set_values(dict.fromkeys(range(4), 1))
+    results = solver.solve(model, options={"start": start})
+    assert pyo.check_optimal_termination(results)
+    assert_enumerated(model)
+    assert (calls[0]["start"] is not None) == ("start" in results.solver.message) == start
 
 
 def test_a_refused_model_fails_with_its_cause(solver):

@@ -5,7 +5,6 @@ import copy
 import pickle
 
 import cvxpy as cp
-import numpy as np
 import pytest
 
 import conic
@@ -75,10 +74,7 @@ def test_initial_values_are_kept_beside_the_variables(encoding, tmp_path):
     bounds = [FREE, FREE, (0.0, 1.0), (0.0, 1.0), (0.0, 5.0)]
     content = nl_bytes(bounds, discrete=(1, 1, 0, 0, 0), first=first, encoding=encoding)
     problem = pickle.loads(pickle.dumps(read_bytes(tmp_path, content)))
-    np.testing.assert_equal(
-        {variable.name(): values for variable, values in initial_values(problem).items()},
-        {"continuous": [np.nan, np.nan, -9.5], "integer": [3.0]},
-    )
+    assert initial_values(problem) == {"v2": -9.5, "v4": 3.0}
     assert set(values_by_name(problem).values()) == {None}
 
 
