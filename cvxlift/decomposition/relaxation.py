@@ -1,5 +1,6 @@
 """A node's bound: lay out its subproblems, and climb their dual function."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,7 +90,13 @@ class MasterRelaxation:
         return multipliers / self.unit
 
     def bound(
-        self, scope: NodeScope, start: Floats, target: float, gap: float, budget: Budget
+        self,
+        scope: NodeScope,
+        start: Floats,
+        target: float,
+        gap: float,
+        budget: Budget,
+        on_bound: Callable[[float], None] | None = None,
     ) -> NodeBound:
         """Ascend from the multipliers `start` towards `target`. `gap` guesses the rise."""
         node, columns, rows, is_signed = self._laid_out(scope)
@@ -105,6 +112,8 @@ class MasterRelaxation:
             out.average[:] /= ascent.scalars[WEIGHT]
             ascent.scalars[WEIGHT], steps = 1.0, steps + chunk
             bounds.append(ascent.scalars[BOUND])
+            if on_bound:
+                on_bound(min(bounds[-1], target) * self.unit)
             rise = bounds[-1] - bounds[-patience:][0] if len(bounds) > patience else np.inf
             if is_over or rise < STALLED * min(target - bounds[-1], 1.0) or budget.stop_reason:
                 break

@@ -102,10 +102,8 @@ class SiteTree(Attempt[WaitingNode]):
         dearest = master.offset + np.maximum(*(master.cost * end for end in scope.box)).sum()
         target = min(self._cutoff, dearest + 1e-6 * abs(dearest) + relaxation.unit)
         with budget.limited_to(budget.remaining * (1 if self.plan.best else FIRST_BOUND_SHARE)):
-            dual = relaxation.bound(scope, branch.multipliers, target, branch.gap, budget)
-        if self._count == 1:
-            self.root_bound = min(dual.bound, self._cutoff)
-            budget.report(math.inf, self.plan.true_bound(self.root_bound), final=True)
+            on_bound = self._raise_root if self._count == 1 else None
+            dual = relaxation.bound(scope, branch.multipliers, target, branch.gap, budget, on_bound)
         if dual.bound < target:
             self._look_for_solutions(scope, dual)
         if (gap := min(target, self._cutoff) - dual.bound) <= 0:
@@ -115,6 +113,10 @@ class SiteTree(Attempt[WaitingNode]):
             bound = max(branch.bound, dual.bound + min(max(rise, 0.0), gap))
             branches.append(self._branch(part, bound, dual.multipliers, RISE * gap))
         return branches
+
+    def _raise_root(self, bound: float) -> None:
+        self.root_bound = bound
+        self.search.budget.report(math.inf, self.plan.true_bound(bound))
 
     def _look_for_solutions(self, scope: NodeScope, dual: NodeBound) -> None:
         """Anneal for a share of the bounds' work, and always where the average is nearly whole."""
