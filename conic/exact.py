@@ -11,6 +11,7 @@ from conic.binary_sums import has_cone
 from conic.extension import Extension
 from conic.nested_cones import ConeWriter
 from conic.polymatroid import PolymatroidCuts, extremes
+from conic.statements import sum_rewrite
 from conic.strengthening import with_paying_chords
 from cvxlift.decomposition.method import Decomposition
 from cvxlift.lifting.canonical import TermColumn
@@ -102,20 +103,21 @@ def exact_model(lifted: Lifted, method: str, *, may_refine: bool) -> Reformulati
 
 def with_exact_terms(lifted: Lifted, method: str) -> Written:
     """Write each term that needs no refining. Cuts give way to cones with the method "norm"."""
-    writer, treatments = ConeWriter(lifted), {}
+    writer, treatments = ConeWriter(lifted, as_cones=method == "norm"), {}
     for each in lifted.terms if method != "adaptive" else ():
         if writer.fits(each):
-            writer.write(each)
+            rewrites = writer.write(each)
         elif applied := _of_binaries(lifted, each):
             writer.sums[each.column] = applied
             writer.builder.unit[each.column] = _size(applied) / SPAN
+            rewrites = [sum_rewrite(each, applied, as_cones=method == "norm")]
         else:
             continue
         is_norm = method == "norm" and each.side > 0 and has_cone(each.term)
         is_norm &= not isinstance(writer.sums.get(each.column, each).term, Extension)
-        treatments[each] = NESTED if writer.is_nested(each) else NORM if is_norm else CUTS
-        if method == "norm" and isinstance(each.term, Tabulated):
-            treatments[each] = SEGMENTS
+        how = NESTED if writer.is_nested(each) else NORM if is_norm else CUTS
+        is_table = method == "norm" and isinstance(each.term, Tabulated)
+        treatments[each] = (SEGMENTS if is_table else how).by(*rewrites)
     model = writer.builder.build()
     cuts = PolymatroidCuts(writer.sums, model.cost) if writer.sums else None
     model = replace(model, separator=together([model.separator, cuts]))

@@ -12,12 +12,14 @@ Shen (2012), applied at each level.
 
 import math
 
+from conic.statements import NESTED_CONE, SHARED_ROOT, sum_rewrite
 from cvxlift.affine import Affine
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.definitions import least_of_binaries
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Disjunction
 from cvxlift.lifting.ranges import Range
+from cvxlift.lifting.rewrites import Rewrite
 from cvxlift.solvers.builder import SPAN, Builder
 from cvxlift.terms.power import SQUARE_ROOT
 from cvxlift.terms.term import AppliedTerm
@@ -30,11 +32,13 @@ HEADROOM = 1.01
 class ConeWriter:
     """Adds the nested cones to `builder`, and collects the roots of plain binaries in `sums`.
 
-    The lifted model holds each product z v as a disjunction's copy of v.
+    The lifted model holds each product z v as a disjunction's copy of v. With `as_cones`, the sums
+    will get cones in place of cuts.
     """
 
-    def __init__(self, lifted: Lifted) -> None:
-        self.lifted, self.builder = lifted, Builder(lifted.model)
+    def __init__(self, lifted: Lifted, *, as_cones: bool) -> None:
+        self.lifted, self.builder, self._as_cones = lifted, Builder(lifted.model), as_cones
+        self._rewrites: list[Rewrite] = []  # of the latest root
         self.sums: dict[int, AppliedTerm] = {}
         self._place_of = {
             copy: (number, position)
@@ -62,10 +66,13 @@ class ConeWriter:
     def is_nested(self, root: TermColumn) -> bool:
         return bool(len(self._split(root.argument)[1].columns))
 
-    def write(self, root: TermColumn) -> None:
-        radius = self._radius(root.argument, root.column)
+    def write(self, root: TermColumn) -> list[Rewrite]:
+        self._rewrites = []
+        radius = self._radius(root, root.argument, root.column)
         if root.column not in radius.columns:  # a multiple of an earlier root
             self.builder.nonpositive.append(radius - Affine.of(root.column))
+            self._rewrites.append(root.rewrite(SHARED_ROOT, v=radius))
+        return self._rewrites
 
     def _disjunction(self, copy: int) -> Disjunction:
         return self.lifted.disjunctions[self._place_of[copy][0]][0]
@@ -76,7 +83,7 @@ class ConeWriter:
         binaries = Affine(whole.columns[plain], whole.weights[plain], whole.constant)
         return binaries, Affine(whole.columns[~plain], whole.weights[~plain])
 
-    def _radius(self, argument: Affine, column: int | None = None) -> Affine:
+    def _radius(self, root: TermColumn, argument: Affine, column: int | None = None) -> Affine:
         """A function that is at least the root. It is the column, unless one exists already."""
         whole, builder = self.lifted.definitions.expand(argument), self.builder
         if not len(whole.columns):
@@ -89,23 +96,28 @@ class ConeWriter:
         builder.unit[column] = math.sqrt(max(greatest, 0.0) or size) / SPAN
         self._radii[key] = Affine.of(column, 1 / math.sqrt(size))
         binaries, copies = self._split(whole)
+        own = root.but(column=column, argument=argument)
         if len(copies.columns):
             terms = zip(copies.columns.tolist(), copies.weights.tolist(), strict=True)
-            entries = [Affine.of(self._root_of(copy), math.sqrt(w)) for copy, w in terms]
+            entries = [Affine.of(self._root_of(root, copy), math.sqrt(w)) for copy, w in terms]
             if len(binaries.columns) or binaries.constant:
-                entries.append(self._radius(binaries))
+                entries.append(self._radius(root, binaries))
             builder.cones.append([Affine.of(column), *entries])
+            self._rewrites.append(own.rewrite(NESTED_CONE, e=entries))
         else:
             self.sums[column] = AppliedTerm(SQUARE_ROOT, binaries)
+            self._rewrites.append(sum_rewrite(own, self.sums[column], as_cones=self._as_cones))
         return Affine.of(column)
 
-    def _root_of(self, copy: int) -> int:
+    def _root_of(self, root: TermColumn, copy: int) -> int:
         number, position = self._place_of[copy]
         if number not in self._passed:
             value, indicators, on, off = self._disjunction(copy)
-            radius = self._radius(value)
+            radius = self._radius(root, value)
             disjunction = Disjunction(radius, indicators, _roots(on), off and _roots(off))
             self._passed[number] = disjunction.add_to(self.builder)
+            scale = 1 / float(radius.weights[0]) if len(radius.weights) else 1.0
+            self._rewrites += disjunction.rewrites(root.source, self._passed[number], scale)
         return int(self._passed[number][position])
 
 

@@ -80,12 +80,9 @@ class PolymatroidCuts:
         """A piecewise-linear term has no cone, but its own segments do as well."""
         left = {}
         for y, (term, argument, factor) in self._sums.items():
-            inner = term.term if isinstance(term, Extension) else term
-            if isinstance(inner, Tabulated):
-                low, high = np.clip(extremes(argument), inner.start, inner.end)
-                line = Chords.exact(inner, low, high, -inner.curvature)
+            if line := own_segments(self._sums[y]):
                 line = replace(line, values=factor * line.values)
-                hold(builder, Affine.of(y, -inner.curvature), argument, line, "incremental")
+                hold(builder, Affine.of(y, -term.curvature), argument, line, "incremental")
             elif not add_cone(builder, y, self._sums[y]):
                 left[y] = self._sums[y]
         return PolymatroidCuts(left, self._cost) if left else None
@@ -98,6 +95,15 @@ class PolymatroidCuts:
 def extremes(argument: Affine) -> Floats:
     """The least and the greatest value of a sum of binaries."""
     return least_of_binaries(argument) + np.array([0.0, np.abs(argument.weights).sum()])
+
+
+def own_segments(applied: AppliedTerm) -> Chords | None:
+    """Of a piecewise-linear term of binaries, without its factor."""
+    term = applied.term.term if isinstance(applied.term, Extension) else applied.term
+    if not isinstance(term, Tabulated):
+        return None
+    low, high = np.clip(extremes(applied.argument), term.start, term.end)
+    return Chords.exact(term, low, high, -term.curvature)
 
 
 def _without_fixed(argument: Affine, box: Box) -> Affine:

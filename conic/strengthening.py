@@ -16,14 +16,16 @@ from scipy import sparse
 from cvxlift.affine import Affine, stacked
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.rewrites import Effect
 from cvxlift.solvers.rounds import lifts_bound
 from cvxlift.solving.reformulation import Written
 from cvxlift.solving.treatments import Treatment
 from echelon_support.budget import Budget
 from piecewise.chords import Chords
 from piecewise.polylines import SEGMENTS, with_polylines
+from piecewise.statements import polyline_rewrite
 
-CHORD_SEGMENTS = 4
+CHORD_SEGMENTS, ENCODING = 4, "incremental"
 LEAST_GAIN = 1e-4  # chords must lift the LP's bound by this fraction
 
 
@@ -40,8 +42,13 @@ def with_paying_chords(
     if not (chords and lifts_bound(model, chords, LEAST_GAIN, budget)):
         return base
     lines = {each: Chords.by_rule(each.term, *span, CHORD_SEGMENTS) for each, span in spans.items()}
-    names = {each: Treatment(f"{treatments[each].name} and chords") for each in terms}
-    return Written(with_polylines(model, lines, "incremental"), {**treatments, **names})
+    both = {
+        each: Treatment(f"{treatments[each].name} and chords").by(
+            *treatments[each].rewrites, polyline_rewrite(each, line, ENCODING, Effect.VALID)
+        )
+        for each, line in lines.items()
+    }
+    return Written(with_polylines(model, lines, ENCODING), {**treatments, **both})
 
 
 def _chord(each: TermColumn, span: tuple[float, float]) -> Affine:

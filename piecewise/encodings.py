@@ -127,6 +127,14 @@ def polyline(chords: Chords, encoding: str) -> Polyline:
     return _incremental(chords) if encoding == "incremental" else _multiple_choice(chords)
 
 
+def needs_binaries(chords: Chords, side: float) -> bool:
+    """Unless the points over the polyline form a convex set, or those under it for a side of -1."""
+    if not (widths := np.diff(chords.points)).all():
+        return True
+    slopes = side * np.diff(chords.values) / widths
+    return not (np.diff(slopes) >= -STRAIGHT * np.abs(slopes[1:])).all()
+
+
 def hold(builder: Builder, value: Affine, argument: Affine, chords: Chords, encoding: str) -> None:
     """Keep `argument` within the polyline's ends, and a column at or above the polyline there.
 
@@ -134,20 +142,18 @@ def hold(builder: Builder, value: Affine, argument: Affine, chords: Chords, enco
     """
     (column,), (side,), ends = value.columns, value.weights, chords.points[[0, -1]]
     builder.unit[column] = np.abs(chords.values).max() / SPAN or 1.0
+    is_convex = not needs_binaries(chords, side)
     chords = replace(chords, values=side * chords.values)
     # A constant cancels against the ends, so those must allow for the rounding, if there is any.
     if argument.constant and (np.append(ends, argument.constant) % 1).any():
         ends = ends + 2 * ROUNDING * np.maximum(abs(argument.constant), abs(ends)) * [-1, 1]
         chords = chords.extended(*ends)
-    if np.diff(chords.points).all():
+    if is_convex:
         slopes = np.diff(chords.values) / np.diff(chords.points) if chords.segments else np.zeros(1)
-        if (
-            np.diff(slopes) >= -STRAIGHT * np.abs(slopes[1:])
-        ).all():  # convex: it needs no binaries
-            lines = zip(chords.points, chords.values, slopes, strict=False)
-            builder.nonpositive += [y + slope * (argument - x) - value for x, y, slope in lines]
-            builder.nonpositive += [argument - ends[1], ends[0] - argument]
-            return
+        lines = zip(chords.points, chords.values, slopes, strict=False)
+        builder.nonpositive += [y + slope * (argument - x) - value for x, y, slope in lines]
+        builder.nonpositive += [argument - ends[1], ends[0] - argument]
+        return
     line = polyline(chords, encoding)
     new = [
         builder.columns(part.length, 0.0, part.size, integer=part.is_binary, unit=part.size)

@@ -10,6 +10,7 @@ import numpy as np
 from cvxlift.affine import Affine, stacked
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.rewrites import Effect
 from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solving.plans import ApproximatePlan, ExactPlan
@@ -19,6 +20,7 @@ from cvxlift.solving.treatments import Treatment
 from cvxlift.terms.table import Tabulated
 from piecewise.chords import ENCODINGS, SOS2, Chords
 from piecewise.encodings import hold
+from piecewise.statements import kind_of_polyline, polyline_rewrite
 
 ADVICE = "Use more segments, or breakpoints='adaptive' for a proof."
 SEGMENTS = Treatment("its own segments")
@@ -35,13 +37,15 @@ def with_polylines(
 
 def with_tables(lifted: Lifted, base: Written, terms: Sequence[TermColumn]) -> Written:
     """Each of these piecewise-linear terms as its own segments, which is exact."""
-    lines = {}
+    lines, treatments = dict[TermColumn, Chords](), dict(base.treatments)
     for each in terms:
         assert isinstance(each.term, Tabulated)
-        for half in [each] if each.side else [each.but(side=1), each.but(side=-1)]:
-            lines[half] = Chords.exact(each.term, *lifted.range_of(each), half.side)
+        halves = [each] if each.side else [each.but(side=1), each.but(side=-1)]
+        lines |= {t: Chords.exact(each.term, *lifted.range_of(each), t.side) for t in halves}
+        rewrites = (polyline_rewrite(t, lines[t], ENCODINGS[0], Effect.EXACT) for t in halves)
+        treatments[each] = SEGMENTS.by(*rewrites)
     model = with_polylines(base.model, lines, ENCODINGS[0]) if lines else base.model
-    return Written(model, {**base.treatments, **dict.fromkeys(terms, SEGMENTS)})
+    return Written(model, treatments)
 
 
 def weights_in_objective(lifted: Lifted) -> dict[TermColumn, float] | None:
@@ -91,12 +95,17 @@ class Polylines(Reformulation):
         return {each: others.get(each) or self._treatment(each) for each in self._lifted.terms}
 
     def _treatment(self, each: TermColumn) -> Treatment:
-        if (line := self._lines[each]).is_exact:
-            return SEGMENTS
-        bulge = each.side * each.term.curvature * (-1 if self._is_over else 1)
-        name = "chords" if bulge < 0 else "tangents" if bulge else "chords and tangents"
-        is_refined = self._settings["breakpoints"] == "adaptive"
-        return Treatment(f"refined {name}" if is_refined else name, line.max_error())
+        line, encoding = self._lines[each], self._settings["encoding"]
+        if line.is_exact:
+            return SEGMENTS.by(polyline_rewrite(each, line, encoding, Effect.EXACT))
+        name, error = kind_of_polyline(each, is_over=self._is_over), line.max_error()
+        effect = Effect.RESTRICTION if self._is_over else Effect.RELAXATION
+        if self._settings["breakpoints"] == "adaptive":
+            name, effect = f"refined {name}", Effect.REFINED
+        return Treatment(name, error).by(polyline_rewrite(each, line, encoding, effect, error))
+
+    def _error_bound(self) -> float | None:
+        return self.error_bound
 
     @property
     def error_bound(self) -> float | None:

@@ -15,6 +15,7 @@ from cvxlift.lifting.checking import ROUNDING, sizes_at_zero
 from cvxlift.lifting.expressions import entry_suffix, flat
 from cvxlift.lifting.notation import describe
 from cvxlift.lifting.products import Product
+from cvxlift.lifting.rewrites import Rewrite, Statement
 from cvxlift.lifting.rewriting import Rewriter
 from cvxlift.solvers.matrix import MatrixModel, with_row_owners
 from cvxlift.terms.term import AppliedTerm, Term
@@ -51,6 +52,11 @@ class TermColumn:
     @property
     def applied(self) -> AppliedTerm:
         return AppliedTerm(self.term, self.argument)
+
+    def rewrite(self, statement: Statement, **parts: Any) -> Rewrite:
+        """The record of this half's rewrite. Its argument is the part `x`."""
+        parts = {"x": self.argument, **parts}
+        return Rewrite(statement, self.source, self.column, parts, self.term, self.side)
 
     def __str__(self) -> str:
         return self.label(describe(self.source))

@@ -18,6 +18,8 @@ from cvxlift.affine import ONE, Affine, is_used_in
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Product
 from cvxlift.lifting.quadratic import convex_parts, norm_entries
+from cvxlift.lifting.rewrites import Rewrite
+from cvxlift.lifting.statements import CONVEX_FORM, ROTATED_CONE
 from cvxlift.solvers.builder import Builder
 
 MOST_TRIED = 4  # products of a row, as its u v
@@ -31,16 +33,19 @@ def with_convex_forms(lifted: Lifted, left: Sequence[Product]) -> tuple[Lifted, 
     rows = sparse.vstack([model.rows, sparse.csr_array(model.cost[None])], format="csr")
     holding, is_written = np.flatnonzero(abs(rows) @ is_left), np.zeros(rows.shape[0], bool)
     functions = Affine.rows_of(rows[holding], -np.append(model.rhs, 0.0)[holding])
+    rewrites = []
     for row, function in zip(holding.tolist(), functions, strict=True):
         is_own, is_limit = is_left[function.columns], model.equalities <= row < model.linear_rows
         form = Affine(function.columns[is_own], function.weights[is_own])
         if (is_limit or row == len(model.rhs)) and not _is_separable(form, products):
-            is_written[row] = _add_form(builder, form, products) or (
-                is_limit and _add_cone(builder, lifted, function, form)
-            )
+            rewrite = _add_form(builder, form, products)
+            if is_limit and not rewrite:
+                rewrite = _add_cone(builder, lifted, function, form)
+            is_written[row] = bool(rewrite)
+            rewrites += [rewrite] if rewrite else []
     is_open = is_used_in(rows[np.flatnonzero(~is_written)])
     rest = [product for product in left if is_open[product.column]]
-    return lifted.extended(builder) if is_written.any() else lifted, rest
+    return lifted.extended(builder, rewrites) if rewrites else lifted, rest
 
 
 def _is_separable(form: Affine, products: dict[int, Product]) -> bool:
@@ -49,18 +54,19 @@ def _is_separable(form: Affine, products: dict[int, Product]) -> bool:
     return all(line and line[0] * w > 0 for line, w in zip(lines, form.weights, strict=True))
 
 
-def _add_form(builder: Builder, form: Affine, products: dict[int, Product]) -> bool:
+def _add_form(builder: Builder, form: Affine, products: dict[int, Product]) -> Rewrite | None:
     if len(form.columns) == 1:  # a single product that is convex is a square
-        return False
+        return None
     if (parts := convex_parts(form, products)) is None:
-        return False
+        return None
     (entries, rest), squares = parts, Affine.of(builder.columns(1))
     builder.add_rotated_cone(entries, squares, ONE)
     builder.nonpositive.append(squares + rest - form)
-    return True
+    shown = {"q": form, "e": entries or [Affine.of([])], "r": rest}
+    return Rewrite(CONVEX_FORM, products[form.columns[0]].source, int(squares.columns[0]), shown)
 
 
-def _add_cone(builder: Builder, lifted: Lifted, function: Affine, form: Affine) -> bool:
+def _add_cone(builder: Builder, lifted: Lifted, function: Affine, form: Affine) -> Rewrite | None:
     products = lifted.squares_and_products
     for at in np.argsort(form.weights)[:MOST_TRIED].tolist():
         column, weight = int(form.columns[at]), float(form.weights[at])
@@ -74,6 +80,8 @@ def _add_cone(builder: Builder, lifted: Lifted, function: Affine, form: Affine) 
             first, second = (1 if low >= 0 else -1 if high <= 0 else 0 for low, high in spans)
             if first * second * weight < 0:
                 size = abs(weight) ** 0.5
-                builder.add_rotated_cone(entries, u * (first * size), v * (second * size))
-                return True
-    return False
+                u, v = u * (first * size), v * (second * size)
+                builder.add_rotated_cone(entries, u, v)
+                shown = {"q": function, "e": entries or [Affine.of([])], "u": u, "v": v}
+                return Rewrite(ROTATED_CONE, products[column].source, -1, shown)
+    return None

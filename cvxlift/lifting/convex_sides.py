@@ -60,18 +60,19 @@ def with_convex_halves(lifted: Lifted, *, approximating: bool = False) -> Lifted
     chosen = dict.fromkeys(filter(is_chosen, lifted.terms), "")
     if not (chosen or lifted.epigraphs):
         return lifted
-    builder, epigraphs = Builder(lifted.model), list(lifted.epigraphs)
+    builder, epigraphs, convex = Builder(lifted.model), list(lifted.epigraphs), dict(lifted.convex)
     typed_roots = [each for each in chosen if each.term == SQUARE_ROOT and not each.is_dcp]
     for each, (_, high) in lifted.safe_ranges(typed_roots).items():
         builder.unit[each.column] = (math.sqrt(high) if 0 < high < math.inf else 1.0) / SPAN
     for each in chosen:
         epigraph = _epigraph(lifted, each)
         cone = each.term.cone(Affine.of(each.column), each.argument, ONE)
+        convex[each] = epigraph, False
         if isinstance(each.term, Tabulated):
             builder.nonpositive += _rows(epigraph, each.term)
             chosen[each] = "rows"
         elif cone and cone.share == 0.5 and _suits_cone(lifted, epigraph):
-            builder.add_power_cone(cone)
+            convex[each] = epigraph, builder.add_power_cone(cone)
             chosen[each] = BY_CVXPY if each.is_dcp or each.term == SQUARE_ROOT else "rotated cone"
         else:
             epigraphs.append(epigraph)
@@ -81,7 +82,8 @@ def with_convex_halves(lifted: Lifted, *, approximating: bool = False) -> Lifted
         )
     tangents = Tangents(epigraphs, len(builder.lower)) if epigraphs else None
     terms = [each for each in lifted.terms if each not in chosen]
-    lifted = lifted.extended(builder, terms=terms, held={**lifted.held, **chosen}, epigraphs=())
+    held = {**lifted.held, **chosen}
+    lifted = lifted.extended(builder, terms=terms, held=held, convex=convex, epigraphs=())
     separator = together([lifted.model.separator, tangents])
     return lifted.but(model=replace(lifted.model, separator=separator))
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 from cvxlift.affine import Affine
 from cvxlift.lifting.canonical import Extremum, TermColumn
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.rewrites import Rewrite
+from cvxlift.lifting.statements import EXTREMA
 from cvxlift.solvers.builder import Builder
 from cvxlift.terms.table import Tabulated
 
@@ -19,16 +21,18 @@ from cvxlift.terms.table import Tabulated
 class _Found(NamedTuple):
     terms: list[TermColumn]
     links: dict[int, Affine]
+    rewrites: list[Rewrite]
 
 
 def with_extrema(lifted: Lifted) -> Lifted:
     if not lifted.canonical.extrema:
         return lifted
-    builder, found = Builder(lifted.model), _Found([], {})
+    builder, found = Builder(lifted.model), _Found([], {}, [])
     for each in lifted.canonical.extrema:
         _write(each, builder, found)
     signs = {each.column: each.monotonicity for each in found.terms}
-    return lifted.linked(builder, found.links, found.terms, known={**lifted.known, **signs})
+    known = {**lifted.known, **signs}
+    return lifted.linked(builder, found.links, found.terms, known=known, rewrites=found.rewrites)
 
 
 def _write(extremum: Extremum, builder: Builder, found: _Found) -> None:
@@ -45,8 +49,10 @@ def _write(extremum: Extremum, builder: Builder, found: _Found) -> None:
     hinge, (first, *rest) = Tabulated.greatest_of([0.0, 1.0], [0.0, 0.0], way), pieces
     while rest:
         (excess,) = builder.columns(1, -math.inf).tolist()
-        argument = (rest.pop(0) - first).merged()
+        argument = ((second := rest.pop(0)) - first).merged()
         found.terms.append(TermColumn(hinge, source, entry, excess, argument, sign))
         both = int(builder.columns(1, -math.inf)[0]) if rest else column
         found.links[both] = first + Affine.of(excess)
+        parts = {"x": first, "y": second, "v": found.links[both]}
+        found.rewrites.append(Rewrite(EXTREMA[way], source, both, parts))
         first, *rest = *rest, Affine.of(both)

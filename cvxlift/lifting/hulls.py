@@ -21,6 +21,7 @@ from cvxlift.affine import Affine
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.ranges import Range
+from cvxlift.lifting.statements import HULL
 from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.tangents import Epigraph
 from cvxlift.terms.table import Tabulated
@@ -55,12 +56,14 @@ def with_hulls(lifted: Lifted) -> Lifted:
     totals = [
         Affine.total(own[0].indicator for own in uses[each].values()).merged() for each in free
     ]
-    builder, epigraphs = Builder(lifted.model), list(lifted.epigraphs)
+    builder, epigraphs, rewrites = Builder(lifted.model), list(lifted.epigraphs), []
     for each, (_, most) in zip(free, lifted.ranges.of_each(totals), strict=True):
         choices = list(uses[each].values())
         for group in [choices] if most < 1.5 else [[choice] for choice in choices]:
-            epigraphs += _add_choice(builder, lifted, each, group)
-    return lifted.extended(builder, epigraphs=epigraphs, copied={each.column for each in free})
+            epigraphs += (added := _add_choice(builder, lifted, each, group))
+            rewrites += [each.rewrite(HULL, z=epigraph.switch) for epigraph in added]
+    copied = {each.column for each in free}
+    return lifted.extended(builder, rewrites, epigraphs=epigraphs, copied=copied)
 
 
 def _through_links(lifted: Lifted, function: Affine) -> Affine:

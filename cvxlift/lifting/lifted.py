@@ -20,6 +20,7 @@ from cvxlift.lifting.graph import Effects, Graph
 from cvxlift.lifting.products import Disjunction, Product
 from cvxlift.lifting.quadratic import norm_entries
 from cvxlift.lifting.ranges import NOISE, Range, Ranges
+from cvxlift.lifting.rewrites import Rewrite
 from cvxlift.lifting.rewriting import Rewriter
 from cvxlift.lifting.switches import Switches
 from cvxlift.lifting.term_ranges import fault_in, is_finite, ranges_by_values
@@ -66,6 +67,8 @@ class Lifted:
     bilinear: Sequence[Product] = ()  # written as differences of squares, for want of better
     open_products: Sequence[Product] = ()  # that nothing ties to their factors
     limits: Mapping[int, Range] = field(default_factory=dict)  # settled ranges of terms' arguments
+    rewrites: Sequence[Rewrite] = ()  # all but those of `convex`, which a method may still change
+    convex: Mapping[TermColumn, tuple[Epigraph, bool]] = field(default_factory=dict)  # is it a cone
 
     @classmethod
     def of(
@@ -86,11 +89,13 @@ class Lifted:
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
 
-    def extended(self, builder: Builder, **changes: Any) -> Lifted:
-        """With the builder's model, and these fields changed."""
+    def extended(
+        self, builder: Builder, rewrites: Sequence[Rewrite] = (), **changes: Any
+    ) -> Lifted:
+        """With the builder's model, these further rewrites, and these fields changed."""
         if "ranges" in self.__dict__ and self.ranges.is_infeasible:
             builder.nonpositive.append(Affine.of([], [], 1.0))  # so that no LP need show it again
-        return replace(self, model=builder.build(), **changes)
+        return replace(self, model=builder.build(), rewrites=[*self.rewrites, *rewrites], **changes)
 
     def linked(
         self,
@@ -101,7 +106,7 @@ class Lifted:
     ) -> Lifted:
         """As `extended`, with these further links and terms."""
         builder.zero += [function - Affine.of(column) for column, function in links.items()]
-        more = {"links": {**self.links, **links}, "terms": [*self.terms, *terms]}
+        more: dict[str, Any] = {"links": {**self.links, **links}, "terms": [*self.terms, *terms]}
         return self.extended(builder, **more, **changes)
 
     @cached_property

@@ -22,6 +22,7 @@ from cvxlift.lifting.quotients import with_quotients
 from cvxlift.lifting.ranges import NOISE, Range
 from cvxlift.lifting.shares import with_shares
 from cvxlift.lifting.squares import with_squares
+from cvxlift.lifting.statements import SWITCHED_PRODUCT
 from cvxlift.lifting.switches import Setting
 from cvxlift.solvers.builder import Builder
 from cvxlift.solvers.propagation import HUGE
@@ -82,13 +83,15 @@ def _linearised(lifted: Lifted, products: list[Product]) -> tuple[Lifted, list[P
     for product in products:
         if (link := _as_switched(lifted, product)) is not None:
             links[product.column] = link
+            step.rewrites.append(product.rewrite(SWITCHED_PRODUCT, v=link))
         elif not step.add(product):
             left.append(product)
     if len(left) == len(products):
         return lifted, left
     rest = {column: each for column, each in lifted.products.items() if column not in links}
     disjunctions = [*lifted.disjunctions, *step.finish()]
-    return lifted.linked(builder, links, products=rest, disjunctions=disjunctions), left
+    changes = {"products": rest, "disjunctions": disjunctions, "rewrites": step.rewrites}
+    return lifted.linked(builder, links, (), **changes), left
 
 
 def _as_switched(lifted: Lifted, product: Product) -> Affine | None:

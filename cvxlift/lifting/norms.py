@@ -13,6 +13,7 @@ from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.definitions import Definitions
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.quadratic import norm_entries
+from cvxlift.lifting.statements import NORM
 from cvxlift.solvers.builder import Builder
 from cvxlift.terms.power import SQUARE_ROOT
 
@@ -37,6 +38,7 @@ def with_norms(lifted: Lifted, *, binary_forms: bool) -> Lifted:
     builder.cones += [[Affine.of(t.column), *entries] for t, entries in norms.items() if entries]
     return lifted.extended(
         builder,
+        [each.rewrite(NORM, e=entries or [Affine.of([])]) for each, entries in norms.items()],
         terms=[each for each in lifted.terms if each not in norms],
         held={**lifted.held, **dict.fromkeys(norms, "norm of a quadratic form")},
         loose={*lifted.loose, *(each.column for each in norms)},

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -21,6 +21,8 @@ import numpy as np
 from cvxlift.affine import CANCELLED, Affine
 from cvxlift.lifting.definitions import Definitions, least_of_binaries, literal
 from cvxlift.lifting.ranges import Range, Ranges
+from cvxlift.lifting.rewrites import Rewrite, Statement
+from cvxlift.lifting.statements import COPIES, COPY, ONE_OF_COPIES, PRODUCT, WHOLE_COPIES
 from cvxlift.solvers.builder import SPAN, Builder
 from echelon_support.arrays import Flags, Indices
 
@@ -39,6 +41,11 @@ class Product(NamedTuple):
     @property
     def factors(self) -> tuple[Affine, Affine]:
         return self.left, self.right
+
+    def rewrite(self, statement: Statement, **parts: Any) -> Rewrite:
+        """The record of its rewrite. Its factors are the parts `x` and `y`."""
+        parts = {"x": self.left, "y": self.right, **parts}
+        return Rewrite(statement, self.source, self.column, parts)
 
 
 class Disjunction(NamedTuple):
@@ -68,6 +75,22 @@ class Disjunction(NamedTuple):
             builder.nonpositive += [rest - self.off[1] * idle, self.off[0] * idle - rest]
         return copies
 
+    def rewrites(self, source: cp.Expression, copies: Indices, scale: float = 1.0) -> list[Rewrite]:
+        """The records of `add_to`, with the value and its copies times `scale`."""
+        on, off = ([scale * end for end in span or (0.0, 0.0)] for span in (self.on, self.off))
+        value, is_alone = self.value * scale, len(copies) == 1
+        statement, parts = COPY if is_alone else ONE_OF_COPIES, {"v": value, "L": on[0], "U": on[1]}
+        parts |= {"L2": off[0], "U2": off[1]} if is_alone else {}
+        found = [
+            Rewrite(statement, source, copy, {"z": indicator, **parts}, factor=scale)
+            for copy, indicator in zip(copies.tolist(), self.indicators, strict=True)
+        ]
+        if is_alone:
+            return found
+        joint = {"v": value, "w": Affine.of(copies, scale), "L": off[0], "U": off[1]}
+        joint["z"] = Affine.total(self.indicators)
+        return [*found, Rewrite(COPIES if any(off) else WHOLE_COPIES, source, -1, joint)]
+
 
 class Linearisation:
     """Ties products to disjunctions. `ranges` and `is_binary` describe the builder's base."""
@@ -76,6 +99,8 @@ class Linearisation:
         self.builder, self.ranges, self.is_binary = builder, ranges, is_binary
         self._definitions = Definitions(builder.base, is_binary)
         self._terms: dict[int, list[Affine]] = {}  # of each product's column
+        self._products: dict[int, Product] = {}
+        self.rewrites: list[Rewrite] = []
         self._factors: dict[object, _Factor] = {}
         self._spans: dict[object, Range] = {}
 
@@ -98,7 +123,7 @@ class Linearisation:
         if not is_whole and key not in self._factors and (-other).direction()[0] in self._factors:
             key, scale = (-other).direction()[0], -scale
         if key not in self._factors:
-            self._factors[key] = _Factor(other * (1 / scale), is_whole, defaultdict(list))
+            self._factors[key] = _Factor(other * (1 / scale), scale, is_whole, defaultdict(list))
         factor = self._factors[key]
         if len(binaries.columns) and not (is_whole or self._is_bounded(key)):
             return False
@@ -108,7 +133,7 @@ class Linearisation:
                 terms += [share * other] if weight * other.weights[0] > 0 else []
             else:
                 factor.users[column, weight > 0].append((product.column, share))
-        self._terms[product.column] = terms
+        self._terms[product.column], self._products[product.column] = terms, product
         return True
 
     def _is_bounded(self, key: object) -> bool:
@@ -139,8 +164,11 @@ class Linearisation:
                     if binary in written:  # the copies for z and for 1 - z add up to the whole
                         self.builder.zero.append(written[binary] + Affine.of(copy) - factor.value)
                     written[binary] = Affine.of(copy)
+                source = self._products[shares[0][0]].source
+                self.rewrites += disjunction.rewrites(source, copies, factor.scale)
         for column, terms in self._terms.items():
-            self.builder.zero.append(Affine.total(terms) - Affine.of(column))
+            self.builder.zero.append((linear := Affine.total(terms)) - Affine.of(column))
+            self.rewrites.append(self._products[column].rewrite(PRODUCT, v=linear))
         return disjunctions
 
     def _disjunctions(
@@ -171,9 +199,11 @@ class _Factor(NamedTuple):
 
     A key of `users` is a binary's column, and whether it stands plain or as its complement. With it
     come the products that hold that binary times `value`: each one's column, and the weight there.
+    The first of them has `scale * value` as its factor.
     """
 
     value: Affine
+    scale: float
     is_whole: bool
     users: defaultdict[tuple[int, bool], list[tuple[int, float]]]
 

@@ -20,8 +20,9 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 
 from cvxlift.affine import Affine, is_used_in
@@ -33,6 +34,13 @@ from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Product
 from cvxlift.lifting.quadratic import norm_entries
 from cvxlift.lifting.ranges import Range
+from cvxlift.lifting.rewrites import Rewrite, Statement
+from cvxlift.lifting.statements import (
+    LINE_OVER_DENOMINATOR,
+    QUOTIENT_CONE,
+    SAME_DENOMINATOR,
+    ZERO_OVER_ZERO,
+)
 from cvxlift.solvers.builder import Builder
 from cvxlift.terms.division import DIVISION
 from cvxlift.terms.power import RECIPROCAL, SQUARE_ROOT
@@ -94,6 +102,7 @@ class _Writer:
         self._products, self._known = dict(lifted.products), dict(lifted.known)
         self._held, self._tied, self._loose = dict(lifted.held), set(lifted.tied), set(lifted.loose)
         self._links: dict[int, Affine] = {}
+        self._rewrites: list[Rewrite] = []
         self._in_rows = is_used_in(lifted.model.rows) | (lifted.model.cost != 0)
 
     def write(
@@ -110,7 +119,8 @@ class _Writer:
         for product, numerator in quotients:
             line = None if self._as_typed else numerator.in_terms_of(denominator)
             if line and (line[1] or not may_vanish):
-                self._links[product.column] = Affine.of(column, line[1], line[0]).merged()
+                self._links[product.column] = link = Affine.of(column, line[1], line[0]).merged()
+                self._record(LINE_OVER_DENOMINATOR, product, u=numerator, d=denominator, v=link)
                 self._known.pop(column, None)
                 del self._products[product.column]
                 is_needed |= bool(line[1])
@@ -125,7 +135,9 @@ class _Writer:
         if may_vanish and (left or is_needed):
             step = step_above(self._lifted, denominator) if has_sign else 0.0
             if not is_needed:
-                denominator = self._allowing_zero(denominator, (low, high), left, step)
+                denominator = self._allowing_zero(
+                    first.source, denominator, (low, high), left, step
+                )
             if has_sign:
                 builder.nonpositive.append(step - denominator)
         term = first.but(
@@ -156,7 +168,8 @@ class _Writer:
             if each.column != column:
                 self._known.pop(column, None)
                 if is_direct:
-                    self._links[each.column] = Affine.of(column, ratio)
+                    self._links[each.column] = link = Affine.of(column, ratio)
+                    self._record(SAME_DENOMINATOR, each, d=each.argument, v=link)
         return quotients, is_used
 
     def _add_cone(self, product: Product, numerator: Affine, denominator: Affine) -> bool:
@@ -190,10 +203,17 @@ class _Writer:
         if entries is not None:
             builder.add_rotated_cone(entries, Affine.of(product.column), denominator)
             self._tied.add(product.column)
+            shown = entries or [Affine.of([])]
+            self._record(QUOTIENT_CONE, product, u=numerator, d=denominator, e=shown)
         return entries is not None
 
     def _allowing_zero(
-        self, denominator: Affine, span: Range, numerators: list[Affine], step: float
+        self,
+        source: cp.Expression,
+        denominator: Affine,
+        span: Range,
+        numerators: list[Affine],
+        step: float,
     ) -> Affine:
         """The denominator of the module's last paragraph, if all these numerators can be 0."""
         lifted = self._lifted
@@ -203,9 +223,15 @@ class _Writer:
         differs = Affine.of(self._builder.columns(1, 0.0, 1.0, integer=True))
         for function, (low, high) in zip((denominator, *numerators), (span, *spans), strict=True):
             self._builder.nonpositive += [function - high * differs, low * differs - function]
-        return (denominator + (step or span[1] or 1.0) * (1 - differs)).merged()
+        shift = step or span[1] or 1.0
+        parts = {"d": denominator, "L": span[0], "U": span[1], "c": shift}
+        self._rewrites.append(Rewrite(ZERO_OVER_ZERO, source, int(differs.columns[0]), parts))
+        return (denominator + shift * (1 - differs)).merged()
+
+    def _record(self, statement: Statement, of: Product | TermColumn, **parts: Any) -> None:
+        self._rewrites.append(Rewrite(statement, of.source, of.column, parts))
 
     def finish(self) -> Lifted:
         changes = {"products": self._products, "known": self._known, "held": self._held}
         lifted = self._lifted.but(terms=self._terms, tied=self._tied, loose=self._loose, **changes)
-        return lifted.linked(self._builder, self._links)
+        return lifted.linked(self._builder, self._links, rewrites=self._rewrites)

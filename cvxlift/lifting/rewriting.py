@@ -42,7 +42,7 @@ WAY_OUT = (
 
 
 class Rewriter:
-    """`objective` is minimised. Parameters are taken at their values.
+    """`objective` is minimised, and is `goal` or its negative. Parameters count at their values.
 
     `sources` has the user's constraint for each new one's id. `stand_ins` has, by id, the quadratic
     forms whose matrices were made definite, and `notes` says so. With `lifts_all`, no term is left
@@ -65,7 +65,8 @@ class Rewriter:
         if names := [variable.name() for variable in problem.variables() if variable.is_complex()]:
             raise InputError(f"{names[0]} is complex: give its two parts a variable each")
         sign = DECREASING if isinstance(problem.objective, cp.Maximize) else INCREASING
-        self.objective = sign * self._whole(problem.objective.expr, sign)
+        self.goal = self._whole(problem.objective.expr, sign)
+        self.objective = sign * self.goal
         for constraint in problem.constraints:
             self._add(constraint)
         self.constraints += [v >= e if e.is_convex() else v <= e for v, e in self.epigraphs]

@@ -25,6 +25,15 @@ from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Disjunction
 from cvxlift.lifting.quotients import quotients_of
 from cvxlift.lifting.ranges import Range
+from cvxlift.lifting.rewrites import Rewrite
+from cvxlift.lifting.statements import (
+    DENOMINATOR,
+    MULTIPLIED_ROWS,
+    RATIO,
+    SHARE,
+    SHARED_RECIPROCAL,
+    SHARES,
+)
 from cvxlift.solvers.builder import SPAN, Builder
 from cvxlift.solvers.cones import without_cones
 from cvxlift.solvers.tangents import Epigraph
@@ -56,11 +65,16 @@ def with_shares(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
         [*lifted.disjunctions],
         [*lifted.epigraphs],
     )
+    rewrites = []
     for each, (low, high) in spans.items():
         denominator, reciprocal = lifted.definitions.expand(each.argument), Affine.of(each.column)
         builder.lower[each.column], builder.upper[each.column] = 1 / high, 1 / low
         builder.unit[each.column] = 1 / (low * SPAN)
         total = Affine.of(builder.columns(1, low, high, unit=high / SPAN))
+        rewrites.append(
+            Rewrite(DENOMINATOR, each.source, int(total.columns[0]), {"v": denominator})
+        )
+        rewrites.append(each.rewrite(SHARED_RECIPROCAL, x=total, L=1 / high, U=1 / low))
         weights = dict.fromkeys(Affine.total(ratios[each].values()).columns.tolist(), 0.0)
         weights |= zip(denominator.columns.tolist(), denominator.weights.tolist(), strict=True)
         products = {}  # of R and each binary itself
@@ -71,17 +85,27 @@ def with_shares(lifted: Lifted, terms: Sequence[TermColumn]) -> Lifted:
             (copy,) = copies = disjunction.add_to(builder)
             disjunctions.append((disjunction, copies))
             epigraphs.append(Epigraph(copy, SQUARE, indicator, 0.0, on[1], total, is_implied=True))
+            (rows,) = disjunction.rewrites(each.source, copies)
+            rewrites.append(rows._replace(statement=SHARE, parts={**rows.parts, "d": total}))
             products[column] = Affine.of(copy) if weight >= 0 else reciprocal - Affine.of(copy)
         epigraphs.append(Epigraph(each.column, SQUARE, ONE, 0.0, 1 / low, total, is_implied=True))
-        builder.zero.append(_times(denominator, reciprocal, products) - 1)
+        builder.zero.append((one := _times(denominator, reciprocal, products)) - 1)
+        rewrites.append(each.rewrite(SHARES, x=total, v=one))
         for column, numerator in ratios[each].items():
-            builder.zero.append(_times(numerator, reciprocal, products) - Affine.of(column))
+            builder.zero.append(
+                (ratio := _times(numerator, reciprocal, products)) - Affine.of(column)
+            )
+            parts = {"u": numerator, "d": total, "v": ratio}
+            rewrites.append(Rewrite(RATIO, lifted.products[column].source, column, parts))
         for row, is_equality in _rows_over(lifted, list(products)):
-            rows = builder.zero if is_equality else builder.nonpositive
-            rows.append(_times(row, reciprocal, products))
+            multiplied = _times(row, reciprocal, products)
+            (builder.zero if is_equality else builder.nonpositive).append(multiplied)
+            parts = {"R": reciprocal, "y": row, "v": multiplied}
+            rewrites.append(Rewrite(MULTIPLIED_ROWS[is_equality], each.source, -1, parts))
         builder.zero.append(denominator - total)
     return lifted.extended(
         builder,
+        rewrites,
         terms=[each for each in lifted.terms if each not in spans],
         held={**lifted.held, **dict.fromkeys(spans, "products and rotated cones")},
         tied={*lifted.tied, *(column for each in spans for column in ratios[each])},

@@ -19,6 +19,7 @@ from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.products import Product
 from cvxlift.lifting.ranges import Range
+from cvxlift.lifting.statements import SQUARE_PRODUCT, TWO_SQUARES
 from cvxlift.solvers.builder import Builder
 from cvxlift.terms.power import SQUARE
 
@@ -36,7 +37,7 @@ def with_squares(lifted: Lifted, products: Sequence[Product]) -> Lifted:
         terms.append(TermColumn(SQUARE, product.source, entry, column, argument, sign, role=role))
         return Affine.of(column)
 
-    bilinear = []
+    bilinear, rewrites = [], []
     for product in products:
         if (line := product.left.in_terms_of(product.right)) is None:
             bilinear.append(product)
@@ -46,6 +47,7 @@ def with_squares(lifted: Lifted, products: Sequence[Product]) -> Lifted:
             links[product.column] = (
                 line[0] * square(product, product.right) + line[1] * product.right
             )
+            rewrites.append(product.rewrite(SQUARE_PRODUCT, v=links[product.column]))
     spans = iter(lifted.ranges.of_each([side for product in bilinear for side in product.factors]))
     for product in bilinear:
         (left, right), ranges = product.factors, (_safe(next(spans)), _safe(next(spans)))
@@ -55,15 +57,16 @@ def with_squares(lifted: Lifted, products: Sequence[Product]) -> Lifted:
         minus = square(product, (u - v).merged(), "the square of the factors' difference")
         linear = left_centre * right + right_centre * left - left_centre * right_centre
         links[product.column] = ((plus - minus) * (left_size * right_size / 4) + linear).merged()
+        bounds = dict(zip(("L", "U", "L2", "U2"), (*ranges[0], *ranges[1]), strict=True))
+        rewrites.append(product.rewrite(TWO_SQUARES, v=links[product.column], **bounds))
         for (i, a), (j, b) in pairs_of(*map(enumerate, ranges)):
             if math.isfinite(a) and math.isfinite(b):  # (left - a) (right - b) has a known sign
                 excess = Affine.of(product.column) - b * left - a * right + a * b
                 builder.nonpositive.append(-excess if i == j else excess)
     done = {product.column for product in products}
     rest = {column: each for column, each in lifted.products.items() if column not in done}
-    return lifted.linked(
-        builder, links, terms, products=rest, bilinear=[*lifted.bilinear, *bilinear]
-    )
+    bilinear = [*lifted.bilinear, *bilinear]
+    return lifted.linked(builder, links, terms, products=rest, bilinear=bilinear, rewrites=rewrites)
 
 
 def _safe(span: Range) -> Range:

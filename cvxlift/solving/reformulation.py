@@ -12,10 +12,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import cvxpy as cp
 import numpy as np
 
+from cvxlift.affine import Affine
+from cvxlift.explaining.convex import rewrites_of
+from cvxlift.explaining.explanation import Explanation
+from cvxlift.explaining.readable import ReadableModel, needs_scaling
 from cvxlift.formats.file_names import legal_columns
 from cvxlift.formats.model_files import write_model
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
+from cvxlift.lifting.rewrites import Rewrite
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solvers.rounds import with_root_cuts
@@ -66,7 +71,8 @@ class Reformulation(Displayed):
     Attributes
     ----------
     problem : cvxpy.Problem
-        A DCP problem over the same variables, for any solver that CVXPY knows.
+        A DCP problem over the same variables, for any solver that CVXPY knows. With the method
+        "norm" it keeps your own constraints and names its new variables, unless it must be scaled.
     terms : pandas.DataFrame
         Each `term`, the range of its argument from `low` to `high`, its `treatment`, and its
         `max_error` in the unit of the term. A term on its convex side needs no range, and has none.
@@ -94,8 +100,21 @@ class Reformulation(Displayed):
     @cached_property
     def problem(self) -> cp.Problem:
         """See the class."""
+        if self._settings["method"] == "norm" and not needs_scaling(self._model):
+            with deep_stack():
+                readable = ReadableModel(self._lifted, self._model, self._rewrites())
+                if problem := readable.problem():
+                    problem = self._with_atoms(problem, self._model, readable.scalar)
+                    if problem.is_dcp():
+                        return problem
         model, unit = self._portable()
         problem, x = to_problem(model, self._lifted.variables, unit)
+        return self._with_atoms(problem, model, lambda f: f.weights @ x[f.columns] + f.constant)
+
+    def _with_atoms(
+        self, problem: cp.Problem, model: MatrixModel, scalar: Callable[[Affine], cp.Expression]
+    ) -> cp.Problem:
+        """CVXPY's own atoms hold the convex terms that have no cone."""
         if not model.separator:
             return problem
         rows = []
@@ -103,10 +122,10 @@ class Reformulation(Displayed):
         for column, (term, argument, factor) in model.separator.terms().items():
             sign = signs[column]
             is_convex = sign == term.curvature
-            value = term.expression(argument.weights @ x[argument.columns] + argument.constant, cp)
+            value = term.expression(scalar(argument), cp)
             if value is None or not is_convex:
                 raise self._without_cone(column)
-            rows.append(int(term.curvature) * (factor * value - x[column]) <= 0)
+            rows.append(int(term.curvature) * (factor * value - scalar(Affine.of(column))) <= 0)
         return cp.Problem(problem.objective, problem.constraints + rows)
 
     @cached_property
@@ -124,6 +143,25 @@ class Reformulation(Displayed):
     def _rows(self) -> list[TermRow]:
         rows = term_rows(self._lifted, self._treated())
         return list(map(as_cone, rows)) if self._settings["method"] == "norm" else rows
+
+    def explain(self) -> Explanation:
+        """State each rewrite in equations, in the problem's own names. Like terms share an index.
+
+        Returns
+        -------
+        Explanation
+            It prints as text, and a notebook typesets it. Its `to_latex()` is for a paper, and its
+            `to_dict()` has every number.
+        """
+        rewrites = self._rewrites()
+        return Explanation(self._lifted, rewrites, len(self._base.model.cost), self._error_bound())
+
+    def _rewrites(self) -> list[Rewrite]:
+        own = (rewrite for how in self._treated().values() for rewrite in how.rewrites)
+        return [*rewrites_of(self._lifted, as_cones=self._settings["method"] == "norm"), *own]
+
+    def _error_bound(self) -> float | None:
+        return 0.0
 
     @keywords(ProblemOptions)
     def solve(
@@ -176,7 +214,7 @@ class Reformulation(Displayed):
         return Bars(dict(zip(names, values, strict=True)), measure)
 
     def export(self, path: str | Path) -> None:
-        """Write the reformulated model as an .lp, .mps or .cip file, for any solver.
+        """Write the reformulated model as an .lp, .mps, .cip or .cbf file, for any solver.
 
         An MPS file holds a maximisation as the minimisation of its negative, and says so.
 

@@ -6,6 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +15,7 @@ from cvxlift.entries import entry_names
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.notation import describe
+from cvxlift.lifting.rewrites import Rewrite
 from cvxlift.solvers.builder import is_fraction
 from cvxlift.terms.power import Power
 
@@ -23,11 +25,16 @@ if TYPE_CHECKING:
 MOST_NAMES = 4  # in a label
 
 
-class Treatment(NamedTuple):
-    """How a term is written, and the most by which that differs from it."""
+@dataclass(frozen=True)
+class Treatment:
+    """How a term is written, the most by which that differs from it, and its equations."""
 
     name: str
     max_error: float = 0.0
+    rewrites: Sequence[Rewrite] = field(default=(), compare=False)
+
+    def by(self, *rewrites: Rewrite) -> Treatment:
+        return replace(self, rewrites=rewrites)
 
 
 class TermRow(NamedTuple):
