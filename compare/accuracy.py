@@ -85,7 +85,7 @@ class Accuracy(Displayed):
             return row
 
         z2 = ceiling if is_exact else sense * result.cost
-        regrets = _shares(lambda z1: z2 - z1, floor, ceiling)
+        regrets = surplus_range(sense * z2, optimum)
         return replace(row, regret=share(z2 - ceiling, ceiling), regret_range=regrets)
 
     @property
@@ -124,6 +124,21 @@ def _z1_prime_limits(milp: MilpBounds, optimum: Optimum) -> Range:
         claimant = "the piecewise model"
         low = checked_bound(floor - milp.error_bound, high, claimant, optimum.sense, optimum.slack)
     return low, high
+
+
+def shortfall_range(bound: float | None, optimum: Optimum) -> Range | None:
+    """The least and the most by which a bound can fall short of Z1*, as a fraction of that."""
+    if bound is None or optimum.z1 is None:
+        return None
+    (floor, ceiling), low = optimum.limits, optimum.sense * bound
+    return _shares(lambda z1: z1 - low, min(max(floor, low), ceiling), ceiling)
+
+
+def surplus_range(value: float | None, optimum: Optimum) -> Range | None:
+    """The least and the most by which a value can be worse than Z1*, as a fraction of that."""
+    if value is None or optimum.z1 is None:
+        return None
+    return _shares(lambda z1: optimum.sense * value - z1, *optimum.limits)
 
 
 def share(part: float, whole: float) -> float:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from compare.accuracy import Accuracy
 from compare.cases import kind_of
 from compare.comparison import DEFAULT_ACCURACY, Comparison, Sweep
+from compare.exact_runs import ExactRun
 from compare.settings import PAPER_SEGMENTS, crossed, listed
 from cvxlift.solvers.options import SolverOptions
 from echelon_support.errors import InputError
@@ -58,7 +59,7 @@ def compare(
     ----------
     instance : Instance, str, Path, Model or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
-        model from `echelon.build_model`, or a problem of your own with nonlinear terms.
+        model from `echelon.build_model`, a problem of your own, or an .nl file.
     segments : int or list of int, default None
         Chords for each term. None means 4, or as many as a `tolerance` needs.
     breakpoints, encoding, tolerance, formulation, presolve
@@ -85,7 +86,7 @@ def compare(
     settings = [setting | {"tolerance": tolerance} for setting in chords]
     limits = {name: value for name, value in options.items() if name != "solver"}
     exact = kind_of(instance).exact_method
-    found = _solved(instance, exact, settings, limits | {"presolve": presolve}, progress)
+    found = _solved(instance, [exact], settings, limits | {"presolve": presolve}, progress)
     return Comparison(**found)
 
 
@@ -98,13 +99,13 @@ def sweep(
     encoding: str | Iterable[str] = "multiple-choice",
     formulation: str | Iterable[str] = "tight",
     solver: str | Iterable[str] | None = None,
-    exact: str = "auto",
+    exact: str | Iterable[str] = "auto",
     accuracy: float = DEFAULT_ACCURACY,
     presolve: bool = True,
     progress: bool = False,
     **options: Unpack[SweepKeywords],
 ) -> Sweep:
-    """Solve Z1* once, then the piecewise MILP for every combination of the listed settings.
+    """Solve Z1* by each exact method, then the piecewise MILP for every combination of the listed settings.
 
     The solves run one after another, so that their times compare.
 
@@ -112,15 +113,15 @@ def sweep(
     ----------
     instance : Instance, str, Path, Model or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
-        model from `echelon.build_model`, or a problem of your own with nonlinear terms.
+        model from `echelon.build_model`, a problem of your own, or an .nl file.
     segments : int or list of int, default (1, 2, 4, 8, 16)
         Chords for each term.
     breakpoints, encoding, formulation, solver : str or list of str
         As in `solve`; every combination is solved. The defaults are "paper", "multiple-choice",
         "tight" and "scip", but for a problem those of `piecewise.approximate` and its `solve`.
-    exact : str, default "auto"
-        The method for Z1*: "conic", "minlp", or the Lagrangian search ("auto", "decomposition").
-        For a problem, a method of `conic.solve`.
+    exact : str or list of str, default "auto"
+        The methods for Z1*: "conic", "minlp", or the Lagrangian search ("auto", "decomposition").
+        For a problem, methods of `conic.solve`. `Sweep.exact_frame` has a row for each.
     accuracy : float, default 0.001
         The fraction of Z1* that `Sweep.cheapest` asks of a setting.
     presolve : bool, default True
@@ -146,29 +147,33 @@ def sweep(
             f"accuracy must be a fraction above 0 and below 1, such as 0.001, not {accuracy!r}"
         )
     settings = crossed(segments, breakpoints, encoding, formulation, solver)
-    found = _solved(instance, exact, settings, {**options, "presolve": presolve}, progress)
+    limits = {**options, "presolve": presolve}
+    found = _solved(instance, listed("exact", exact), settings, limits, progress)
     return Sweep(**found, accuracy=float(accuracy))
 
 
 def _solved(
     source: object,
-    exact: str,
+    exact: Sequence[str],
     settings: Sequence[Mapping[str, Any]],
     limits: Mapping[str, Any],
     progress: bool,
 ) -> dict[str, Any]:
     """The fields of a `Comparison`."""
     case = kind_of(source)(source)
-    formulations = case.formulations([exact], settings, limits)
+    formulations = case.formulations(exact, settings, limits)
     results, was_interrupted = case.solve_in_turn(formulations, progress)
     optimum = Optimum.from_results(results)
     case.adopt(optimum.best)
+    titles = [case.title_of(plan) for plan in formulations if plan.method != "piecewise"]
+    named = zip(titles, results, strict=False)
     return {
         "instance": case.name,
         "z1": optimum.z1,
         "z1_bound": optimum.bound,
         "z1_proven": optimum.proven,
         "exact": results[0],
-        "piecewise": tuple(Accuracy.of(result, optimum) for result in results[1:]),
+        "piecewise": tuple(Accuracy.of(result, optimum) for result in results[len(titles) :]),
+        "exact_runs": tuple(ExactRun.of(title, result, optimum) for title, result in named),
         "interrupted": was_interrupted,
     }

@@ -1,17 +1,19 @@
 """The records of an exact model beside piecewise MILPs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from compare.accuracy import Accuracy
 from compare.cases import kind_of
+from compare.exact_runs import EXACT_COLUMNS, ExactRun
 from compare.settings import ACCURACY_COLUMNS, accuracy_curves, accuracy_row, setting_of, varied_in
 from echelon_support.display import Displayed
 from echelon_support.errors import InputError
 from echelon_support.optimum import reading_of
 from echelon_support.plots import Curves
+from echelon_support.rows import plain_rows
 from echelon_support.runs.case import RunResult
 from echelon_support.versions import FORMAT
 
@@ -28,18 +30,20 @@ class Comparison(Displayed):
     Attributes
     ----------
     instance : str
-        The network's name, or "problem".
+        The name of the network or of the .nl file, or "problem".
     z1, z1_bound : float or None
         Z1* lies between `z1_bound` and `z1`, the best value that any model found.
     z1_proven : bool
         Whether the two meet.
     exact : Result or Solution
-        The exact solve.
+        The exact solve; the first, if there are several.
     piecewise : tuple of Accuracy
         For each MILP, `z1_prime`, `z2`, and `error` and `regret` as fractions of Z1*, with ranges
         for whatever is not proven, and its `result`.
     interrupted : bool
         Whether Ctrl-C ended the solves.
+    exact_runs : tuple of ExactRun
+        For each exact method, its `name`, its distances from Z1*, and its `result`.
     """
 
     instance: str
@@ -49,13 +53,14 @@ class Comparison(Displayed):
     exact: RunResult
     piecewise: tuple[Accuracy, ...]
     interrupted: bool = False
+    exact_runs: tuple[ExactRun, ...] = field(default=(), kw_only=True)
 
     _SHARES = ("error", "regret")
 
     @property
     def solutions(self) -> list[RunResult]:
-        """The exact solve's result, and then each MILP's."""
-        return [self.exact, *(row.result for row in self.piecewise)]
+        """The exact solve's result, then each MILP's, and then those of further exact methods."""
+        return [self.exact, *(row.result for row in (*self.piecewise, *self.exact_runs[1:]))]
 
     @property
     def best(self) -> RunResult:
@@ -79,7 +84,7 @@ class Comparison(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """From reading the network."""
+        """From reading the network or the file."""
         return self.exact.warnings
 
     def _facts(self) -> dict[str, Any]:
@@ -109,8 +114,14 @@ class Comparison(Displayed):
             "warnings": list(self.warnings),
             "exact": self.exact.to_dict(),
             "piecewise": [row.to_dict() for row in self.piecewise],
+            "exact_runs": plain_rows(self.exact_frame()),
             **kind_of(self.exact).own_facts(self.exact),
         }
+
+    def exact_frame(self) -> pd.DataFrame:
+        """One row for each exact method, with its size, root gap, nodes and time."""
+        rows = (run.figures(self.z1_proven) | self._pick("instance") for run in self.exact_runs)
+        return pd.DataFrame(rows, columns=EXACT_COLUMNS)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each piecewise model."""

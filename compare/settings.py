@@ -1,7 +1,6 @@
 """Crossed piecewise settings, and the flat row that sweeps and studies give each of them."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -81,11 +80,15 @@ def varied_in(settings: Sequence[Mapping[Any, Any]]) -> list[str]:
 
 
 def accuracy_curves(table: pd.DataFrame, measures: Mapping[str, str]) -> Curves:
-    """Some columns of shares against the segments, with a line for each other setting."""
-    rows = table.dropna(subset="segments").to_dict("records")
-    varied, series = varied_in(rows), defaultdict(list)
-    for row in rows:
+    """Some columns of shares against the segments, with a line for each rule of breakpoints.
+
+    The other settings cannot change Z1'. Where they change a value, the largest is drawn.
+    """
+    rules = table["breakpoints"] if "breakpoints" in table else pd.Series("", table.index)
+    series = {}
+    for rule, rows in table.groupby(rules.astype(str), sort=False):
         for column, name in measures.items():
-            legend = ", ".join([name, *(str(row[setting]) for setting in varied)])
-            series[legend].append((row["segments"], row[column]))
+            largest = rows[column].astype(float).groupby(rows["segments"]).max()
+            legend = f"{name}, {rule}" if rules.nunique() > 1 else name
+            series[legend] = list(zip(largest.index, largest, strict=True))
     return Curves(series, "Segments", "Share of the optimum", is_share=True, doubling=True)

@@ -1,8 +1,7 @@
 """The instances of a study: a bundled suite, a folder of them, or a list."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,8 @@ from echelon.cases import NetworkCase
 from echelon_support.errors import Problem
 from echelon_support.problems import refuse_problems
 from echelon_support.runs.store import STUDY_MARK
-from instances import InputError, Instance
+from echelon_support.runs.suite import Suite, unique
+from instances import InputError, Instance, load_instance
 from instances.arguments import require
 from instances.generators import paper50
 from instances.loading import Source, bundled_names, locate, refuse_overwrite
@@ -18,18 +18,7 @@ from instances.tables.reading.sources import WORKBOOK_SUFFIXES, is_table_file
 
 SUITES = {"paper50": paper50}
 WANTED = "a suite, a folder, or networks (each an Instance, a path or a bundled name)"
-Sources = Source | Iterable[Source]
-
-
-@dataclass(frozen=True)
-class Suite:
-    """Instances by unique name. Files are read only when their turn comes."""
-
-    name: str
-    members: Mapping[str, Source]
-
-    def cases(self) -> Iterator[NetworkCase]:
-        return (NetworkCase(source, name) for name, source in self.members.items())
+Sources = Source | Iterable[Source] | Mapping[str, Source]
 
 
 def find_suite(sources: Sources, out: Path | None = None) -> Suite:
@@ -37,20 +26,31 @@ def find_suite(sources: Sources, out: Path | None = None) -> Suite:
     refuse_problems(sources)
     is_one = isinstance(sources, Source) or not isinstance(sources, Iterable)
     given: list[Any] = [sources] if is_one else list(sources)  # type: ignore[arg-type]
-    found = [member for source in given for member in _members(source, out)]
+    labels: list[Any] = [None] * len(given)
+    if isinstance(sources, Mapping):
+        labels, given = given, list(sources.values())
+    found, names = [], []
+    for label, source in zip(labels, given, strict=True):
+        found += (members := _members(source, out))
+        if label is not None and len(members) == 1:
+            names.append(str(label))
+        else:
+            names += [f"{label}/" * (label is not None) + _name(member) for member in members]
     if not found:
         raise InputError("a study needs at least one instance")
     if out is not None:
         refuse_overwrite(out, *found)
-    members: dict[str, Source] = {}
-    seen: Counter[str] = Counter()
-    for member in found:
-        name = label = _name(member)
-        while label in members:
-            seen[name] += 1
-            label = f"{name} ({seen[name] + 1})"
-        members[label] = member
-    return Suite(_name(given[0]) if len(given) == 1 else f"{len(members)} instances", members)
+    title = _name(given[0]) if len(given) == 1 else f"{len(found)} instances"
+    return Suite(title, dict(zip(unique(names), found, strict=True)), NetworkCase)
+
+
+def holds_network(folder: Source) -> bool:
+    """Whether any instance of this folder can be read."""
+    with suppress(InputError):
+        for member in _members(folder, None):
+            with suppress(InputError):
+                return load_instance(member) is not None
+    return False
 
 
 def _name(source: Source) -> str:

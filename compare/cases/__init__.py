@@ -3,12 +3,12 @@
 from compare.cases.comparable import Comparable
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solving.solution import Solution
-from echelon_support.problems import is_problem
+from echelon_support.problems import is_nl_file, is_problem
 
 
 def kind_of(thing: object) -> type[Comparable]:
     """The adapter for what a user passed, for one of its formulations, or for a result."""
-    if is_problem(thing) or isinstance(thing, ProblemOptions | Solution):
+    if is_problem(thing) or is_nl_file(thing) or isinstance(thing, ProblemOptions | Solution):
         from compare.cases.problem.case import ProblemCase
 
         return ProblemCase

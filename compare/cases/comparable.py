@@ -1,11 +1,13 @@
 """What comparisons, sweeps and their pages need of a case, beyond what its runs need."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from echelon_support.errors import InputError
 from echelon_support.optimum import Optimum
 from echelon_support.pages.page import Page
+from echelon_support.records import ModelSize
 from echelon_support.runs.case import Case, RunOptions, RunResult
 
 
@@ -18,9 +20,35 @@ class MilpBounds(NamedTuple):
     error_bound: float | None  # the most by which the chords underprice any solution
 
 
+class Measured(NamedTuple):
+    """A model that was left to the solver, its size, and its continuous relaxation's optimum."""
+
+    result: RunResult
+    size: ModelSize | None
+    relaxation: float | None
+
+
+class ModelChoice(NamedTuple):
+    """The lists that `formulations` takes. None stands for all that apply."""
+
+    method: Any
+    formulation: Any
+    encoding: Any
+    cone_form: Any
+
+    def listed(self, name: str, default: Iterable[str]) -> list[str]:
+        """The names in one of the lists, which may be a text with commas."""
+        names = default if getattr(self, name) is None else getattr(self, name)
+        found = list(dict.fromkeys(names.split(",") if isinstance(names, str) else names))
+        if not found:
+            raise InputError(f"{name} must list at least one name")
+        return found
+
+
 class Wording(NamedTuple):
     """How pages speak of a kind of case. In `loss`, {} stands for the regret."""
 
+    case: str
     solution: str
     value: str
     loss: str
@@ -63,12 +91,31 @@ class Comparable(Case):
     ) -> tuple[list[RunResult], bool]:
         """The results so far, and whether Ctrl-C ended them. A refusal comes before any solve."""
 
+    @staticmethod
+    @abstractmethod
+    def listed_models(choice: ModelChoice, options: Mapping[str, Any]) -> list[RunOptions]:
+        """Those that the arguments of `formulations` ask for. Raises `InputError`."""
+
+    @abstractmethod
+    def require(self, options: RunOptions) -> None:
+        """Raise `InputError` if this formulation cannot take the case."""
+
+    @abstractmethod
+    def measured(self, options: RunOptions, progress: bool) -> Measured:
+        """Solve one of the `listed_models`, and its relaxation. The user's objects stay as is."""
+
     def adopt(self, best: RunResult) -> None:
         """Leave the user's own objects at the best result."""
 
     @staticmethod
     def title_of(exact: RunOptions) -> str:
         return exact.method
+
+    @classmethod
+    def model_name(cls, options: RunOptions, result: RunResult | None) -> str:
+        """What `formulations` calls one of the `listed_models`."""
+        is_exact = options.method != "piecewise"
+        return cls.title_of(options) if is_exact else f"piecewise, {options.encoding}"
 
     @staticmethod
     def segments_of(result: RunResult) -> int | None:

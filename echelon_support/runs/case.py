@@ -29,6 +29,11 @@ class Case(ABC):
         """From reading its data."""
         return ()
 
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The values that tell it from the other cases of one model. Each gets a column."""
+        return {}
+
     @abstractmethod
     def fingerprint(self) -> str:
         """A hash of its data, the same in every process. `InputError` if they cannot be read."""
@@ -41,6 +46,18 @@ class Case(ABC):
     @abstractmethod
     def solve(self, options: RunOptions) -> RunResult:
         """A checked result. Infeasibility and limits are results too."""
+
+    def neighbour(self, options: RunOptions) -> str | None:
+        """The earlier case whose run with these options this one starts from, if any."""
+        return None
+
+    def solve_from(self, options: RunOptions, design: Any) -> RunResult:
+        """As `solve`, beginning from the neighbour's design."""
+        raise NotImplementedError
+
+    def kept(self, result: RunResult) -> RunResult:
+        """A worker's result as the study holds it in memory."""
+        return result
 
     def to_plain(self, result: RunResult) -> dict[str, Any]:
         """The result as JSON can hold it."""

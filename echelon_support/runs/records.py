@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -24,7 +24,7 @@ SETTINGS = (
     *("time_limit", "seed"),
 )
 OUTCOME = ("status", "stopped_by", "cost", "bound", "gap", "objective", "presolved")
-EFFORT = (*(field.name for field in fields(ModelSize)), "nodes", "seconds")
+EFFORT = (*(each.name for each in fields(ModelSize)), "nodes", "seconds")
 RUN_COLUMNS = (
     *("instance", "size", *SETTINGS, "gap_limit", *OUTCOME, *EFFORT),
     *("message", "reused", "fingerprint", "key", "versions", "cone_form"),
@@ -48,6 +48,7 @@ class Run:
     failure: str | None = None
     reused: bool = False
     warnings: tuple[str, ...] = ()  # from reading the case
+    parameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def status(self) -> Status:
@@ -67,7 +68,13 @@ class Run:
             row["versions"] = " ".join(map("=".join, self.result.versions.items()))
         own = ("instance", "size", "status", "message", "reused", "fingerprint", "key")
         row |= {name: getattr(self, name) for name in own} | {"gap_limit": self.options.gap}
-        return plain(row | {"cone_form": self.options.cone_form if is_conic else None})
+        row["cone_form"] = self.options.cone_form if is_conic else None
+        return plain(self.with_parameters(row))
+
+    def with_parameters(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """`row` with a column for each parameter. A name that is taken gets a prefix."""
+        own = {f"parameter_{k}" if k in row else k: v for k, v in self.parameters.items()}
+        return {**row, **own}
 
 
 @dataclass(frozen=True)
@@ -145,7 +152,7 @@ class Batch(Displayed, ABC):
 
     def runs_frame(self) -> pd.DataFrame:
         """One row for each run, failures included."""
-        return pd.DataFrame([run.row() for run in self.runs], columns=RUN_COLUMNS)
+        return frame_with(RUN_COLUMNS, [run.row() for run in self.runs])
 
     def counts(self) -> dict[str, int]:
         """How many instances and runs there are, by outcome."""
@@ -173,6 +180,12 @@ class Batch(Displayed, ABC):
             "warnings": list(self.warnings),
             "counts": self.counts(),
         }
+
+
+def frame_with(columns: Iterable[str], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """These columns, even without rows, and then any others that the rows have."""
+    further = (name for row in rows for name in row)
+    return pd.DataFrame(rows, columns=list(dict.fromkeys([*columns, *further])))
 
 
 def effort_of(result: RunResult) -> dict[str, Any]:

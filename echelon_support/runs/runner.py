@@ -83,14 +83,22 @@ class Runner:
         """Solve each case under the options for its size. After Ctrl-C, some runs are missing."""
         self._ended, self._pending = {}, {}
         jobs = ((run, case) for case in cases for run in _runs_of(case, options_for))
+        first: dict[str, int] = {}  # the position of each case's first run
         for position, (run, case) in enumerate(jobs):
+            own = position - first.setdefault(run.instance, position)
             if interrupted():
                 break
             if known := run if run.failure else self._stored(run, case):
-                self._ended[position] = known
-                self.tally.count(known)
+                self._end(position, known)
                 continue
-            backend, request = self._connected(), packed(solve_whole, case, run.options)
+            neighbour = case.neighbour(run.options)
+            start = None if neighbour is None else self._design_of(first[neighbour] + own)
+            try:
+                request = packed(solve_whole, case, run.options, start)
+            except InputError as error:
+                self._end(position, replace(run, failure=str(error)))
+                continue
+            backend = self._connected()
             future = backend.submit(request, Setup.of(case, run.options))
             self._pending[future] = position, run, case
             self._collect(0.0)
@@ -106,6 +114,17 @@ class Runner:
     def record(self, kind: type[SomeBatch], name: str, *findings: Any) -> SomeBatch:
         """All the runs so far. `findings` are the further fields of `kind`."""
         return kind(name, tuple(self._finished), self.tally.planned, self.interrupted, *findings)
+
+    def _end(self, position: int, run: Run) -> None:
+        self._ended[position] = run
+        self.tally.count(run)
+
+    def _design_of(self, position: int) -> Any:
+        """Waits for that run to end."""
+        while position not in self._ended and not interrupted():
+            self._collect(POLL_SECONDS)
+        run = self._ended.get(position)
+        return run.result.design if run and run.result else None
 
     def _connected(self) -> Local | Cluster:
         if self._backend is None:
@@ -127,10 +146,10 @@ class Runner:
         done = wait(self._pending, seconds, FIRST_COMPLETED).done
         for future in sorted(done, key=Future.cancelled):  # save what there is before giving up
             position, run, case = self._pending.pop(future)
-            run = self._ended[position] = _with_answer(run, future)
+            run = _with_answer(run, case, future)
             if self.store:
                 self.store.save(run, case)
-            self.tally.count(run)
+            self._end(position, run)
         if self._pending and self._backend:
             self._backend.slots()  # raises if a cluster is gone
 
@@ -141,19 +160,20 @@ class Runner:
 
 def _runs_of(case: Case, options_for: OptionsBySize) -> list[Run]:
     """The runs that are still to be solved. Those of an unreadable case have failed already."""
+    blank = Run(case.name, None, parameters=case.parameters)
     try:
         fingerprint = case.fingerprint()
     except InputError as error:
         failure = "cannot be read: " + "; ".join(map(str, error.problems))
-        return [Run(case.name, options, failure=failure) for options in options_for(None)]
-    blank = Run(case.name, None, case.size, fingerprint, warnings=case.warnings)
+        return [replace(blank, options=options, failure=failure) for options in options_for(None)]
+    blank = replace(blank, size=case.size, fingerprint=fingerprint, warnings=case.warnings)
     return [
         replace(blank, options=options, key=run_key(fingerprint, options))
         for options in options_for(case.size)
     ]
 
 
-def _with_answer(run: Run, future: Future[RunResult | str]) -> Run:
+def _with_answer(run: Run, case: Case, future: Future[RunResult | str]) -> Run:
     if future.cancelled():
         raise scheduler_lost()  # which is no fault of this run
     if error := future.exception():
@@ -161,7 +181,7 @@ def _with_answer(run: Run, future: Future[RunResult | str]) -> Run:
     answer = future.result()
     if isinstance(answer, str):
         return replace(run, failure=answer)
-    return replace(keyed(run, answer.versions), result=answer)
+    return replace(keyed(run, answer.versions), result=case.kept(answer))
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 from echelon_support.child import Child, ChildDied, packed
@@ -99,9 +99,9 @@ class Pool:
                 self._idle.pop().close()
 
 
-def solve_whole(case: Case, options: RunOptions) -> RunResult:
+def solve_whole(case: Case, options: RunOptions, start: Any = None) -> RunResult:
     """A solve that was not cut short, which is the only kind that a study may store."""
-    result = case.solve(options)
+    result = case.solve(options) if start is None else case.solve_from(options, start)
     if result.stopped_by == StopReason.INTERRUPT:
         raise SolveError("the worker process was interrupted")
     return result

@@ -11,7 +11,7 @@ from echelon.planning.records.sensitivity import Sensitivity
 from echelon.simulation.records import Simulation
 from echelon.solving.evaluating import DesignSource
 from echelon.solving.exporting import export
-from echelon.suites import Sources, find_suite
+from echelon.suites import Sources, find_suite, holds_network
 from instances import Result
 from instances.generators import generate
 from instances.loading import Source, refuse_overwrite

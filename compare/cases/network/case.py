@@ -8,16 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from compare.cases.comparable import Comparable, MilpBounds, Shown, Wording
+from compare.cases.comparable import Comparable, Measured, MilpBounds, Shown, Wording
+from compare.cases.network import models
 from echelon.cases import NetworkCase
 from echelon.methods import EXACT_METHODS, METHODS
 from echelon.modelling import Model, solve_model
 from echelon.options import Options
 from echelon.solving import clock
 from echelon.solving.differences import differences
+from echelon.solving.memory import require_support
+from echelon_support.budget import interrupted
+from echelon_support.statuses import Status
 from echelon.solving.solve import solve_in_turn
 from echelon_support.optimum import PROOF_GAP, Optimum, relative_gap
 from echelon_support.pages.page import Page
+from echelon.suites import Sources, find_suite
+from echelon_support.runs.runner import Execution
+from echelon_support.runs.suite import Suite
 from echelon_support.problems import refuse_problems
 from instances import InputError, Result
 from instances.loading import Source
@@ -26,6 +33,7 @@ from instances.result import Approximation
 
 class ComparedNetwork(NetworkCase, Comparable):
     wording = Wording(
+        "network",
         "design",
         "cost",
         "costs {} more than the optimum",
@@ -36,6 +44,7 @@ class ComparedNetwork(NetworkCase, Comparable):
     )
     exact_method = "conic"
     differences = staticmethod(differences)
+    listed_models = staticmethod(models.listed_models)
 
     def __init__(self, source: Source | Model) -> None:
         refuse_problems(source)
@@ -63,6 +72,21 @@ class ComparedNetwork(NetworkCase, Comparable):
         solve = partial(solve_model, self._model) if self._model else None
         with clock.running():
             return solve_in_turn(self.instance, formulations, progress=progress, solve=solve)
+
+    def require(self, options: Options) -> None:
+        require_support(self.instance, options)
+
+    def measured(self, options: Options, progress: bool) -> Measured:
+        result = self.solve(options, progress)
+        if interrupted() or result.status == Status.INFEASIBLE:
+            return Measured(result, result.model, None)
+        return Measured(result, *models.relaxation(self.instance, options))
+
+    @classmethod
+    def model_name(cls, options: Options, result: Result | None) -> str:
+        settings = result.settings if result else options.to_dict()
+        naming = ("method", "formulation", "encoding", "cone_form")
+        return ", ".join(filter(None, map(settings.get, naming)))
 
     @staticmethod
     def title_of(exact: Options) -> str:
@@ -106,6 +130,22 @@ class ComparedNetwork(NetworkCase, Comparable):
         from compare.cases.network.pages import network_page
 
         return network_page(shown, source)
+
+
+def network_study(
+    sources: Sources,
+    how: Execution,
+    exact: Sequence[str],
+    settings: Sequence[Mapping[str, Any]],
+    limits: Mapping[str, Any],
+    cone_forms: Sequence[str],
+) -> tuple[Suite, list[Options]]:
+    """The networks of a study, and its formulations with the exact ones first."""
+    plans = ComparedNetwork.formulations(exact, settings, limits)
+    forms = list(dict.fromkeys(setting["formulation"] for setting in settings))
+    plans += models.conic_models(Options.among(limits), cone_forms, forms)
+    plans = sorted(dict.fromkeys(plans), key=lambda plan: plan.method == "piecewise")
+    return find_suite(sources, how.folder), plans
 
 
 def _is_adaptive(result: Result) -> bool:

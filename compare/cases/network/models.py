@@ -2,25 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from compare.cases.comparable import ModelChoice
 from cvxlift.solvers.run import Request
-from echelon.cases import NetworkCase
 from echelon.methods import CONE_FORMS, CVXPY_METHODS, FORMULATIONS
 from echelon.options import Options
 from echelon.solving.dispatch import build_model
-from echelon.solving.memory import require_support
 from echelon_support.budget import Budget
 from echelon_support.records import ModelSize
 from instances import InputError, Instance
 from piecewise.chords import ENCODINGS
 
-__all__ = ["CVXPY_METHODS", "FORMULATIONS", "conic_models", "listed_models", "relaxation"]
-
 RELAXATION_GAP = 1e-6  # SCIP reaches a cone's optimum only in the limit of its cuts
-Names = str | Iterable[str]
 
 
 def conic_models(limits: Options, cone_forms: Sequence[str], forms: Sequence[str]) -> list[Options]:
@@ -28,22 +24,16 @@ def conic_models(limits: Options, cone_forms: Sequence[str], forms: Sequence[str
     return [replace(alone, formulation=f, cone_form=cone) for f in forms for cone in cone_forms]
 
 
-def listed_models(
-    network: NetworkCase,
-    method: Names,
-    formulation: Names,
-    encoding: Names | None,
-    cone_form: Names | None,
-    options: Mapping[str, Any],
-) -> list[Options]:
-    """Those that the arguments of `formulations` ask for. Raises `InputError`."""
-    methods, forms = _listed("method", method), _listed("formulation", formulation)
+def listed_models(choice: ModelChoice, options: Mapping[str, Any]) -> list[Options]:
+    methods = choice.listed("method", CVXPY_METHODS)
+    forms, encoding, cone_form = choice.listed("formulation", FORMULATIONS), *choice[2:]
+    options = {name: value for name, value in options.items() if value is not None}
     if unknown := [name for name in methods if name not in CVXPY_METHODS]:
         raise InputError(f"method must be {' or '.join(CVXPY_METHODS)}, not {unknown[0]!r}")
     chords = Options(method="piecewise", presolve=False, **options)
     if chords.breakpoints == "adaptive":
         raise InputError("adaptive breakpoints make a series of models: choose a fixed rule")
-    encodings = _listed("encoding", ENCODINGS if encoding is None else encoding)
+    encodings = choice.listed("encoding", ENCODINGS)
     if "piecewise" not in methods:  # refuses piecewise options, which would have no effect
         replace(chords, method="conic", encoding=None if encoding is None else encodings[0])
     plans = conic_models(chords, ["auto"], forms) if "conic" in methods else []
@@ -53,19 +43,10 @@ def listed_models(
     if cone_form is not None:
         if "conic" not in methods:
             raise InputError("a cone form applies to the conic method alone")
-        plans += conic_models(chords, _listed("cone_form", cone_form), forms)
+        plans += conic_models(chords, choice.listed("cone_form", ()), forms)
     elif "conic" in methods and "tight" in forms:
         plans += conic_models(chords, CONE_FORMS, ["tight"])
-    for plan in plans:
-        require_support(network.instance, plan)
     return list(dict.fromkeys(plans))
-
-
-def _listed(what: str, names: Names) -> list[str]:
-    listed = list(dict.fromkeys(names.split(",") if isinstance(names, str) else names))
-    if not listed:
-        raise InputError(f"{what} must list at least one name")
-    return listed
 
 
 def relaxation(instance: Instance, options: Options) -> tuple[ModelSize, float | None]:

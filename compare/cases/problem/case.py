@@ -2,36 +2,42 @@
 
 import importlib
 import math
+import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
 import pandas as pd
 
-from compare.cases.comparable import Comparable, MilpBounds, Wording
-from compare.cases.problem import graph
+from compare.cases.comparable import Comparable, Measured, MilpBounds, Wording
+from compare.cases.problem import graph, models
 from compare.cases.problem.page import problem_page
+from compare.cases.problem.parameters import Choices, chosen
 from compare.cases.problem.records import ComparedSolution, ProblemFormulation
-from conic.choosing import METHODS, model_for
-from conic.exact import require_method
+from compare.cases.problem.values import Layout, PackedValues, differences, layout_of
+from conic.choosing import model_for
+from cvxlift.formats.nl.reading import read
 from cvxlift.lifting.chain import REWRITING_SHARE, lift
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.solvers import SOLVERS, solver_named
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solving.bounding import with_limits_from_objective
 from cvxlift.solving.reformulation import Reformulation
+from cvxlift.solving.relaxing import relaxation_bound
 from cvxlift.solving.search import ZERO
 from cvxlift.solving.solution import Solution
 from echelon_support.budget import Budget, catching_interrupts, interrupted
-from echelon_support.errors import InputError
 from echelon_support.optimum import PROOF_GAP, Optimum
 from echelon_support.rows import plain, plain_rows
 from echelon_support.stack import deep_stack
 from echelon_support.statuses import StopReason
 from echelon_support.versions import versions
-from piecewise.approximation import approximation_of, check_options
+from piecewise.approximation import approximation_of
 
 CROSSING = 1e-5  # the fraction by which tolerances let one model's bound pass another's value
 LEAST_SECONDS = 1e-3  # for a solve whose time was all spent on writing its model
@@ -39,7 +45,14 @@ Prepared = tuple[Reformulation, ProblemFormulation]
 
 
 class ProblemCase(Comparable):
+    """A CVXPY problem, or an .nl file that is read when first needed.
+
+    `choices` are values of its parameters. They are set only while the problem is hashed or
+    packed, so they take effect in a worker. `neighbour` names the case that it may start from.
+    """
+
     wording = Wording(
+        "problem",
         "solution",
         "value",
         "is {} worse than the optimum",
@@ -50,60 +63,108 @@ class ProblemCase(Comparable):
     exact_method = "auto"
     own_figures = ("violation",)
     own_page = staticmethod(problem_page)
+    differences = staticmethod(differences)
+    formulations = staticmethod(models.formulations)
+    listed_models = staticmethod(models.listed_models)
+    title_of = staticmethod(models.title_of)
 
-    def __init__(self, problem: cp.Problem, name: str = "problem") -> None:
-        self.problem, self._name = problem, name
+    def __init__(
+        self,
+        source: cp.Problem | str | os.PathLike[str],
+        name: str | None = None,
+        choices: Choices = (),
+        neighbour: str | None = None,
+    ) -> None:
+        self._source, self._choices, self._neighbour = source, choices, neighbour
+        own_name = "problem" if isinstance(source, cp.Problem) else Path(source).stem
+        self._name, self._warnings = name or own_name, tuple[str, ...]()
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return graph.portable(self.problem), self._name
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (self._portable, self._name)
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.problem, self._name = graph.rebuilt(*state[0]), state[1]
+    @cached_property
+    def problem(self) -> cp.Problem:
+        if isinstance(self._source, cp.Problem):
+            return self._source
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            problem = read(Path(self._source).expanduser())
+        self._warnings = tuple(str(w.message) for w in caught if w.category is UserWarning)
+        return problem
+
+    @cached_property
+    def _portable(self) -> bytes:
+        with chosen(self._choices):
+            return graph.portable(self.problem)
+
+    @cached_property
+    @deep_stack()
+    def _variables(self) -> list[cp.Variable]:
+        return self.problem.variables()
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return layout_of(self._variables)
 
     @property
     def name(self) -> str:
         return self._name
 
-    def fingerprint(self) -> str:
-        return graph.fingerprint_of(self.problem)
+    @property
+    def size(self) -> str:
+        return f"{sum(variable.size for variable in self._variables):,} variables"
 
-    @staticmethod
-    def formulations(
-        exact: Sequence[str], settings: Sequence[Mapping[str, Any]], limits: Mapping[str, Any]
-    ) -> list[ProblemFormulation]:
-        """The exact ones go to the solver of the first setting."""
-        if any(setting["formulation"] != "tight" for setting in settings):
-            raise InputError("formulations apply to a network, not to a CVXPY problem")
-        solver = settings[0]["solver"]
-        found = [ProblemFormulation.among(limits, method=name, solver=solver) for name in exact]
-        if len({setting["encoding"] for setting in settings}) > 1:  # only a solver sees those
-            limits = {**limits, "presolve": False}
-        for setting in settings:
-            rule = "balanced" if setting["breakpoints"] is None else setting["breakpoints"]
-            segments = setting["segments"] if isinstance(rule, str) else None
-            chords = {"method": "piecewise", "breakpoints": rule, "segments": segments}
-            found.append(ProblemFormulation.among({**limits, **setting}, **chords))
-            check_options(*_chord_options(found[-1]))
-        return found
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        _ = self.problem
+        return self._warnings
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {choice.parameter.name(): choice.shown for choice in self._choices}
+
+    def fingerprint(self) -> str:
+        with chosen(self._choices):
+            return graph.fingerprint_of(self.problem)
+
+    def neighbour(self, options: ProblemFormulation) -> str | None:
+        return self._neighbour if options.warm_start else None
 
     @staticmethod
     def prepare(options: ProblemFormulation) -> None:
         for name in [options.solver] if options.solver else SOLVERS:
             importlib.import_module(solver_named(name).module)
+        if options.method == "decomposition":
+            from cvxlift.decomposition.warm_up import warm_up
 
-    def solve(self, options: ProblemFormulation) -> ComparedSolution:
-        return _solved(*next(self._written([options])), progress=False)
+            warm_up()
+
+    def solve(self, options: ProblemFormulation, progress: bool = False) -> ComparedSolution:
+        return self._solved(*next(self._written([options])), progress)
+
+    def solve_from(self, options: ProblemFormulation, design: PackedValues) -> ComparedSolution:
+        start = dict(zip(self._variables, design.values(), strict=True))
+        return self._solved(*next(self._written([options])), False, start)
 
     def solve_in_turn(
         self, formulations: Sequence[ProblemFormulation], progress: bool
     ) -> tuple[list[ComparedSolution], bool]:
-        models, solutions = list(self._written(formulations)), []
+        written, solutions = list(self._written(formulations)), []
         with catching_interrupts():
-            for model in models:
-                solutions.append(_solved(*model, progress=progress))
+            for model in written:
+                solutions.append(self._solved(*model, progress))
                 if interrupted():
                     break
             return solutions, interrupted()
+
+    def require(self, options: ProblemFormulation) -> None:
+        model, _ = next(self._written([options]))
+        model._check_solver(options.solver)
+
+    def measured(self, options: ProblemFormulation, progress: bool) -> Measured:
+        with _values_kept(self._variables):
+            result = self.solve(options, progress)
+        return Measured(result, result.model, result.relaxation)
 
     def _written(self, formulations: Sequence[ProblemFormulation]) -> Iterator[Prepared]:
         """Each model. Writing it comes off its time limit, but is not in the seconds compared."""
@@ -116,34 +177,47 @@ class ProblemCase(Comparable):
         for options in formulations:
             clock = Budget(options=options)
             if options.breakpoints is None:
-                require_method(options.method, METHODS)
                 model = model_for(self.problem, options.method, clock.for_stage(REWRITING_SHARE))
             else:
-                model = approximation_of(for_polylines(), *_chord_options(options))
+                model = approximation_of(for_polylines(), *models.chord_options(options))
             if not options.presolve and options.method != "decomposition":
                 model._solve_as_written()
             yield model, replace(options, time_limit=max(clock.remaining, LEAST_SECONDS))
 
-    @deep_stack()
+    def _solved(
+        self, model: Reformulation, options: ProblemFormulation, progress: bool, start: Any = None
+    ) -> ComparedSolution:
+        limits = vars(ProblemOptions.among(vars(options)))
+        solution = model.solve(start=start, progress=progress, **limits)
+        lifted, is_exact = model._lifted, options.breakpoints is None
+        return ComparedSolution(
+            **vars(solution),
+            sense=lifted.sense,
+            slack=_slack(lifted, solution),
+            error_bound=None if is_exact else model.error_bound,  # type: ignore[attr-defined]
+            versions=versions(),
+            roots=model.terms.rename(columns={"term": "root"}) if is_exact else None,
+            layout=self._layout,
+            relaxation=_relaxation(model, solution, options) if options.relaxes else None,
+            warnings=self.warnings,
+        )
+
     def adopt(self, best: ComparedSolution) -> None:
-        found = best.variables.values()
-        for variable, values in zip(self.problem.variables(), found, strict=False):
+        for variable, values in zip(self._variables, best.variables.values(), strict=False):
             variable.save_value(None if best.value is None else values.copy())
+
+    def kept(self, result: ComparedSolution) -> ComparedSolution:
+        """Automatic names differ from process to process, so variables are matched by place."""
+        values = PackedValues(self._layout, result.variables.values())
+        return replace(result, variables=values, layout=self._layout, warnings=self.warnings)
 
     def to_plain(self, result: ComparedSolution) -> dict[str, Any]:
         roots = None if result.roots is None else result.roots.to_dict("list")
-        return plain(Solution.to_dict(result) | {"roots": roots})
+        return plain(Solution.to_dict(result) | {"roots": roots, "layout": (), "warnings": ()})
 
-    @deep_stack()
     def from_plain(self, data: Mapping[str, Any]) -> ComparedSolution:
-        """Automatic names differ from process to process, so variables are matched by place."""
-        variables: dict[str, Any] = {}
-        stored = data["variables"].values()
-        for variable, values in zip(self.problem.variables(), stored, strict=False):
-            name = variable.name()
-            variables[f"{name}#{variable.id}" if name in variables else name] = values
         roots = data["roots"] and pd.DataFrame(data["roots"]).astype({"low": float, "high": float})
-        return ComparedSolution.from_dict({**data, "variables": variables, "roots": roots})
+        return self.kept(ComparedSolution.from_dict({**data, "roots": roots}))
 
     @staticmethod
     def milp_bounds(result: ComparedSolution, optimum: Optimum) -> MilpBounds:
@@ -168,23 +242,27 @@ class ProblemCase(Comparable):
         return {"roots": plain_rows(exact.roots)} | facts
 
 
-def _chord_options(options: ProblemFormulation) -> tuple[Any, Any, Any, Any, str]:
-    return options.segments, options.tolerance, options.encoding, options.breakpoints, "under"
+def _arrived(packed: bytes, name: str) -> ProblemCase:
+    return ProblemCase(graph.rebuilt(packed), name)
 
 
-def _solved(
-    model: Reformulation, options: ProblemFormulation, *, progress: bool
-) -> ComparedSolution:
-    solution = model.solve(progress=progress, **vars(ProblemOptions.among(vars(options))))
-    lifted, is_exact = model._lifted, options.breakpoints is None
-    return ComparedSolution(
-        **vars(solution),
-        sense=lifted.sense,
-        slack=_slack(lifted, solution),
-        error_bound=None if is_exact else model.error_bound,  # type: ignore[attr-defined]
-        versions=versions(),
-        roots=model.terms.rename(columns={"term": "root"}) if is_exact else None,
-    )
+@contextmanager
+def _values_kept(variables: Sequence[cp.Variable]) -> Iterator[None]:
+    before = [variable.value for variable in variables]
+    try:
+        yield
+    finally:
+        for variable, value in zip(variables, before, strict=True):
+            variable.save_value(value)
+
+
+def _relaxation(
+    model: Reformulation, solution: Solution, options: ProblemFormulation
+) -> float | None:
+    """The decomposition and SCIP's own solver have no model to relax, only their root node."""
+    if solution.settings.get("route"):
+        return solution.root_bound
+    return None if interrupted() else relaxation_bound(model, Budget(options=options))
 
 
 @deep_stack()

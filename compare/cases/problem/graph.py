@@ -4,10 +4,13 @@ Neither recurses along the graph, which may be far deeper than Python's stack.
 """
 
 import hashlib
+import pickle
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from numbers import Number
 from typing import Any
 
+import cloudpickle
 import cvxpy as cp
 import numpy as np
 from cvxpy.expressions.leaf import Leaf
@@ -15,10 +18,12 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.utilities.canonical import Canonical
 from scipy import sparse
 
+from compare.cases.problem.user_code import hash_of_code, own_modules_by_value, unsendable
 from cvxlift.terms.function import Function
 from cvxlift.terms.table import Tabulated
 from echelon_support.errors import InputError
 from echelon_support.stack import deep_stack
+from piecewise.curves import PROBES, Curve
 
 
 def fingerprint_of(problem: cp.Problem) -> str:
@@ -29,24 +34,51 @@ def fingerprint_of(problem: cp.Problem) -> str:
     """
     digests: dict[int, bytes] = {}
     places: dict[int, int] = {}
+    functions: dict[int, bytes] = {}  # a loop may use one function in thousands of terms
+
+    def hash_of(part: Any) -> bytes:
+        if isinstance(part, Canonical):
+            return digests[id(part)]
+        if not isinstance(part, Function):
+            return _hash_of(part)
+        if id(own := part.function.f) not in functions:  # type: ignore[attr-defined]
+            # The values show a change in what the code reads from elsewhere, such as a file.
+            functions[id(own)] = hash_of_code(own) + _hash_of(part.value(PROBES).astype("f"))
+        return functions[id(own)] + _hash_of(part.stated and int(part.stated))
+
     for node in _nodes_of(problem):
         place = places.setdefault(node.id, len(places)) if isinstance(node, cp.Variable) else None
         parts = _flattened([type(node).__name__, place, _content(node)])
-        hashes = (digests[id(p)] if isinstance(p, Canonical) else _hash_of(p) for p in parts)
-        digests[id(node)] = hashlib.sha256(b"".join(hashes)).digest()
+        digests[id(node)] = hashlib.sha256(b"".join(map(hash_of, parts))).digest()
     return digests[id(problem)].hex()
 
 
-def portable(problem: cp.Problem) -> tuple[Any, ...]:
-    """The arguments of `rebuilt`. They hold nothing that a solver has left in the problem.
+def has_user_code(problem: cp.Problem) -> bool:
+    return any(map(_is_user_code, _nodes_of(problem)))
+
+
+def _is_user_code(node: Canonical) -> bool:
+    is_function = isinstance(node, Curve) and isinstance(node.term, Function)
+    return is_function or isinstance(node, cp.CallbackParam)
+
+
+def portable(problem: cp.Problem) -> bytes:
+    """The problem for `rebuilt`, without anything that a solver has left in it.
 
     Pickle meets the nodes in this order, so it has always written a node's arguments already.
     """
-    return _nodes_of(problem)[:-1], problem.objective, problem.constraints, ID_COUNTER.count
+    nodes = _nodes_of(problem)[:-1]
+    with own_modules_by_value() if any(map(_is_user_code, nodes)) else nullcontext():
+        try:
+            parts = nodes, problem.objective, problem.constraints, ID_COUNTER.count
+            return cloudpickle.dumps(parts)
+        except (TypeError, ValueError, AttributeError, pickle.PicklingError) as error:
+            raise unsendable(error) from None
 
 
 @deep_stack()
-def rebuilt(_nodes: Any, objective: Any, constraints: Any, next_id: int) -> cp.Problem:
+def rebuilt(packed: bytes) -> cp.Problem:
+    _, objective, constraints, next_id = pickle.loads(packed)
     # CVXPY tells variables apart by id, so new ones must not take the ids that have arrived.
     ID_COUNTER.count = max(ID_COUNTER.count, next_id)
     return cp.Problem(objective, constraints)
@@ -73,7 +105,7 @@ def _content(node: Canonical) -> list[Any]:
     """All that defines a node, beside its class."""
     if isinstance(node, Leaf):
         return [node.shape, node.attributes, None if isinstance(node, cp.Variable) else node.value]
-    data = node.get_data()
+    data = [node.term] if isinstance(node, Curve) else node.get_data()  # less its name
     return [node.args, data[:-1] if isinstance(node, cp.Constraint) else data]  # less its id
 
 
@@ -83,8 +115,6 @@ def _flattened(data: Any) -> Iterator[Any]:
         data = list(data.items())
     elif isinstance(data, Tabulated):
         data = ["table", data.points, data.values]
-    elif isinstance(data, Function):
-        raise InputError("a problem that holds a piecewise.function has no fingerprint")
     elif isinstance(data, slice):
         data = ["slice", data.start, data.stop, data.step]
     elif sparse.issparse(data):

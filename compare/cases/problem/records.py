@@ -8,11 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from compare.cases.problem.values import Layout, PackedValues
 from cvxlift.solvers.options import ProblemOptions
 from cvxlift.solving.solution import Solution
 from echelon_support.keywords import option
 from echelon_support.optimum import Reading, reading_of
 from echelon_support.rows import plain
+from echelon_support.statuses import Status
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,13 @@ class ProblemFormulation(ProblemOptions):
     encoding: str | None = option(None, "How binaries pick a chord.")
     breakpoints: Any = option(None, "A rule's name, or points.")
     presolve: bool = option(True, "Let the decomposition stand in for the solver.")
+    warm_start: bool = option(False, "Begin from the solution of the neighbouring case.")
+    relaxes: bool = option(False, "Also solve the model's continuous relaxation.")
 
     cone_form = None  # the method says how the cones are written
 
     def to_dict(self) -> dict[str, Any]:
-        return plain({k: v for k, v in vars(self).items() if k != "presolve" or not v})
+        return plain(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +45,14 @@ class ComparedSolution(Solution):
     error_bound: float | None  # the most by which the chords underprice any solution
     versions: Mapping[str, str]
     roots: pd.DataFrame | None = field(compare=False)  # an exact model's terms, of every kind
+    layout: Layout = field(compare=False, repr=False)
+    relaxation: float | None = None  # if it was asked for
+    warnings: tuple[str, ...] = ()  # from reading the problem's file
 
-    reasons = warnings = ()
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        has_no_optimum = self.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+        return (f"the problem is {self.status}",) * has_no_optimum
 
     @property
     def method(self) -> str:
@@ -57,8 +67,22 @@ class ComparedSolution(Solution):
         return self.value
 
     @property
-    def design(self) -> Mapping[str, Any] | None:
-        return None if self.value is None else self.variables
+    def design(self) -> PackedValues | None:
+        if self.value is None:
+            return None
+        if isinstance(self.variables, PackedValues):
+            return self.variables
+        return PackedValues(self.layout, self.variables.values())
+
+    @property
+    def written_as(self) -> str:
+        """Each way in which an exact model holds its terms."""
+        assert self.roots is not None
+        if self.presolved:
+            return "branch and price"
+        if self.settings.get("route") == "minlp":
+            return "terms as they stand"
+        return ", ".join(self.roots.treatment.unique()) or "no terms"
 
     @property
     def exact_method(self) -> str:
@@ -74,9 +98,13 @@ class ComparedSolution(Solution):
         return "refined chords" if is_refined.all() else "cones and refined chords"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields of a `Solution`, ready for JSON."""
+        """The fields of a `Solution`, ready for JSON. `values` goes by the names in an .nl file."""
         whole = super().to_dict()
-        return {each.name: whole[each.name] for each in fields(Solution)}
+        own = {each.name: whole[each.name] for each in fields(Solution)}
+        if any(each.in_file for each in self.layout):
+            entries = self.design.entries() if self.design else ()
+            own["values"] = {name: value for name, _, value in entries}
+        return own
 
 
 @reading_of.register
