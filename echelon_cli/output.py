@@ -140,9 +140,13 @@ def print_table(shown: Table) -> None:
     if not shown.rows:
         return
     say(f"\n{shown.title}", "bold")
-    columns, screen = shown.columns, console()
-    for number, part in enumerate(fitted(shown, cell_len, screen.width, COLUMN_GAP)):
-        order = sorted(part, key=lambda at: at > 0 and columns[at].spell is not None)
+    screen = console()
+    shown, parts = fitted(shown, cell_len, screen.width, COLUMN_GAP)
+    columns = shown.columns
+    for number, part in enumerate(parts):
+        order = sorted(
+            part, key=lambda at: at > 0 and bool(columns[at].spell) > columns[at].is_label
+        )
         grid = table.Table(
             box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
         )

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from compare import Comparison, Study
 from compare.comparison import MEASURES, Sweep
+from compare.formulation_records import FormulationStudy
 from compare.paper.record import Experiment
 from compare.paper.tables import MODELS, means_tables
-from compare.reformulation import FormulationStudy
-from compare.reports import accuracy_tables
-from compare.reports.exact_methods import exact_methods_tables
+from compare.reports import accuracy_tables, batches
+from compare.reports.exact_methods import exact_means_table
 from compare.reports.formulation_tables import model_tables
 from compare.settings import SETTING
 from echelon_cli.display import how_solved, print_design, show_result
@@ -130,11 +130,11 @@ def show_problems(batch: Batch, problems: Sequence[str], out: Path | None) -> No
 
 def show_study(study: Study, out: Path | None) -> None:
     _show_counts(study)
+    words = batches.wording_of(study)
     if summary := plain_rows(study.summary()):
-        _print_settings(accuracy_tables.summary_table(summary))
+        _print_settings(accuracy_tables.summary_table(summary, words))
         say(DEFINITIONS, "dim")
-    for table in exact_methods_tables(study):
-        print_table(table)
+    print_table(exact_means_table(plain_rows(study.exact_frame()), words.case, words.solution))
     _show_ending(study, out)
 
 

@@ -63,6 +63,7 @@ class Shown(NamedTuple):
     optimum: str  # Z1* or its range, as text
     is_proven: bool
     results: Sequence[RunResult]
+    names: Sequence[str]  # of their models
     best: RunResult
     featured: RunResult | None  # the piecewise solve that is described in full
 

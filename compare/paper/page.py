@@ -38,10 +38,18 @@ def experiment_page(experiment: Experiment) -> Page:
             "Z2 there is the cost of its best design so far."
         )
     sections = _sections(experiment, rows, sizes) if sizes else []
-    sections += batches.problem_sections(experiment)
+    sections += batches.failure_sections(experiment)
     figures, versions = batches.key_figures(experiment), batches.versions_of(experiment)
-    finding = _finding(experiment, rows)
-    return Page(KIND, experiment.name, finding, figures, cautions, sections, versions)
+    finding, lead = _headline(rows), _lead(experiment, rows)
+    return Page(KIND, experiment.name, finding, figures, cautions, sections, versions, lead=lead)
+
+
+def _headline(rows: Rows) -> str:
+    for model, subject in (("linear", "The MILP"), ("nonlinear", "The nonlinear model")):
+        if regrets := [r for row in rows if (r := row[f"{model}_regret"]) is not None]:
+            optimal, cases = sum(r <= PROOF_GAP for r in regrets), counted(len(regrets), "network")
+            return f"{subject} finds the optimum on {optimal:,} of {cases}."
+    return "No design could be measured against a proven optimum."
 
 
 def _stopped(rows: Rows) -> int:
@@ -49,7 +57,7 @@ def _stopped(rows: Rows) -> int:
     return sum(row["linear_solved"] is False and row["z1"] is not None for row in rows)
 
 
-def _finding(experiment: Experiment, rows: Rows) -> str:
+def _lead(experiment: Experiment, rows: Rows) -> str:
     parts: list[str] = []
     subjects = {"linear": "the four-segment MILP", "nonlinear": "the nonlinear model"}
     for model, subject in subjects.items():
@@ -61,7 +69,7 @@ def _finding(experiment: Experiment, rows: Rows) -> str:
             among = f"{len(regrets):,}" if parts else counted(len(regrets), "network")
             parts.append(f"the design of {subject} is optimal on {optimal:,} of {among}{rest}")
     if not parts:
-        return "No design could be measured against a proven optimum."
+        return ""
     finding = "; ".join(parts)
     missed = Counter(
         "in time" if (stop := result.stopped_by.words).needs_time else f"before {stop.event}"

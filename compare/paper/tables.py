@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from compare.reports.accuracy_tables import NETWORK, SIZE, Z1, z1_of
+from compare.reports.accuracy_tables import Z1, case_column, z1_of
 from echelon_support.pages.tables import Column, Table, Unproven
 from echelon_support.pages.text import count, number, percent, seconds, share, yes_or_no
 
+NETWORK, SIZE = case_column("network"), Column("size", "Size", is_label=True)
 MODELS = {"nonlinear": "Nonlinear", "linear": "Linear"}
 PAIRED = "Means over the networks on which both models found a design."
 TABLE_7 = (

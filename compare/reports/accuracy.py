@@ -1,5 +1,6 @@
 """Piecewise models against the true optimum, as charts."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
@@ -9,7 +10,6 @@ from matplotlib.axes import Axes
 from compare.accuracy import Accuracy
 from compare.reports import accuracy_tables as tables
 from compare.reports.accuracy_tables import Value, error_of, regret_of
-from compare.settings import joint_timing
 from echelon_support.pages import drawing
 from echelon_support.pages.page import Chart
 from echelon_support.pages.tables import Unproven
@@ -17,6 +17,10 @@ from echelon_support.pages.text import counted
 
 Row = TypeVar("Row")
 RANGES = "A bar without a marker is the range of a value that is not proven."
+MERGED = {
+    "error": "Settings with the same breakpoints have the same Z1', and share a line.",
+    "regret": "Of the settings with the same breakpoints, the largest regret is drawn.",
+}
 
 
 def by_series(
@@ -30,10 +34,14 @@ def by_series(
 
 
 def plot_values(
-    axes: Axes, points: Sequence[tuple[float, Value]], name: str, position: int
+    axes: Axes,
+    points: Sequence[tuple[float, Value]],
+    name: str,
+    position: int,
+    own_style: Mapping[str, Any] | None = None,
 ) -> None:
     """A line through the proven values, and a bar over the range of each other one."""
-    style = drawing.series_style(position)
+    style = drawing.series_style(position) | dict(own_style or {})
     proven = [(x, y) for x, y in points if isinstance(y, int | float)]
     style.update(clip_on=False, in_layout=False)  # a marker at zero stays whole
     axes.plot([x for x, _ in proven], [y for _, y in proven], label=name, **style)
@@ -90,54 +98,43 @@ def _bars(name: str, title: str, values: Mapping[str, Value]) -> Chart:
 
 
 def accuracy_charts(rows: Sequence[Accuracy], z1_proven: bool) -> list[Chart]:
-    """Error and regret against segments, and time against accuracy."""
-    rows = [row for row in rows if row.segments and row.z2 is not None]
-    if not rows:
-        return []
-    varied = tables.varied_settings(rows)
+    """Error and regret against segments, with a line for each rule of breakpoints."""
+    rows = [row for row in rows if row.segments]
+    varied = [name for name in tables.varied_settings(rows) if name == "breakpoints"]
     groups = by_series(rows, varied, lambda r: {**r.result.settings, **r.figures()})
     errors, regrets = (
-        {
-            name: [(row.segments or 0, value_of(row, z1_proven)) for row in group]
-            for name, group in groups.items()
-        }
+        {name: _line(group, value_of, z1_proven) for name, group in groups.items()}
         for value_of in (error_of, regret_of)
     )
-    if len(groups) == 1:
-        both = {"Error of Z1'": errors[""], "Regret of its design": regrets[""]}
-        charts = [against_segments("accuracy", "Error and regret against segments", both)]
-    else:
-        caption = "Settings with the same breakpoints have the same Z1', so their lines coincide."
-        caption = "" if varied == ["breakpoints"] else caption
-        charts = [
-            against_segments("error", "Error against segments", errors, caption),
-            against_segments("regret", "Regret against segments", regrets),
-        ]
-    return [*charts, _time_chart(groups, z1_proven)] if len(rows) > 1 else charts
-
-
-def _time_chart(settings: Mapping[str, Sequence[Accuracy]], z1_proven: bool) -> Chart:
-    timings = [row.timing for rows in settings.values() for row in rows]
-    groups = {
-        tables.timed_name(name, joint_timing(row.timing for row in rows), timings): rows
-        for name, rows in settings.items()
+    is_merged = len(rows) > len({(r.result.settings["breakpoints"], r.segments) for r in rows})
+    drawn = {
+        "error": ("Error", errors, MERGED["error"]),
+        "regret": ("Regret", regrets, MERGED["regret"]),
     }
+    if len(groups) == 1:
+        both = {"Error of Z1'": errors[""], "Regret of Z2": regrets[""]}
+        drawn = {"accuracy": ("Error and regret", both, " ".join(MERGED.values()))}
+    return [
+        against_segments(name, f"{title} against segments", known, caption * is_merged)
+        for name, (title, lines, caption) in drawn.items()
+        if (known := {legend: points for legend, points in lines.items() if points})
+    ]
 
-    def plot(axes: Axes) -> None:
-        for position, (name, rows) in enumerate(groups.items()):
-            points = [(row.result.seconds, error_of(row, z1_proven)) for row in rows]
-            plot_values(axes, points, name, position)
-            for row, (x, y) in zip(rows, points, strict=True) if len(groups) <= 3 else ():
-                top = y.high if isinstance(y, Unproven) else y
-                axes.annotate(str(row.segments), (x, top or 0), (5, 4), textcoords="offset points")
-        for line in axes.lines:
-            if line.get_marker() != "_":
-                line.set_linewidth(0.6)
-        axes.margins(0.08)
-        drawing.log_x(axes, "Seconds")
-        fraction_y(axes, "Error of Z1'")
 
-    caption = "Lower left is better." + " Numbers are segments." * (len(groups) <= 3)
-    caption = tables.timing_caption(timings, caption)
-    height = drawing.height_with_legend(groups)
-    return drawing.chart("time-accuracy", "Time against accuracy", caption, plot, height=height)
+def _line(
+    rows: Sequence[Accuracy], value_of: Callable[[Accuracy, bool], Value], z1_proven: bool
+) -> list[tuple[int, Value]]:
+    """For each count, the largest value of the models that were solved, or else the least range."""
+    by_count: dict[int, list[tuple[Accuracy, Value]]] = defaultdict(list)
+    for row in rows:
+        if (value := value_of(row, z1_proven)) is not None:
+            by_count[row.segments or 0].append((row, value))
+
+    def merit(pair: tuple[Accuracy, Value]) -> tuple[bool, float]:
+        is_solved, value = pair[0].z1_prime_proven, pair[1]
+        size = (
+            (math.inf if value.high is None else value.high) if isinstance(value, tuple) else value
+        )
+        return is_solved, (size or 0.0) * (1 if is_solved else -1)
+
+    return [(count, max(pairs, key=merit)[1]) for count, pairs in by_count.items()]

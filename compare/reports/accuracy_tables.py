@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from compare.accuracy import Accuracy
-from compare.comparison import Sweep
-from compare.settings import joint_timing, varied_in
+from compare.cases import kind_of
+from compare.cases.comparable import Wording
+from compare.comparison import Comparison
+from compare.settings import accuracy_row, joint_timing, varied_in
 from echelon_support.pages.tables import Column, Table, Unproven
 from echelon_support.pages.text import count, counted, number, percent, seconds
 
@@ -23,7 +25,6 @@ MODEL_SIZE = (
     Column("binaries", "Binaries", count),
     Column("constraints", "Rows", count),
 )
-NETWORK, SIZE = Column("instance", "Network"), Column("size", "Size")
 Z1 = Column("z1", "Z1*", number, may_be_unproven=True)
 ERROR_BOUND_CAPTION = "The error bound caps error and regret together, and is known before solving."
 SUMMARY_CAPTION = "Errors and regrets are of the proven runs. Seconds include runs cut short."
@@ -35,9 +36,6 @@ TIMINGS = {
     "the solver's alone.",
 }
 SUMMARY_COLUMNS = (
-    Column("instances", "Networks", count),
-    Column("proven", "Proven", count),
-    Column("optimal_designs", "Optimal designs", count),
     Column("mean_error", "Mean error", percent),
     Column("max_error", "Largest error", percent),
     Column("mean_regret", "Mean regret", percent),
@@ -46,10 +44,21 @@ SUMMARY_COLUMNS = (
 )
 
 
+def case_column(noun: str) -> Column:
+    return Column("instance", noun.title(), is_label=True)
+
+
+def known(row: Mapping[str, Any], figure: str) -> Value:
+    """A figure of a flat row, or else its range."""
+    low, high = row[f"{figure}_low"], row[f"{figure}_high"]
+    return row[figure] if row[figure] is not None or low is None else Unproven(low, high)
+
+
 def z1_of(row: Mapping[str, Any]) -> Value:
     if row["z1_proven"] or (row["z1"] is None and row["z1_bound"] is None):
         return row["z1"]
-    return Unproven(row["z1_bound"], row["z1"])
+    ends = row["z1_bound"], row["z1"]
+    return Unproven(*(reversed(ends) if row.get("maximise") else ends))
 
 
 def z1_prime_of(row: Accuracy) -> Value:
@@ -92,7 +101,8 @@ def series_name(setting: Mapping[str, Any], varied: Sequence[str]) -> str:
 
 
 def setting_columns(varied: Sequence[str]) -> list[Column]:
-    return [*(Column(name, name.title()) for name in varied), Column("segments", "Segments", count)]
+    labels = [Column(name, name.title(), is_label=True) for name in varied]
+    return [*labels, Column("segments", "Segments", count, is_label=True)]
 
 
 def timing_caption(timings: Iterable[str | None], caption: str = "") -> str:
@@ -136,17 +146,31 @@ def accuracy_table(rows: Sequence[Accuracy], z1_proven: bool) -> Table:
     return with_timing(table, [row.timing for row in rows])
 
 
-def effort_table(sweep: Sweep) -> Table:
-    best = "optimum" if sweep.z1_proven else "best design"
-    settings = setting_columns(varied_settings(sweep.piecewise))
+def effort_table(found: Comparison) -> Table:
+    solution, design = kind_of(found.exact).wording.solution, found.best.design
+    rows = [accuracy_row(row, found.z1_proven, design) for row in found.piecewise]
+    rows = [
+        row | {"differences": f"the same {solution}"} if row["same_design"] else row for row in rows
+    ]
+    best = "optimum" if found.z1_proven else f"best {solution}"
+    settings = setting_columns(varied_settings(found.piecewise))
     columns = (*settings, *MODEL_SIZE, NODES, SECONDS, Column("differences", f"Against the {best}"))
-    frame = sweep.to_frame().replace({"differences": {"": "the same design"}})
-    table = Table.of_frame("models", "Size and design of each model", columns, frame)
-    return with_timing(table, [row.timing for row in sweep.piecewise])
+    table = Table.of_records("models", f"Size and {solution} of each model", columns, rows)
+    return with_timing(table, [row.timing for row in found.piecewise])
 
 
-def summary_table(summary: Sequence[Mapping[str, Any]]) -> Table:
+def summary_table(summary: Sequence[Mapping[str, Any]], words: Wording) -> Table:
     """For the rows of a study's summary."""
-    columns = (*setting_columns(varied_in(summary)), *SUMMARY_COLUMNS)
-    table = Table.of_records("summary", "Each setting", columns, summary, SUMMARY_CAPTION)
+    counts = {
+        "instances": f"{words.case.title()}s",
+        "proven": "Proven",
+        "optimal_designs": f"Optimal {words.solution}s",
+    }
+    caption = SUMMARY_CAPTION
+    if any(row.get("infeasible_designs") for row in summary):
+        counts["infeasible_designs"] = f"Infeasible {words.solution}s"
+        caption += f" A {words.solution} that breaks a true constraint has no regret."
+    counted_columns = (Column(key, heading, count) for key, heading in counts.items())
+    columns = (*setting_columns(varied_in(summary)), *counted_columns, *SUMMARY_COLUMNS)
+    table = Table.of_records("summary", "Each setting", columns, summary, caption)
     return with_timing(table, [row["timing"] for row in summary])

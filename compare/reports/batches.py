@@ -1,25 +1,34 @@
 """What the pages of many instances share: cautions, failures and performance profiles."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from matplotlib.axes import Axes
 
-from compare.reports.accuracy_tables import NETWORK
+from compare.cases import kind_of
+from compare.cases.comparable import Wording
+from compare.reports.accuracy_tables import case_column
 from echelon_support.pages import drawing
-from echelon_support.pages.page import Chart, Section
+from echelon_support.pages.page import FULL_WIDTH, Chart, Section
 from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import count, counted
+from echelon_support.rows import SHORTEST_SECONDS
+from echelon_support.runs.case import RunOptions
 from echelon_support.runs.records import Batch
 
-SHORTEST_SECONDS = 1e-3
+OF_NO_KIND = Wording("instance", "solution", "value", "", "")
+MOST_IN_HALF = 6  # lines of a profile that half a page has room for
 UNFINISHED = "Interrupted: this page covers only the runs that had finished."
+
+
+def wording_of(batch: Batch) -> Wording:
+    return kind_of(batch.runs[0].options).wording if batch.runs else OF_NO_KIND
 
 
 def key_figures(batch: Batch) -> dict[str, str]:
     counts = batch.counts()
     return {
-        "Networks": count(counts["instances"]),
+        f"{wording_of(batch).case.title()}s": count(counts["instances"]),
         "Optima proven": f"{counts['optima_proven']:,} of {counts['instances']:,}",
         "Runs finished": f"{counts['finished'] - counts['failed']:,} of {counts['planned']:,}",
     }
@@ -29,11 +38,11 @@ def batch_cautions(batch: Batch) -> list[str]:
     counts = batch.counts()
     cautions = [UNFINISHED] * batch.interrupted
     if counts["failed"]:
-        cautions.append(f"{counted(counts['failed'], 'run')} failed; see Problems.")
+        cautions.append(f"{counted(counts['failed'], 'run')} failed; see Failures.")
     if counts["disagreements"]:
+        cases = counted(counts["disagreements"], wording_of(batch).case)
         cautions.append(
-            f"Methods contradict each other on {counted(counts['disagreements'], 'network')}, "
-            "whose figures are left out; see Problems."
+            f"Methods contradict each other on {cases}, whose figures are left out; see Failures."
         )
     return cautions
 
@@ -47,7 +56,7 @@ def versions_of(batch: Batch) -> dict[str, str]:
     return {package: " and ".join(sorted(found)) for package, found in used.items()}
 
 
-def problem_sections(batch: Batch) -> list[Section]:
+def failure_sections(batch: Batch) -> list[Section]:
     rows = []
     for case in batch.cases():
         if case.disagreement:
@@ -55,8 +64,9 @@ def problem_sections(batch: Batch) -> list[Section]:
         troubles = [(run.status, run.message) for run in case.runs if run.message]
         rows += [(case.instance, t[0], troubles.count(t), t[1]) for t in dict.fromkeys(troubles)]
     outcome = Column("status", "Status"), Column("runs", "Runs", count), Column("message", "Why")
-    table = Table("problems", "Runs without an answer", (NETWORK, *outcome), rows)
-    return [Section("Problems", tables=[table])] if rows else []
+    columns = case_column(wording_of(batch).case), *outcome
+    table = Table("problems", "Runs without an answer", columns, rows)
+    return [Section("Failures", tables=[table])] if rows else []
 
 
 def performance_ratios(times: Mapping[str, Mapping[str, float]]) -> dict[str, list[float]]:
@@ -71,8 +81,18 @@ def performance_ratios(times: Mapping[str, Mapping[str, float]]) -> dict[str, li
     }
 
 
-def profile_chart(times: Mapping[str, Mapping[str, float]], instances: int) -> Chart:
-    """Dolan and Moré's performance profile. `times` holds only the runs that finished."""
+def profile_chart(batch: Batch, name_of: Callable[[RunOptions], str]) -> Chart:
+    """Dolan and Moré's performance profile, with a line for each name."""
+    times: dict[str, dict[str, float]] = {}
+    for run in batch.runs:
+        solved, result = times.setdefault(name_of(run.options), {}), run.result
+        if (
+            result
+            and result.stopped_by.is_finished
+            and (result.design or result.objective is not None)
+        ):
+            solved[run.instance] = result.seconds
+    instances, noun = len({run.instance for run in batch.runs}), wording_of(batch).case
     ratios = performance_ratios(times)
     end = 1.5 * max((found[-1] for found in ratios.values() if found), default=1.0) + 1
 
@@ -82,10 +102,13 @@ def profile_chart(times: Mapping[str, Mapping[str, float]], instances: int) -> C
             style = drawing.series_style(position)
             del style["marker"]
             axes.step([1, *found, end], [*shares, shares[-1]], where="post", label=method, **style)
-        axes.set(xlim=(0.95, end), ylim=(0, 1.03), ylabel="Networks solved")
+        axes.set(xlim=(0.95, end), ylim=(0, 1.03), ylabel=f"{noun.title()}s solved")
         drawing.log_x(axes, "Time, as a multiple of the quickest")
         drawing.as_percent(axes.yaxis)
 
     caption = "Higher and further left is better. A run stopped by a limit never counts as solved."
+    if len(ratios) > MOST_IN_HALF:
+        height = drawing.height_with_legend(ratios, FULL_WIDTH)
+        return drawing.wide_chart("profile", "Performance profile", caption, plot, height=height)
     height = drawing.height_with_legend(ratios)
     return drawing.chart("profile", "Performance profile", caption, plot, height=height)

@@ -1,17 +1,22 @@
 """The page of `compare` and of `sweep`: the accuracy, and then the sections of the case itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from compare.accuracy import Accuracy
 from compare.cases import kind_of
 from compare.cases.comparable import Shown
 from compare.comparison import Comparison, Sweep
 from compare.reports import accuracy_tables as tables
-from compare.reports.accuracy import accuracy_charts
-from echelon_support.pages.page import Page, Section
+from compare.reports.accuracy import accuracy_charts, by_series
+from compare.reports.exact_methods import exact_table
+from compare.reports.time_chart import NO_BOUND, Timed, time_chart
+from compare.settings import joint_timing
+from echelon_support.pages.page import Chart, Page, Section
 from echelon_support.pages.tables import Unproven
 from echelon_support.pages.text import INTERRUPTED, UNSOLVED, counted, number, seconds
+from echelon_support.rows import plain_rows
 
 
 def comparison_page(found: Comparison, source: object = None) -> Page:
@@ -21,32 +26,67 @@ def comparison_page(found: Comparison, source: object = None) -> Page:
     title = "Segment sweep" if isinstance(found, Sweep) else "Exact against piecewise"
     ends = (found.z1, found.z1_bound) if found.maximise else (found.z1_bound, found.z1)
     optimum = tables.Z1.text(found.z1 if proven else Unproven(*ends))
-    results = found.solutions, found.best, featured and featured.result
+    results = found.solutions, _names(found), found.best, featured and featured.result
     page = kind.own_page(Shown(title, found.instance, optimum, proven, *results), source)
     if found.z1 is None:
         return page
-    figures, sections = {optimum_heading(proven): optimum}, list(page.sections)
+    figures, finding, lead = {optimum_heading(proven): optimum}, page.finding, ""
     if featured:
-        finding = _accuracy_sentence(featured, found) or page.finding
+        finding, lead = _accuracy_finding(featured, found) or (finding, lead)
         z1_prime = tables.Z1_PRIME.text(tables.z1_prime_of(featured))
         figures[f"Z1' with {_chords(featured)}"] = z1_prime
         figures[f"True {words.value} of its {words.solution} Z2"] = number(featured.z2)
     else:
-        finding = f"{page.finding[:-1]}; no piecewise model found a {words.solution}."
+        lead = f"No piecewise model found a feasible {words.solution}."
     if rows and isinstance(found, Sweep):
-        finding, effort = _sweep_finding(found), tables.effort_table(found)
-        if effort.name not in (table.name for table in page.tables):
-            sections.insert(0, Section("Models and designs", tables=[effort]))
-    if rows:
-        charts, table = accuracy_charts(rows, proven), tables.accuracy_table(rows, proven)
-        sections.insert(0, Section("Accuracy", words.definitions, charts, [table]))
+        finding, lead = _sweep_finding(found), _sweep_lead(found)
     return replace(
         page,
         finding=finding,
+        lead=lead,
         key_figures={**figures, **page.key_figures},
         cautions=[*_cautions(rows, proven, found.interrupted), *page.cautions],
-        sections=sections,
+        sections=[*_sections(found), *page.sections],
     )
+
+
+def _sections(found: Comparison) -> list[Section]:
+    rows, proven, exact = found.piecewise, found.z1_proven, plain_rows(found.exact_frame())
+    efforts = [exact_table(exact, "Exact methods")] * bool(exact)
+    if not rows:
+        return [Section("Time and size", tables=efforts)] * bool(efforts)
+    charts, table = accuracy_charts(rows, proven), tables.accuracy_table(rows, proven)
+    charts += _time_charts(found, exact)
+    return [
+        Section("Accuracy", kind_of(found.exact).wording.definitions, charts, [table]),
+        Section("Time and size", tables=[*efforts, tables.effort_table(found)]),
+    ]
+
+
+def _names(found: Comparison) -> list[str]:
+    """Of the models in `solutions`."""
+    varied, exact = tables.varied_settings(found.piecewise), [run.name for run in found.exact_runs]
+    if not exact or exact == ["auto"]:
+        exact = [found.exact_method]
+    settings = ({**row.result.settings, "segments": row.segments or 0} for row in found.piecewise)
+    return [exact[0], *(tables.setting_name(each, varied) for each in settings), *exact[1:]]
+
+
+def _time_charts(found: Comparison, exact: Sequence[Mapping[str, Any]]) -> list[Chart]:
+    proven = found.z1_proven
+    rows = [r for r in found.piecewise if r.segments and tables.error_of(r, proven) is not None]
+    timings, series = [row.timing for row in rows], {}
+    varied = tables.varied_settings(rows)
+    for name, own in by_series(rows, varied, lambda r: r.result.settings | r.figures()).items():
+        timed = tables.timed_name(name, joint_timing(row.timing for row in own), timings)
+        series[timed] = [
+            Timed(r.result.seconds, tables.error_of(r, proven), r.segments) for r in own
+        ]
+    points = {
+        row["name"]: Timed(row["seconds"], NO_BOUND if error is None else error)
+        for row, error in ((row, tables.known(row, "error")) for row in exact)
+    }
+    return [time_chart(series, points, timings)] * (len(rows) + len(points) > 2)
 
 
 def optimum_heading(is_proven: bool) -> str:
@@ -76,8 +116,8 @@ def _chords(row: Accuracy) -> str:
     return "adaptive breakpoints" if is_adaptive else counted(row.segments or 0, "segment")
 
 
-def _accuracy_sentence(row: Accuracy, found: Comparison) -> str | None:
-    """None if the error or the regret is infinite, since the optimum is 0."""
+def _accuracy_finding(row: Accuracy, found: Comparison) -> tuple[str, str] | None:
+    """The headline and the lead. None if a share is infinite, since the optimum is 0."""
     words, proven = kind_of(row.result).wording, found.z1_proven
     error, regret = tables.error_of(row, proven), tables.regret_of(row, proven)
     if error is None or regret is None:
@@ -86,15 +126,27 @@ def _accuracy_sentence(row: Accuracy, found: Comparison) -> str | None:
     whose = f"its {words.solution}"
     if not row.z1_prime_proven:
         whose = f"the {words.solution} that it had reached when stopped"
+    error_text, regret_text = tables.ERROR.text(error), tables.REGRET.text(regret)
     return (
-        f"With {_chords(row)}, the piecewise model {'over' if found.maximise else 'under'}states "
-        f"the optimum by {tables.ERROR.text(error)}, and {whose} {loss}."
+        f"With {_chords(row)}, the error is {error_text} and the regret {regret_text}.",
+        f"The piecewise model {'over' if found.maximise else 'under'}states the optimum by "
+        f"{error_text}, and {whose} {loss}.",
     )
 
 
+def _wanted(sweep: Sweep) -> str:
+    return f"{100 * sweep.accuracy:.6g}%"
+
+
 def _sweep_finding(sweep: Sweep) -> str:
+    if (row := sweep.cheapest("error")) is None:
+        return f"No setting is known to bring the error within {_wanted(sweep)}."
+    return f"The quickest way to an error within {_wanted(sweep)} is {_chords(row)}."
+
+
+def _sweep_lead(sweep: Sweep) -> str:
     for_error, for_regret = sweep.cheapest("error"), sweep.cheapest("regret")
-    varied, wanted = tables.varied_settings(sweep.piecewise), f"{100 * sweep.accuracy:.6g}%"
+    varied, wanted = tables.varied_settings(sweep.piecewise), _wanted(sweep)
     solution = kind_of(sweep.exact).wording.solution
 
     def named(row: Accuracy) -> str:
@@ -102,12 +154,11 @@ def _sweep_finding(sweep: Sweep) -> str:
         timing = f", {row.timing}" if row.result.presolved else ""
         return f"{name} ({seconds(row.result.seconds)} s{timing})"
 
-    if for_error:
-        finding = f"The quickest setting whose error is within {wanted} is {named(for_error)}"
-    else:
-        finding = f"No setting tried is known to bring the error within {wanted}"
+    sentences = [f"That setting is {named(for_error)}."] if for_error else []
     if for_regret is None:
-        return finding + ("." if for_error else ", nor the regret.")
-    if for_regret is for_error:
-        return f"{finding}, which is also the quickest to so good a {solution}."
-    return f"{finding}; a {solution} within {wanted} of the optimum needs only {named(for_regret)}."
+        sentences.append(f"No setting is known to bring the regret within {wanted}.")
+    elif for_regret is for_error:
+        sentences.append(f"It is also the quickest to so good a {solution}.")
+    else:
+        sentences.append(f"A {solution} within {wanted} of the optimum needs {named(for_regret)}.")
+    return " ".join(sentences)

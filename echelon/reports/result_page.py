@@ -3,10 +3,11 @@
 from echelon.reports.baseline import planning_sections
 from echelon.reports.chords import chord_sections
 from echelon.reports.designs import design_sections, open_sites
-from echelon.reports.runs import progress_chart, settings_table
+from echelon.reports.runs import settings_table
 from echelon.reports.sentences import co2_sentence, rate, saving_sentence
 from echelon_support.optimum import PROOF_GAP
 from echelon_support.pages.page import Page, Section
+from echelon_support.pages.progress import progress_chart
 from echelon_support.pages.text import INTERRUPTED, at_most, number, percent, seconds
 from echelon_support.statuses import Status, StopReason
 from instances import Instance, Result
@@ -66,5 +67,7 @@ def page_without_design(kind: str, result: Result) -> Page:
 
 
 def run_section(result: Result, title: str = "The run") -> Section:
-    chart = progress_chart(result, "progress", "Best value and bound over time")
+    chart = progress_chart(
+        result, "progress", "Best value and bound over time", "Cost in the model"
+    )
     return Section(title, charts=[chart] if chart else [], tables=[settings_table(result)])

@@ -179,9 +179,9 @@ def rows_y(axes: Axes, names: Sequence[str], margin: float = 0.6) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def height_with_legend(labels: Iterable[str]) -> float:
-    """Inches for a half-width chart whose legend lists `labels`."""
-    return 3.0 + 0.2 * _legend_rows(list(labels), HALF_WIDTH)
+def height_with_legend(labels: Iterable[str], width: float = HALF_WIDTH) -> float:
+    """Inches for a chart whose legend lists `labels`."""
+    return 3.0 + 0.2 * _legend_rows(list(labels), width)
 
 
 def _legend_rows(labels: list[str], inches: float) -> int:

@@ -8,7 +8,8 @@ import numpy as np
 from echelon_support.pages.tables import Table
 
 NARROWEST_TEXT, LONGEST_WORD = 14, 24  # in digits; a longer word is broken
-MOST_KEYS = 3
+MOST_KEYS = 3  # of a table that has no labels
+LABELS_SHARE = 0.6  # of the width; wider labels would leave each part too few figures
 Part = dict[int, float]  # the positions of some columns, each with its width
 
 
@@ -21,10 +22,13 @@ class _Widths:
     whole: float
 
 
-def fitted(table: Table, measure: Callable[[str], float], room: float, gap: float) -> list[Part]:
+def fitted(
+    table: Table, measure: Callable[[str], float], room: float, gap: float
+) -> tuple[Table, list[Part]]:
     """As few parts as fit into `room`. Each begins with the columns that tell the rows apart.
 
-    `measure` gives the width of a text, and `gap` is the space between two columns.
+    `measure` gives the width of a text, and `gap` is the space between two columns. The parts are
+    those of the table that is returned, in which labels that are too wide share one column.
     """
     texts = [[cell.text for cell in row] for row in table.cells()]
     widths = [
@@ -35,15 +39,22 @@ def fitted(table: Table, measure: Callable[[str], float], room: float, gap: floa
     def spare(columns: Sequence[int]) -> float:
         return room - sum(widths[at].least + gap for at in columns) + gap
 
-    keys = _keys(texts, len(widths))
-    while keys and any(spare([*keys, at]) < 0 for at in range(len(keys), len(widths))):
+    def crowd_out(keys: Sequence[int]) -> bool:
+        return any(spare([*keys, at]) < 0 for at in range(len(keys), len(widths)))
+
+    labels = [at for at, column in enumerate(table.columns) if column.is_label]
+    is_split = spare(range(len(widths))) < 0
+    if labels[1:] and is_split and (spare(labels) < (1 - LABELS_SHARE) * room or crowd_out(labels)):
+        return fitted(table.with_joined_labels(), measure, room, gap)
+    keys = labels or _keys(texts, len(widths))
+    while keys and crowd_out(keys):
         keys.pop()
     rest = np.arange(len(keys), len(widths))
     for count in range(1, max(len(rest), 1) + 1):
         parts = [[*keys, *share.tolist()] for share in np.array_split(rest, count)]
         if all(spare(part) >= 0 for part in parts):
             break
-    return [_widened({at: widths[at] for at in part}, spare(part)) for part in parts]
+    return table, [_widened({at: widths[at] for at in part}, spare(part)) for part in parts]
 
 
 def _widths(

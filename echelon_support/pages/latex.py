@@ -61,12 +61,12 @@ def latex_of(table: Table) -> str:
     parts, one under the other.
     """
     layouts = [
-        (size, fitted(table, partial(_width, scale=size[1]), TEXT_WIDTH - size[2], size[2]))
+        (size, *fitted(table, partial(_width, scale=size[1]), TEXT_WIDTH - size[2], size[2]))
         for size in SIZES
     ]
     # The largest font that gives the fewest parts, and then the fewest lines.
-    (font, scale, gap), parts = min(
-        layouts, key=lambda pair: (len(pair[1]), _lines(table, pair[1], pair[0][1]))
+    (font, scale, gap), table, parts = min(
+        layouts, key=lambda each: (len(each[2]), _lines(each[1], each[2], each[0][1]))
     )
     is_long = _lines(table, parts, scale) + 3 * (len(parts) - 1) > MOST_LINES
     body = "\n\\par\\medskip\n".join(_part(table, part, scale, is_long) for part in parts)

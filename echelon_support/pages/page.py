@@ -41,7 +41,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """`finding` is the sentence that leads; `cautions` say what is unproven or missing."""
+    """`finding` is the headline, which `lead` may follow; `cautions` say what is unproven."""
 
     kind: str
     subject: str
@@ -51,6 +51,7 @@ class Page:
     sections: Sequence[Section] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()  # from reading the network's files
+    lead: str = ""
 
     @property
     def charts(self) -> list[Chart]:

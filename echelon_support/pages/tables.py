@@ -21,12 +21,16 @@ class Unproven(NamedTuple):
 
 @dataclass(frozen=True)
 class Column:
-    """`key` heads the CSV column and `heading` the others. Text has no `spell`."""
+    """`key` heads the CSV column and `heading` the others. Text has no `spell`.
+
+    The labels come first, and say what a row is about. Each part of a split table repeats them.
+    """
 
     key: str
     heading: str
     spell: Callable[[Any], str] | None = None
     may_be_unproven: bool = False
+    is_label: bool = False
 
     def text(self, value: Any) -> str:
         if isinstance(value, Unproven):
@@ -94,6 +98,21 @@ class Table:
 
     def without(self, *keys: str) -> Table:
         return self.only(*(column.key for column in self.columns if column.key not in keys))
+
+    def captioned(self, caption: str) -> Table:
+        return replace(self, caption=caption)
+
+    def with_joined_labels(self) -> Table:
+        """The labels as one column of text, which can wrap and so leaves the numbers whole."""
+        labels = [column for column in self.columns if column.is_label]
+        if len(labels) < 2:
+            return self
+        heading = ", ".join(column.heading for column in labels).capitalize()
+        rows = [
+            (", ".join(map(Column.text, labels, row)), *row[len(labels) :]) for row in self.rows
+        ]
+        columns = (Column("labels", heading, is_label=True), *self.columns[len(labels) :])
+        return replace(self, columns=columns, rows=rows)
 
     def cells(self) -> list[list[Cell]]:
         return [

@@ -17,15 +17,15 @@ from echelon.options import Options
 from echelon.solving import clock
 from echelon.solving.differences import differences
 from echelon.solving.memory import require_support
-from echelon_support.budget import interrupted
-from echelon_support.statuses import Status
 from echelon.solving.solve import solve_in_turn
+from echelon.suites import Sources, find_suite
+from echelon_support.budget import interrupted
 from echelon_support.optimum import PROOF_GAP, Optimum, relative_gap
 from echelon_support.pages.page import Page
-from echelon.suites import Sources, find_suite
+from echelon_support.problems import refuse_problems
 from echelon_support.runs.runner import Execution
 from echelon_support.runs.suite import Suite
-from echelon_support.problems import refuse_problems
+from echelon_support.statuses import Status
 from instances import InputError, Result
 from instances.loading import Source
 from instances.result import Approximation

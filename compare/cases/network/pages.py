@@ -6,14 +6,11 @@ from echelon.planning.records.plan import Plan
 from echelon.reports.chords import chord_sections
 from echelon.reports.designs import design_sections
 from echelon.reports.result_page import page_without_design, result_page, run_section
-from echelon.reports.runs import progress_chart, steps_of
 from echelon.reports.simulation_page import simulation_page
 from echelon.simulation.records import Simulation
 from echelon_support.pages.page import Page
 from instances import InputError, Instance, Result, load_instance
 from instances.loading import Source
-
-__all__ = ["network_page", "page_without_design", "progress_chart", "record_page", "steps_of"]
 
 
 def network_page(shown: Shown, source: Source | None) -> Page:

@@ -1,12 +1,17 @@
-"""The parts of a comparison's page that only a problem has."""
+"""The page of a problem's solution, and the parts of a comparison's page that only it has."""
 
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import replace
 
 from compare.cases.comparable import Shown
+from compare.cases.problem.records import ComparedSolution
+from cvxlift.solving.solution import Solution
+from echelon_support.optimum import PROOF_GAP
 from echelon_support.pages.page import Page, Section
 from echelon_support.pages.tables import Column, Table
-from echelon_support.pages.text import count, counted, number, seconds
+from echelon_support.pages.text import INTERRUPTED, at_most, count, number, percent, seconds
 from echelon_support.statuses import Status, StopReason
+from echelon_support.versions import versions
 
 TERMS = (
     Column("root", "Term"),
@@ -14,51 +19,90 @@ TERMS = (
     Column("high", "Greatest argument", number),
     Column("treatment", "Written as"),
 )
-RUNS = (
-    *(Column(key, key.title()) for key in ("model", "solver", "status")),
-    *(Column(key, key.title(), count) for key in ("variables", "binaries", "constraints", "nodes")),
-    Column("seconds", "Seconds", seconds),
-)
 VALUES = (
-    Column("variable", "Variable"),
-    Column("index", "Index"),
+    Column("variable", "Variable", is_label=True),
+    Column("index", "Index", is_label=True),
     Column("value", "Value", number),
 )
+FACTS = (Column("name", "Name"), Column("value", "Value"))
 
 
 def problem_page(shown: Shown, source: object) -> Page:
-    (exact, *milps), best = shown.results, shown.best
-    names = [exact.exact_method, *(counted(each.settings["segments"], "segment") for each in milps)]
-    runs, cautions = [], []
-    for name, each in zip(names, shown.results, strict=True):
-        naming = {
-            "model": name,
-            "solver": "decomposition" if each.presolved else each.settings["solver"],
-        }
-        runs.append(vars(each) | asdict(each.model) | naming)
-        if each is not exact and best.value is not None and each.value is None and each.violation:
+    exact, best, cautions = shown.results[0], shown.best, []
+    for name, each in zip(shown.names, shown.results, strict=True):
+        is_exact = each.method != "piecewise"
+        if not is_exact and best.value is not None and each.value is None and each.violation:
             cautions.append(
                 f"With {name} there is no Z2: the solution breaks a true constraint by "
                 f"{number(each.violation)}."
             )
         # A MILP's other notes are about the gap that chords leave, which the accuracy shows.
-        if each is exact or each.stopped_by == StopReason.SOLVER_LIMIT:
+        if is_exact or each.stopped_by == StopReason.SOLVER_LIMIT:
             cautions += [f"With {name}: {note}" for note in each.notes]
-    tables = [
-        Table.of_frame("roots", "Terms on the exact side", TERMS, exact.roots),
-        Table.of_records("models", "Size and effort of each model", RUNS, runs),
-    ]
-    sections, figures = [Section("Models", tables=tables)], {}
+    sections, figures = [], {}
+    if exact.roots is not None:
+        terms = Table.of_frame("roots", f"Terms, with {shown.names[0]}", TERMS, exact.roots)
+        sections.append(Section("Terms", tables=[terms]))
     if best.value is not None:
         finding = f"The {'least' if best.sense > 0 else 'greatest'} value is {shown.optimum}."
-        figures["Exact side"] = exact.exact_method
-        values = best.to_frame().query("value != 0")
-        values = values.assign(index=[", ".join(map(str, index)) for index in values["index"]])
-        table = Table.of_frame("solution", "Variables that are not 0", VALUES, values)
         title = "The optimum" if shown.is_proven else "The best solution"
-        sections.append(Section(title, tables=[table]))
-    elif exact.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        finding = f"The problem is {exact.status}."
+        sections.append(Section(title, tables=[values_table(best)]))
+        if exact.roots is not None:
+            figures["Exact side"] = exact.exact_method
     else:
-        finding = f"The problem got no solution before {exact.stopped_by.words.event}."
-    return Page(shown.title, "A CVXPY problem", finding, figures, cautions, sections, best.versions)
+        finding = without_solution(exact)
+    return Page(shown.title, shown.subject, finding, figures, cautions, sections, best.versions)
+
+
+def without_solution(solution: Solution) -> str:
+    if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return f"The problem is {solution.status}."
+    return f"The problem got no solution before {solution.stopped_by.words.event}."
+
+
+def entries_of(solution: Solution) -> Iterable[tuple[str, str, float]]:
+    """The name, the index and the value of every entry of a feasible solution."""
+    if isinstance(solution, ComparedSolution):
+        return solution.design.entries() if solution.design else ()
+    rows = solution.to_frame().itertuples(index=False) if solution.value is not None else ()
+    return ((name, ", ".join(map(str, index)), value) for name, index, value in rows)
+
+
+def values_table(solution: Solution) -> Table:
+    rows = [entry for entry in entries_of(solution) if entry[2]]
+    table = Table("solution", "Variables that are not 0", VALUES, rows)
+    return table if any(index for _, index, _ in rows) else table.without("index")
+
+
+def solution_page(solution: Solution, subject: str) -> Page:
+    from echelon_support.pages.progress import progress_chart
+
+    value, gap = number(solution.value), solution.gap
+    if solution.value is None:
+        finding = without_solution(solution)
+    elif solution.status == Status.OPTIMAL and (gap or 0.0) <= PROOF_GAP:
+        finding = f"The optimum is {value}, proven."
+    elif gap is None:
+        finding = f"The best value found is {value}, with no proof."
+    else:
+        finding = f"The best value found is {value}, with a gap of {at_most(gap)}."
+    figures = {"Value": value, "Bound": number(solution.bound), "Gap": percent(gap, 4)}
+    figures = {name: text for name, text in figures.items() if text != "-"}
+    chart = progress_chart(solution, "progress", "Best value and bound over time", "Objective")
+    sections = [Section("The solution", tables=[values_table(solution)])] * (value != "-")
+    sections.append(Section("The run", charts=[chart] if chart else [], tables=[_facts(solution)]))
+    cautions = [INTERRUPTED] * (solution.stopped_by == StopReason.INTERRUPT) + [*solution.notes]
+    page = Page("Solution", subject, finding, figures, cautions, sections, versions())
+    return replace(page, key_figures=figures | {"Seconds": seconds(solution.seconds)})
+
+
+def _facts(solution: Solution) -> Table:
+    size = solution.model
+    facts = {name.title(): str(value) for name, value in solution.settings.items()} | {
+        "Ended": solution.stopped_by.words.label,
+        "Root bound": number(solution.root_bound),
+        "Nodes": count(solution.nodes),
+        "Model": f"{size.variables:,} variables ({size.binaries:,} binary), "
+        f"{size.constraints:,} rows, {size.cones:,} cones",
+    }
+    return Table("settings", "Settings", FACTS, list(facts.items()))

@@ -44,7 +44,9 @@ def _case_of(member: _Member, name: str) -> ProblemCase:
 
 def _varied(source: Any, parameters: Any, prefix: str) -> dict[str, _Member]:
     if not is_problem(source):
-        raise InputError(Problem("has no parameters to vary: only a CVXPY problem has", str(source)))
+        raise InputError(
+            Problem("has no parameters to vary: only a CVXPY problem has", str(source))
+        )
     return {
         prefix + name_of(own): _Member(source, own, before and prefix + name_of(before))  # type: ignore[arg-type]
         for own, before in combinations(source, parameters)
@@ -55,7 +57,10 @@ def _named(given: Mapping[Any, Any] | Sequence[Any]) -> Iterator[tuple[str, Any]
     is_named = isinstance(given, Mapping)
     for key, source in given.items() if isinstance(given, Mapping) else enumerate(given, 1):
         if is_problem(source):
-            yield str(key) if is_named else f"problem {key}" if len(given) > 1 else "problem", source
+            yield (
+                str(key) if is_named else f"problem {key}" if len(given) > 1 else "problem",
+                source,
+            )
             continue
         path = Path(source).expanduser()
         if is_nl_file(source):

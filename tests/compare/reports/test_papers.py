@@ -11,7 +11,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from compare.writing import _page_of
+from compare.writing import page_of
 from echelon_support.pages import drawing
 from echelon_support.pages.latex import latex_of
 from echelon_support.pages.page import Chart
@@ -33,7 +33,7 @@ def wide_tables():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, booktabs and longtable")
 def test_every_table_compiles_and_fits_an_article(records, tmp_path):
-    tables = [table for pair in records.values() for table in _page_of(*pair).tables]
+    tables = [table for pair in records.values() for table in page_of(*pair).tables]
     body = "\\clearpage\n".join(map(latex_of, [*tables, *wide_tables()]))
     (tmp_path / "paper.tex").write_text(
         "\\documentclass{article}\\usepackage{booktabs,longtable}\n"
@@ -78,7 +78,7 @@ def many_segments(axes):
 
 @pytest.mark.slow
 def test_tick_labels_never_touch(records):
-    charts = [c for kind in ("study", "experiment") for c in _page_of(*records[kind]).charts]
+    charts = [c for kind in ("study", "experiment") for c in page_of(*records[kind]).charts]
     charts += [over_decades(0.0004, 0.03), over_decades(1e-6, 1e6), crowded(many_segments)]
     for chart in charts:
         with matplotlib.style.context(["default", drawing.STYLE]):
@@ -95,7 +95,7 @@ def test_one_number_of_segments_is_no_curve(records):
         replace(comparison, piecewise=comparison.piecewise[1:]),
         replace(study, runs=tuple(run for run in study.runs if run.options.segments != 1)),
     ):
-        chart, figure = _page_of(record, None).charts[0], Figure()
+        chart, figure = page_of(record, None).charts[0], Figure()
         chart.draw(figure)
         assert chart.title.endswith("with 2 segments")
         assert not figure.axes[0].lines and figure.axes[0].get_xscale() == "linear"
