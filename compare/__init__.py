@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from compare.comparing import compare, sweep
 from compare.comparison import Comparison, Sweep
+from compare.exporting import export
 from compare.solving import solve
 from compare.study_record import Study
 from compare.writing import save_figures, write_report
@@ -46,7 +47,6 @@ if TYPE_CHECKING:
         Simulation,
         check,
         evaluate,
-        export,
         frontier,
         generate,
         scenarios,

@@ -105,7 +105,7 @@ def sweep(
     progress: bool = False,
     **options: Unpack[SweepKeywords],
 ) -> Sweep:
-    """Solve Z1* by each exact method, then the piecewise MILP for every combination of the listed settings.
+    """Solve Z1* by each exact method, then the piecewise MILP for every combination of settings.
 
     The solves run one after another, so that their times compare.
 

@@ -60,7 +60,8 @@ class Comparison(Displayed):
     @property
     def solutions(self) -> list[RunResult]:
         """The exact solve's result, then each MILP's, and then those of further exact methods."""
-        return [self.exact, *(row.result for row in (*self.piecewise, *self.exact_runs[1:]))]
+        further = (run.result for run in self.exact_runs[1:])
+        return [self.exact, *(row.result for row in self.piecewise), *further]
 
     @property
     def best(self) -> RunResult:

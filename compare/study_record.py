@@ -109,8 +109,8 @@ def summed_up(rows: list[dict[str, Any]]) -> dict[str, Any]:
 def _row(case: CaseRuns, run: Run) -> dict[str, Any]:
     row = dict.fromkeys(ACCURACY_COLUMNS) | setting_of(run.options.to_dict())
     row |= {"z1_prime_proven": False, "proven": False, "status": str(Status.FAILED)}
-    row |= dict.fromkeys(("size", "message", *kind_of(run.options).own_figures))
-    optimum, message = case.optimum, run.message
+    kind, optimum, message = kind_of(run.options), case.optimum, run.message
+    row |= dict.fromkeys(("size", "message", *kind.own_figures)) | kind.own_columns(optimum)
     if run.result and not case.disagreement:
         try:
             row |= accuracy_row(Accuracy.of(run.result, optimum), optimum.proven, case.best)

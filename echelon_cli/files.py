@@ -11,7 +11,15 @@ from echelon.solving import checking
 from echelon.solving.exporting import ModelFile
 from echelon.suites import SUITES
 from echelon_cli.exit_codes import INFEASIBLE
-from echelon_cli.flags import FIXED_BREAKPOINTS, FLAGS, NO_REPORT, Flag, InstanceArgument, flags_of
+from echelon_cli.flags import (
+    FIXED_BREAKPOINTS,
+    FLAGS,
+    NO_REPORT,
+    CaseArgument,
+    Flag,
+    InstanceArgument,
+    flags_of,
+)
 from echelon_cli.output import Output, print_json, print_table, say, say_each
 from echelon_support.errors import InputError, Problem
 from echelon_support.pages import text
@@ -162,9 +170,10 @@ def _write_new(network: Instance, path: Path) -> None:
     breakpoints=FIXED_BREAKPOINTS,
 )
 def export(
-    instance: InstanceArgument,
+    instance: CaseArgument,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Its ending picks the format: .lp, .mps, .cip.")
+        Path,
+        typer.Argument(metavar="FILE", help="Its ending picks the format: .lp, .mps, .cip, .cbf."),
     ],
     output: Output,
     **keywords: Any,
@@ -173,12 +182,16 @@ def export(
     output.deliver(partial(api.export, output.vet(instance), file, **keywords), _show_model_file)
 
 
-def _show_model_file(written: ModelFile) -> None:
+def _show_model_file(written: Any) -> None:
     size, optimum = written.size, "Z1*" if written.method == "conic" else "Z1'"
+    is_network = isinstance(written, ModelFile)
+    formulation = f" ({written.formulation} formulation)" if is_network else ""
     say(
-        f"Wrote {written.path}: the {written.method} model ({written.formulation} formulation) "
+        f"Wrote {written.path}: the {written.method} model{formulation} "
         f"with {size.variables:,} variables, {size.binaries:,} of them binary, and "
-        f"{size.cones:,} cones.\nIts optimum is {optimum}, in money per period."
+        f"{size.cones:,} cones.\nIts optimum is {optimum}{', in money per period' * is_network}."
     )
+    if not is_network:
+        return
     if changed := sum(a != b for sites in written.names.values() for a, b in sites.items()):
         say(f"Site names respelled for the format: {changed:,}. --json lists them.")

@@ -25,6 +25,13 @@ InstanceArgument = Annotated[
         metavar="INSTANCE", help="A folder of tables, a workbook, or a bundled name such as paper."
     ),
 ]
+CaseArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="INSTANCE",
+        help="A folder of tables, a workbook, a bundled name such as paper, or an .nl file.",
+    ),
+]
 DesignArgument = Annotated[
     Path, typer.Argument(metavar="DESIGN", help="A result's JSON, a saved result, or tables.")
 ]
@@ -38,8 +45,10 @@ class Flag(NamedTuple):
     help: str
     example: str | None = None
     spelling: str | None = None  # if not the keyword's own
+    is_unset: bool = False  # by default, since a network's default is not a problem's
 
     def parameter(self, name: str, default: Any) -> Parameter:
+        default = None if self.is_unset else default
         if self.example and default is not None:
             default = ",".join(map(str, default if isinstance(default, tuple) else [default]))
         option = typer.Option(
@@ -82,6 +91,9 @@ def several(names: Iterable[str], more: str = "") -> Flag:
     return Flag(str, "NAME,...", f"Any of {', '.join(names)}. {more}", "a,b")
 
 
+OF_RULES = "Default: paper, or balanced for an .nl file."
+OF_SOLVERS = "Default: scip, or for an .nl file what suits its model."
+NL_METHODS = "For an .nl file: auto, norm, cuts, decomposition, adaptive, minlp."
 FLAGS = {
     "method": choice(METHODS, "auto is exact."),
     "formulation": choice(FORMULATIONS, "Ours, or the paper's as written."),
@@ -99,7 +111,7 @@ FLAGS = {
     "segments": Flag(int, "M", "Chords for each root. Default: 4."),
     "mean_segments": Flag(int, "M", "Chords for the mean's roots."),
     "variance_segments": Flag(int, "M", "Chords for the variance's roots."),
-    "breakpoints": choice(BREAKPOINTS, "Default: paper."),
+    "breakpoints": choice(BREAKPOINTS, OF_RULES),
     "encoding": choice(ENCODINGS, "Default: multiple-choice."),
     "tolerance": Flag(float, "T", "Use the fewest segments that guarantee this relative error."),
     "time_limit": Flag(float, "S", "Seconds for each solve, reading included."),
@@ -116,13 +128,13 @@ FLAGS = {
     "strict": Flag(bool, None, "Make every warning about the input an error.", spelling="--strict"),
 }
 NO_REPORT = ("as_json", "strict")
-FIXED_BREAKPOINTS = choice(RULES, "Default: paper.")
+FIXED_BREAKPOINTS = choice(RULES, OF_RULES)
 CROSSED = {
     "segments": Flag(int, "M,M,...", "Segment counts to try.", "2,4,8"),
-    "breakpoints": several(BREAKPOINTS),
+    "breakpoints": several(BREAKPOINTS, OF_RULES),
     "encoding": several(ENCODINGS),
     "formulation": several(FORMULATIONS),
-    "solver": several(SOLVERS),
+    "solver": several(SOLVERS, OF_SOLVERS),
 }
 
 
@@ -130,14 +142,19 @@ def flags_of(
     function: Callable[..., object],
     outputs: tuple[str, ...] = ("report", "figures", *NO_REPORT),
     /,
-    **own: Flag,
+    **own: Flag | None,
 ) -> Callable[[Command], Command]:
     """Give a command a flag for each keyword of `function`; `own` are those that `FLAGS` lacks.
 
-    The command gets their values as `**keywords`, and how to show its result as `output`.
+    A keyword that `own` gives as None has no flag. The command gets the flags' values as
+    `**keywords`, and how to show its result as `output`.
     """
-    flags, parameters = FLAGS | own, inspect.signature(function).parameters
-    defaults = {name: p.default for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY}
+    flags = FLAGS | {name: flag for name, flag in own.items() if flag}
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(function).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY and own.get(name, True)
+    }
     fixed = {"progress": True} if "progress" in defaults else {}
     shown = dict.fromkeys(outputs) | dict.fromkeys(set(outputs) & set(NO_REPORT), False)
     added = [flags[n].parameter(n, v) for n, v in (defaults | shown).items() if n not in fixed]

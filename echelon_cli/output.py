@@ -14,19 +14,28 @@ from rich.console import Console
 from rich.text import Text
 
 from compare import save_figures, write_report
+from compare.cases import kind_of
 from echelon_cli.exit_codes import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, NO_DESIGN
 from echelon_support.errors import InputError, printable
 from echelon_support.pages.fitting import fitted
 from echelon_support.pages.tables import Table
 from echelon_support.pages.writing import check_targets
+from echelon_support.problems import is_nl_file
+from echelon_support.runs.case import RunResult
 from echelon_support.runs.records import Batch
 from echelon_support.statuses import Status, StopReason
-from instances import Instance, Result, load_instance
+from instances import Instance, load_instance
 from instances.loading import Source, refuse_overwrite
 
 Record = TypeVar("Record")
 COLUMN_GAP = 2
-CODES = {Status.NO_DESIGN: NO_DESIGN, Status.INFEASIBLE: INFEASIBLE, Status.FAILED: FAILED}
+CODES = {  # a study without an answer exits with the first that any of its runs has
+    Status.NO_DESIGN: NO_DESIGN,
+    Status.NO_SOLUTION: NO_DESIGN,
+    Status.INFEASIBLE: INFEASIBLE,
+    Status.UNBOUNDED: INFEASIBLE,
+    Status.FAILED: FAILED,
+}
 
 
 @dataclass(frozen=True)
@@ -42,16 +51,27 @@ class Output:
     def spare(self, *inputs: Source | None) -> None:
         """Raise `InputError` if a file would be written where it must not be."""
         check_targets(self.report, self.figures)
+        networks = [source for source in inputs if source and not is_nl_file(source)]
         for target in filter(None, (self.report, self.figures)):
-            refuse_overwrite(target, *filter(None, inputs))
+            refuse_overwrite(target, *networks)
 
     def network(self, source: Source) -> Instance:
         self.spare(source)
         return load_instance(source, strict=self.strict)
 
+    def case(self, source: str) -> Source:
+        """The network, or else the path of an .nl file."""
+        if not is_nl_file(source):
+            return self.network(source)
+        self.spare()
+        return self.vet(source)
+
     def vet(self, source: Source) -> Source:
         """`source`, for a function that reads it itself. With --strict it is first read here."""
-        if self.strict:
+        if self.strict and is_nl_file(source):
+            if warnings := kind_of(source)(source).warnings:
+                raise InputError(*warnings)
+        elif self.strict:
             load_instance(source, strict=True)
         return source
 
@@ -59,7 +79,7 @@ class Output:
         self,
         run: Callable[[], Record],
         show: Callable[[Record], None],
-        network: Instance | None = None,
+        network: Source | None = None,
     ) -> Record:
         """Neither an unwritable file nor a closed pipe loses what `run` returns."""
         try:
@@ -71,7 +91,7 @@ class Output:
         self._publish(record, show, network)
         return record
 
-    def _publish(self, record: Any, show: Callable[[Any], None], network: Instance | None) -> None:
+    def _publish(self, record: Any, show: Callable[[Any], None], network: Source | None) -> None:
         try:
             print_json(record.to_dict()) if self.as_json else show(record)
         finally:
@@ -89,7 +109,7 @@ class Output:
             say("Nothing was saved: give --out DIR.")
 
 
-def exit_with(result: Result, interrupted: bool = False) -> typer.Exit:
+def exit_with(result: RunResult, interrupted: bool = False) -> typer.Exit:
     if interrupted or result.stopped_by == StopReason.INTERRUPT:
         return typer.Exit(INTERRUPTED)
     return typer.Exit(CODES.get(result.status, 0))
@@ -104,9 +124,9 @@ def exit_with_batch(batch: Batch) -> typer.Exit:
         return typer.Exit(FAILED)
     if statuses & {Status.OPTIMAL, Status.FEASIBLE}:
         return typer.Exit(0)
-    if statuses & {Status.NO_DESIGN, Status.INFEASIBLE}:
-        return typer.Exit(NO_DESIGN if Status.NO_DESIGN in statuses else INFEASIBLE)
-    return typer.Exit(FAILED if any(run.key for run in batch.runs) else BAD_INPUT)
+    if not any(run.key for run in batch.runs):
+        return typer.Exit(BAD_INPUT)
+    return typer.Exit(next((code for status, code in CODES.items() if status in statuses), FAILED))
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -8,19 +8,33 @@ import typer
 
 import compare as api
 import echelon
+from echelon.methods import METHODS
 from echelon.solving import clock
 from echelon.solving.solve import check_out
-from echelon_cli import display, study_display
+from echelon_cli import display, problem_display, study_display
 from echelon_cli.exit_codes import INFEASIBLE
-from echelon_cli.flags import CROSSED, NO_REPORT, DesignArgument, Flag, InstanceArgument, flags_of
+from echelon_cli.flags import (
+    CROSSED,
+    FLAGS,
+    NL_METHODS,
+    NO_REPORT,
+    OF_SOLVERS,
+    CaseArgument,
+    DesignArgument,
+    Flag,
+    InstanceArgument,
+    choice,
+    flags_of,
+)
 from echelon_cli.output import Output, exit_with
+from echelon_support.problems import is_nl_file
 
 
 @flags_of(api.compare, segments=CROSSED["segments"]._replace(help="Counts to try. Default: 4."))
 @clock.running(with_imports=True)
-def compare(instance: InstanceArgument, output: Output, **keywords: Any) -> None:
+def compare(instance: CaseArgument, output: Output, **keywords: Any) -> None:
     """Solve the exact conic model beside the piecewise MILP: Z1*, Z1' and Z2."""
-    network = output.network(instance)
+    network = output.case(instance)
     run = partial(api.compare, network, **keywords)
     found = output.deliver(run, study_display.show_comparison, network)
     raise exit_with(found.best, found.interrupted)
@@ -28,15 +42,24 @@ def compare(instance: InstanceArgument, output: Output, **keywords: Any) -> None
 
 @flags_of(
     echelon.solve,
-    start=Flag(Path, "DESIGN", "Begin from this feasible design."),
+    method=choice(METHODS, f"auto is exact. {NL_METHODS}"),
+    solver=FLAGS["solver"]._replace(help=f"{FLAGS['solver'].help} {OF_SOLVERS}", is_unset=True),
+    start=Flag(Path, "DESIGN", "Begin from this feasible design, or saved solution."),
     integration=Flag(
         bool, None, "Also design without inventory costs. Default: only with --baseline."
     ),
     out=Flag(Path, "FOLDER|FILE.xlsx", "Keep the best design so far, then the result."),
 )
 @clock.running(with_imports=True)
-def solve(instance: InstanceArgument, output: Output, **keywords: Any) -> None:
-    """Find the cheapest design, with a lower bound on the optimum."""
+def solve(instance: CaseArgument, output: Output, **keywords: Any) -> None:
+    """Find the cheapest design, or an .nl file's optimum, with a bound on it."""
+    if keywords["solver"] is None:
+        del keywords["solver"]
+    if is_nl_file(instance):
+        from compare.cases.problem.solving import solve_file
+
+        of_file = partial(solve_file, file := str(output.case(instance)), **keywords)
+        raise exit_with(output.deliver(of_file, problem_display.show_solution, file))
     designs = keywords["start"], keywords["baseline"]
     if keywords["out"]:
         check_out(keywords["out"], instance, *designs)

@@ -5,30 +5,51 @@ from dataclasses import replace
 from pathlib import Path
 
 from compare import Comparison, Study
+from compare.cases import kind_of
 from compare.comparison import MEASURES, Sweep
-from compare.formulation_records import FormulationStudy
+from compare.formulation_records import FormulationRuns, FormulationStudy
 from compare.paper.record import Experiment
 from compare.paper.tables import MODELS, means_tables
 from compare.reports import accuracy_tables, batches
-from compare.reports.exact_methods import exact_means_table
-from compare.reports.formulation_tables import model_tables
+from compare.reports.exact_methods import exact_means_table, exact_table
+from compare.reports.formulation_tables import means_table, model_tables
 from compare.settings import SETTING
+from cvxlift.solving.solution import Solution
 from echelon_cli.display import how_solved, print_design, show_result
 from echelon_cli.output import print_table, say, say_each
+from echelon_cli.problem_display import how_proved, print_values, show_solution
 from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import UNSOLVED, number
 from echelon_support.rows import plain_rows
+from echelon_support.runs.case import RunResult
 from echelon_support.runs.records import Batch
 from echelon_support.statuses import Status
 
 MOST_PROBLEMS = 10
-DEFINITIONS = "Error = (Z1* - Z1') / Z1*. Regret = (Z2 - Z1*) / Z1*."
+DEFINITIONS = {
+    "network": "Error = (Z1* - Z1') / Z1*. Regret = (Z2 - Z1*) / Z1*.",
+    "problem": "Error = |Z1* - Z1'| / |Z1*|. Regret = |Z2 - Z1*| / |Z1*|.",
+}
 
 
 def _show_optimum(found: Comparison | FormulationStudy) -> None:
     z1, bound = number(found.z1), number(found.z1_bound)
-    claim = f"= {z1}, proven" if found.z1_proven else f"is not proven; it lies from {bound} to {z1}"
+    low, high = (z1, bound) if found.maximise else (bound, z1)
+    claim = f"= {z1}, proven" if found.z1_proven else f"is not proven; it lies from {low} to {high}"
     say(f"{found.instance}: Z1* {claim}", "bold")
+
+
+def _show_unsolved(result: RunResult, name: str) -> None:
+    show_solution(result, name) if isinstance(result, Solution) else show_result(result)
+
+
+def _show_exact(found: Comparison) -> None:
+    _show_optimum(found)
+    exact = found.exact
+    if found.exact_runs[1:]:
+        print_table(exact_table(plain_rows(found.exact_frame()), "Exact methods"))
+    else:
+        say(f"({how_proved(exact) if isinstance(exact, Solution) else how_solved(exact)})")
 
 
 def _print_settings(table: Table) -> None:
@@ -45,29 +66,33 @@ def _print_settings(table: Table) -> None:
 def _print_accuracy(found: Comparison, table: Table) -> None:
     _print_settings(table)
     if found.piecewise:
-        say("Z1' is the MILP's optimum, and Z2 the true cost of its design.", "dim")
-        say(DEFINITIONS, "dim")
+        words = kind_of(found.exact).wording
+        z2 = f"the true {words.value} of its {words.solution}"
+        say(f"Z1' is the MILP's optimum, and Z2 {z2}.", "dim")
+        say(DEFINITIONS[words.case], "dim")
     if not all(row.z1_prime_proven for row in found.piecewise):
         say(UNSOLVED, "dim")
 
 
 def show_comparison(found: Comparison) -> None:
     if found.best.design is None:
-        show_result(found.exact)
+        _show_unsolved(found.exact, found.instance)
         return
-    _show_optimum(found)
-    say(f"({how_solved(found.exact)})")
+    _show_exact(found)
     say_each(found.exact.notes)
     table = accuracy_tables.accuracy_table(found.piecewise, found.z1_proven)
     caption = accuracy_tables.timing_caption(row.timing for row in found.piecewise)
     _print_accuracy(found, replace(table.without("error_bound"), caption=caption))
+    if isinstance(found.best, Solution):  # its MILPs' notes only repeat the table
+        print_values(found.best)
+        return
     say_each(dict.fromkeys(note for row in found.piecewise for note in row.result.notes))
     print_design(found.best)
 
 
 def show_formulations(study: FormulationStudy) -> None:
     if study.z1 is None:
-        show_result(study.best)
+        _show_unsolved(study.best, study.instance)
     else:
         _show_optimum(study)
     sizes, searches = model_tables(study.models)
@@ -77,14 +102,20 @@ def show_formulations(study: FormulationStudy) -> None:
         relaxations = sizes.only("name", "relaxation", "relaxation_gap")
         print_table(replace(relaxations, title="Continuous relaxation (the root bound)"))
         print_table(searches.without("cost"))
+    say_each(study.left_out)
+
+
+def show_formulation_runs(runs: FormulationRuns, out: Path | None) -> None:
+    _show_counts(runs)
+    print_table(means_table(plain_rows(runs.summary())))
+    _show_ending(runs, out)
 
 
 def show_sweep(sweep: Sweep) -> None:
     if sweep.best.design is None:
-        show_result(sweep.exact)
+        _show_unsolved(sweep.exact, sweep.instance)
         return
-    _show_optimum(sweep)
-    say(f"({how_solved(sweep.exact)})")
+    _show_exact(sweep)
     table = accuracy_tables.accuracy_table(sweep.piecewise, sweep.z1_proven)
     caption = accuracy_tables.ERROR_BOUND_CAPTION
     _print_accuracy(sweep, replace(table.without("seconds", "timing"), caption=caption))
@@ -95,8 +126,11 @@ def show_sweep(sweep: Sweep) -> None:
         if (best := sweep.cheapest(measure)) is None:
             say(f"No setting is certain to have its {wanted}.")
         else:
-            flags = " ".join(f"--{name} {best.result.settings[name]}" for name in SETTING)
-            flags += " --no-presolve" * (not best.result.settings["presolve"])
+            settings = dict(best.result.settings)
+            if best.timing == "decomposition":  # naming a solver would turn that off
+                del settings["solver"]
+            flags = " ".join(f"--{name} {settings[name]}" for name in SETTING if name in settings)
+            flags += " --no-presolve" * (not settings.get("presolve", True))
             say(f"Quickest with {wanted} ({best.result.seconds:.2f} s): {flags}", "bold")
 
 
@@ -133,7 +167,7 @@ def show_study(study: Study, out: Path | None) -> None:
     words = batches.wording_of(study)
     if summary := plain_rows(study.summary()):
         _print_settings(accuracy_tables.summary_table(summary, words))
-        say(DEFINITIONS, "dim")
+        say(DEFINITIONS[words.case], "dim")
     print_table(exact_means_table(plain_rows(study.exact_frame()), words.case, words.solution))
     _show_ending(study, out)
 

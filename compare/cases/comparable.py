@@ -138,6 +138,11 @@ class Comparable(Case):
         return {}
 
     @staticmethod
+    def own_columns(optimum: Optimum) -> dict[str, Any]:
+        """Further columns that describe a case in a study."""
+        return {}
+
+    @staticmethod
     def own_facts(exact: RunResult) -> dict[str, Any]:
         """Further keys of a comparison's JSON."""
         return {}

@@ -58,7 +58,7 @@ def _holds_problems(source: Any) -> bool:
     if any(file.suffix.lower() in TABLE_SUFFIXES for file in files):
         from compare.cases.network import holds_network
 
-        if holds_network(source):
+        if holds_network(Path(source)):
             logging.getLogger("instances").warning(
                 "%s holds networks, so its .nl files are left out. Name them to study them", source
             )

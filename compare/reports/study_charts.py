@@ -22,7 +22,7 @@ Spread = Mapping[str, Mapping[int, Sequence[float]]]  # by legend and segments, 
 WIDEST_LINEAR = 20  # the greatest value of a parameter over its least
 
 
-def _of_breakpoints(rows: Rows, measure: str) -> tuple[list[Mapping[str, Any]], str]:
+def _of_breakpoints(rows: Rows, measure: str) -> tuple[Rows, str]:
     """One row for each case, rule and count, and a caption if settings had to be merged."""
     groups = defaultdict(list)
     for row in rows:

@@ -110,7 +110,7 @@ class CaseRuns:
             "z1_bound": self.optimum.bound,
             "z1_proven": self.optimum.proven,
             "message": self.disagreement or message,
-        } | ({"maximise": True} if self.optimum.sense < 0 else {})
+        }
 
 
 @dataclass(frozen=True, repr=False)

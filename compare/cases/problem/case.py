@@ -1,6 +1,7 @@
 """A user's own problem as a case to compare."""
 
 import importlib
+import logging
 import math
 import os
 import warnings
@@ -90,6 +91,8 @@ class ProblemCase(Comparable):
             warnings.simplefilter("always", UserWarning)
             problem = read(Path(self._source).expanduser())
         self._warnings = tuple(str(w.message) for w in caught if w.category is UserWarning)
+        for warning in self._warnings:
+            logging.getLogger("instances").warning("%s", warning)
         return problem
 
     @cached_property
@@ -139,12 +142,13 @@ class ProblemCase(Comparable):
 
             warm_up()
 
-    def solve(self, options: ProblemFormulation, progress: bool = False) -> ComparedSolution:
-        return self._solved(*next(self._written([options])), progress)
+    def solve(
+        self, options: ProblemFormulation, progress: bool = False, start: Any = None
+    ) -> ComparedSolution:
+        return self._solved(*next(self._written([options])), progress, start)
 
     def solve_from(self, options: ProblemFormulation, design: PackedValues) -> ComparedSolution:
-        start = dict(zip(self._variables, design.values(), strict=True))
-        return self._solved(*next(self._written([options])), False, start)
+        return self.solve(options, start=dict(zip(self._variables, design.values(), strict=True)))
 
     def solve_in_turn(
         self, formulations: Sequence[ProblemFormulation], progress: bool
@@ -234,6 +238,10 @@ class ProblemCase(Comparable):
     @staticmethod
     def timing_of(result: ComparedSolution) -> str:
         return "decomposition" if result.presolved else "plain"
+
+    @staticmethod
+    def own_columns(optimum: Optimum) -> dict[str, Any]:
+        return {"maximise": optimum.sense < 0 if optimum.results else None}
 
     @staticmethod
     def own_facts(exact: ComparedSolution) -> dict[str, Any]:

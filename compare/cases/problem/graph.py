@@ -6,11 +6,9 @@ Neither recurses along the graph, which may be far deeper than Python's stack.
 import hashlib
 import pickle
 from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
 from numbers import Number
 from typing import Any
 
-import cloudpickle
 import cvxpy as cp
 import numpy as np
 from cvxpy.expressions.leaf import Leaf
@@ -18,7 +16,7 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from cvxpy.utilities.canonical import Canonical
 from scipy import sparse
 
-from compare.cases.problem.user_code import hash_of_code, own_modules_by_value, unsendable
+from compare.cases.problem.user_code import hash_of_code, pickled
 from cvxlift.terms.function import Function
 from cvxlift.terms.table import Tabulated
 from echelon_support.errors import InputError
@@ -68,12 +66,8 @@ def portable(problem: cp.Problem) -> bytes:
     Pickle meets the nodes in this order, so it has always written a node's arguments already.
     """
     nodes = _nodes_of(problem)[:-1]
-    with own_modules_by_value() if any(map(_is_user_code, nodes)) else nullcontext():
-        try:
-            parts = nodes, problem.objective, problem.constraints, ID_COUNTER.count
-            return cloudpickle.dumps(parts)
-        except (TypeError, ValueError, AttributeError, pickle.PicklingError) as error:
-            raise unsendable(error) from None
+    parts = nodes, problem.objective, problem.constraints, ID_COUNTER.count
+    return pickled(parts, has_user_code=any(map(_is_user_code, nodes)))
 
 
 @deep_stack()

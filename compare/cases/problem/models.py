@@ -22,6 +22,9 @@ TITLES = {
     "adaptive": "refined chords",
     "minlp": "SCIP's own solver",
 }
+CHORDS = ("segments", "breakpoints", "encoding", "tolerance")
+OF_NETWORKS = ("baseline", "integration", "formulation", "mean_segments", "variance_segments")
+NEUTRAL = {"method": "auto", "formulation": "tight", "cone_form": "auto"}
 
 
 def title_of(exact: ProblemFormulation) -> str:
@@ -40,6 +43,37 @@ def formulations(
     return _distinct([*found, *(_piecewise({**limits, **setting}) for setting in settings)])
 
 
+def one_model(options: Mapping[str, Any]) -> ProblemFormulation:
+    """From the keywords of `echelon.solve`. A piecewise option selects that method."""
+    given = {k: v for k, v in options.items() if v is not None and not _is_neutral(k, v)}
+    if foreign := [name for name in given if name in OF_NETWORKS]:
+        raise InputError(*(f"{name} applies to a network, not to a problem" for name in foreign))
+    chords, cones = [name for name in CHORDS if name in given], given.pop("cone_form", None)
+    method = given.pop("method", "piecewise" if chords else "conic" if cones else "auto")
+    if chords and method != "piecewise":
+        raise InputError(f"{chords[0]} applies to the piecewise method, not to {method}")
+    if cones and method != "conic":
+        raise InputError("a cone form applies to the conic method alone")
+    if method == "piecewise":
+        return _piecewise(dict.fromkeys(CHORDS) | given)
+    if method == "conic":
+        _require_cone_forms([method := cones or "auto"])
+        given["presolve"] = False
+    elif method not in METHODS:
+        known = ", ".join((*METHODS, "conic", "piecewise"))
+        raise InputError(f"method must be one of {known}, not {method!r}")
+    return ProblemFormulation.among(given, method=method)
+
+
+def _is_neutral(name: str, value: Any) -> bool:
+    return name in NEUTRAL and value == NEUTRAL[name]
+
+
+def _require_cone_forms(names: Sequence[str]) -> None:
+    if unknown := [name for name in names if name not in CONE_METHODS]:
+        raise InputError(f"a problem's cone form is norm, cuts or auto, not {unknown[0]!r}")
+
+
 def listed_models(choice: ModelChoice, options: Mapping[str, Any]) -> list[ProblemFormulation]:
     """The method "conic" stands for each `cone_form`. All but the decomposition go to a solver."""
     if choice.listed("formulation", ["tight"]) != ["tight"]:
@@ -48,8 +82,7 @@ def listed_models(choice: ModelChoice, options: Mapping[str, Any]) -> list[Probl
     if unknown := [name for name in methods or () if name not in (*known, "conic")]:
         raise InputError(f"method must be one of conic, {', '.join(known)}, not {unknown[0]!r}")
     cones = choice.listed("cone_form", (name for name in TITLES if name in CONE_METHODS))
-    if unknown := [name for name in cones if name not in CONE_METHODS]:
-        raise InputError(f"a problem's cone form is norm, cuts or auto, not {unknown[0]!r}")
+    _require_cone_forms(cones)
     if choice.method is None:
         methods = ["conic", *(name for name in known if name not in CONE_METHODS)]
     names = [each for name in methods or () for each in (cones if name == "conic" else [name])]

@@ -101,10 +101,12 @@ class ComparedSolution(Solution):
         """The fields of a `Solution`, ready for JSON. `values` goes by the names in an .nl file."""
         whole = super().to_dict()
         own = {each.name: whole[each.name] for each in fields(Solution)}
-        if any(each.in_file for each in self.layout):
-            entries = self.design.entries() if self.design else ()
-            own["values"] = {name: value for name, _, value in entries}
-        return own
+        is_of_file = any(each.in_file for each in self.layout)
+        return own | {"values": self.by_name()} if is_of_file else own
+
+    def by_name(self) -> dict[str, float]:
+        """For a problem from an .nl file."""
+        return {name: value for name, _, value in self.design.entries()} if self.design else {}
 
 
 @reading_of.register

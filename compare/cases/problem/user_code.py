@@ -2,16 +2,17 @@
 
 import functools
 import hashlib
+import pickle
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from numbers import Number
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
+import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 from cvxpy.expressions.leaf import Leaf
 
@@ -30,10 +31,19 @@ def hash_of_code(function: object) -> bytes:
     try:
         return _Hasher().of(function)
     except (TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise unsendable(error) from None
+        raise _unsendable(error) from None
 
 
-def unsendable(error: Exception) -> InputError:
+def pickled(thing: object, *, has_user_code: bool) -> bytes:
+    """For `pickle.loads` in a process that has neither the user's notebook nor their files."""
+    with _own_modules_by_value() if has_user_code else nullcontext():
+        try:
+            return cloudpickle.dumps(thing)
+        except (TypeError, ValueError, AttributeError, pickle.PicklingError) as error:
+            raise _unsendable(error) from None
+
+
+def _unsendable(error: Exception) -> InputError:
     return InputError(
         f"a function in the problem cannot be sent to a worker ({error}). Let it use plain data "
         "only, or give it as piecewise.table"
@@ -41,8 +51,8 @@ def unsendable(error: Exception) -> InputError:
 
 
 @contextmanager
-def own_modules_by_value() -> Iterator[None]:
-    """Inside, cloudpickle writes the user's own functions whole, since a worker may lack them."""
+def _own_modules_by_value() -> Iterator[None]:
+    """Inside, cloudpickle writes the functions of the user's own modules whole."""
     registered = cloudpickle.list_registry_pickle_by_value()
     names = [name for name in list(sys.modules) if name not in registered and _is_own(name)]
     modules = [each for name in names if getattr(each := sys.modules[name], "__name__", "") == name]

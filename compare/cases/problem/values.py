@@ -101,7 +101,7 @@ def differences(design: PackedValues | None, best: PackedValues | None) -> dict[
     """The integers that `design` sets otherwise than `best`. Nothing if the problem has none."""
     if design is None or best is None or not any(np.any(v.is_integer) for v in design.layout):
         return dict.fromkeys(("same_design", "differences"))
-    named, count = [], 0
+    named, count = list[str](), 0
     variables = zip(design.layout, design.values(), best.values(), strict=True)
     # The short vectors tend to hold the main decisions, such as which sites open.
     for each, ours, theirs in sorted(variables, key=lambda variable: variable[1].size):
