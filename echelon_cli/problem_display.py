@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from echelon_cli.output import print_table, say, say_each
-from echelon_support.pages.text import number, percent
+from echelon_support.pages.text import objective, percent
 
 MOST_VALUES = 30
 
@@ -27,9 +27,9 @@ def show_solution(solution: Any, name: str | None = None) -> None:
     status, style = solution.status.replace("_", " "), "bold" if solution.design else "bold red"
     say(f"{name or solution.instance}: {status} ({how_proved(solution)})", style)
     if solution.value is not None or solution.bound is not None:
-        value, bound = number(solution.value), number(solution.bound)
+        value, bound = objective(solution.value), objective(solution.bound)
         say(f"Value {value}   Bound {bound}   Gap {percent(solution.gap, 4)}")
     if solution.roots is None and solution.objective is not None:
-        say(f"Piecewise objective {number(solution.objective)}")
+        say(f"Piecewise objective {objective(solution.objective)}")
     say_each(solution.notes)
     print_values(solution)

@@ -19,7 +19,7 @@ from echelon_cli.display import how_solved, print_design, show_result
 from echelon_cli.output import print_table, say, say_each
 from echelon_cli.problem_display import how_proved, print_values, show_solution
 from echelon_support.pages.tables import Column, Table
-from echelon_support.pages.text import UNSOLVED, number
+from echelon_support.pages.text import UNSOLVED, objective
 from echelon_support.rows import plain_rows
 from echelon_support.runs.case import RunResult
 from echelon_support.runs.records import Batch
@@ -33,7 +33,7 @@ DEFINITIONS = {
 
 
 def _show_optimum(found: Comparison | FormulationStudy) -> None:
-    z1, bound = number(found.z1), number(found.z1_bound)
+    z1, bound = objective(found.z1), objective(found.z1_bound)
     low, high = (z1, bound) if found.maximise else (bound, z1)
     claim = f"= {z1}, proven" if found.z1_proven else f"is not proven; it lies from {low} to {high}"
     say(f"{found.instance}: Z1* {claim}", "bold")

@@ -11,21 +11,21 @@ from compare.cases.comparable import Wording
 from compare.comparison import Comparison
 from compare.settings import accuracy_row, joint_timing, varied_in
 from echelon_support.pages.tables import Column, Table, Unproven
-from echelon_support.pages.text import count, counted, number, percent, seconds
+from echelon_support.pages.text import count, counted, number, objective, percent, seconds
 
 Value = float | Unproven | None
-Z1_PRIME = Column("z1_prime", "Z1'", number, may_be_unproven=True)
+Z1_PRIME = Column("z1_prime", "Z1'", objective, may_be_unproven=True)
 ERROR = Column("error", "Error", percent, may_be_unproven=True)
 REGRET = Column("regret", "Regret", percent, may_be_unproven=True)
 ERROR_BOUND = Column("error_bound", "Error bound", percent)
-FIGURES = (Z1_PRIME, Column("z2", "Z2", number), ERROR, REGRET)
+FIGURES = (Z1_PRIME, Column("z2", "Z2", objective), ERROR, REGRET)
 SECONDS, NODES = Column("seconds", "Seconds", seconds), Column("nodes", "Nodes", count)
 MODEL_SIZE = (
     Column("variables", "Variables", count),
     Column("binaries", "Binaries", count),
     Column("constraints", "Rows", count),
 )
-Z1 = Column("z1", "Z1*", number, may_be_unproven=True)
+Z1 = Column("z1", "Z1*", objective, may_be_unproven=True)
 ERROR_BOUND_CAPTION = "The error bound caps error and regret together, and is known before solving."
 SUMMARY_CAPTION = "Errors and regrets are of the proven runs. Seconds include runs cut short."
 TIMINGS = {
@@ -139,7 +139,7 @@ def accuracy_table(rows: Sequence[Accuracy], z1_proven: bool) -> Table:
         }
         for row in rows
     ]
-    if any("violation" in row.figures() for row in rows):
+    if any(record["violation"] for record in records):
         columns.append(Column("violation", "Violation", number))
     title = "Each piecewise model"
     table = Table.of_records("accuracy", title, columns, records, ERROR_BOUND_CAPTION)

@@ -9,7 +9,7 @@ from compare.cases import kind_of
 from compare.cases.comparable import Wording
 from compare.reports.accuracy_tables import case_column
 from echelon_support.pages import drawing
-from echelon_support.pages.page import FULL_WIDTH, Chart, Section
+from echelon_support.pages.page import Chart, Section
 from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import count, counted
 from echelon_support.rows import SHORTEST_SECONDS
@@ -17,7 +17,6 @@ from echelon_support.runs.case import RunOptions
 from echelon_support.runs.records import Batch
 
 OF_NO_KIND = Wording("instance", "solution", "value", "", "")
-MOST_IN_HALF = 6  # lines of a profile that half a page has room for
 UNFINISHED = "Interrupted: this page covers only the runs that had finished."
 
 
@@ -107,8 +106,5 @@ def profile_chart(batch: Batch, name_of: Callable[[RunOptions], str]) -> Chart:
         drawing.as_percent(axes.yaxis)
 
     caption = "Higher and further left is better. A run stopped by a limit never counts as solved."
-    if len(ratios) > MOST_IN_HALF:
-        height = drawing.height_with_legend(ratios, FULL_WIDTH)
-        return drawing.wide_chart("profile", "Performance profile", caption, plot, height=height)
-    height = drawing.height_with_legend(ratios)
-    return drawing.chart("profile", "Performance profile", caption, plot, height=height)
+    size = drawing.size_for(list(ratios))
+    return drawing.chart("profile", "Performance profile", caption, plot, **size)

@@ -15,7 +15,7 @@ from compare.reports.time_chart import NO_BOUND, Timed, time_chart
 from compare.settings import joint_timing
 from echelon_support.pages.page import Chart, Page, Section
 from echelon_support.pages.tables import Unproven
-from echelon_support.pages.text import INTERRUPTED, UNSOLVED, counted, number, seconds
+from echelon_support.pages.text import INTERRUPTED, UNSOLVED, counted, objective, seconds
 from echelon_support.rows import plain_rows
 
 
@@ -35,7 +35,7 @@ def comparison_page(found: Comparison, source: object = None) -> Page:
         finding, lead = _accuracy_finding(featured, found) or (finding, lead)
         z1_prime = tables.Z1_PRIME.text(tables.z1_prime_of(featured))
         figures[f"Z1' with {_chords(featured)}"] = z1_prime
-        figures[f"True {words.value} of its {words.solution} Z2"] = number(featured.z2)
+        figures[f"True {words.value} of its {words.solution} Z2"] = objective(featured.z2)
     else:
         lead = f"No piecewise model found a feasible {words.solution}."
     if rows and isinstance(found, Sweep):
@@ -55,11 +55,11 @@ def _sections(found: Comparison) -> list[Section]:
     efforts = [exact_table(exact, "Exact methods")] * bool(exact)
     if not rows:
         return [Section("Time and size", tables=efforts)] * bool(efforts)
+    efforts.append(tables.effort_table(found))
     charts, table = accuracy_charts(rows, proven), tables.accuracy_table(rows, proven)
-    charts += _time_charts(found, exact)
     return [
         Section("Accuracy", kind_of(found.exact).wording.definitions, charts, [table]),
-        Section("Time and size", tables=[*efforts, tables.effort_table(found)]),
+        Section("Time and size", "", _time_charts(found, exact), efforts),
     ]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from compare.reports.accuracy_tables import MODEL_SIZE, NODES, SECONDS, known
 from echelon_support.pages.tables import Column, Table
-from echelon_support.pages.text import count, number, percent
+from echelon_support.pages.text import count, objective, percent
 from echelon_support.rows import largest_of, mean_of, median_of, typical_seconds
 from echelon_support.statuses import Status
 
@@ -24,7 +24,7 @@ def exact_table(rows: Rows, title: str, *labels: Column) -> Table:
     """For the rows of an `exact_frame`."""
     columns = (
         *(*labels, METHOD, Column("written_as", "Written as"), Column("status", "Status")),
-        *(Column("cost", "Best value", number), Column("gap", "Gap", percent)),
+        *(Column("cost", "Best value", objective), Column("gap", "Gap", percent)),
         *(*MODEL_SIZE, ROOT_GAP, NODES, SECONDS),
     )
     records = [{**row, "method": row["name"], "root_gap": known(row, "root_gap")} for row in rows]

@@ -7,24 +7,25 @@ from typing import Any
 from compare.formulation_records import Formulation
 from compare.reports.accuracy_tables import MODEL_SIZE, NODES, SECONDS, Value, case_column
 from echelon_support.pages.tables import Column, Table, Unproven
-from echelon_support.pages.text import count, number, percent, yes_or_no
+from echelon_support.pages.text import count, objective, percent, yes_or_no
 
 NAME = Column("name", "Model", is_label=True)
-GAP = Column("relaxation_gap", "Root gap", percent, may_be_unproven=True)
+GAP = Column("relaxation_gap", "Relaxation gap", percent, may_be_unproven=True)
+SOLVED, TRUE = Column("solved", "Solved", yes_or_no), Column("cost", "True value", objective)
 SIZE_COLUMNS = (
     NAME,
     *MODEL_SIZE,
     Column("nonzeros", "Nonzeros", count),
     Column("cones", "Cones", count),
-    Column("relaxation", "Relaxation", number),
+    Column("relaxation", "Relaxation", objective),
     GAP,
 )
 SEARCH_COLUMNS = (
     NAME,
-    Column("solved", "Solved", yes_or_no),
-    Column("bound", "Bound", number),
-    Column("objective", "Best value", number),
-    Column("cost", "True value", number),
+    SOLVED,
+    Column("bound", "Bound", objective),
+    Column("objective", "Best value", objective),
+    TRUE,
     NODES,
     SECONDS,
 )
@@ -37,7 +38,7 @@ MEANS_COLUMNS = (
     *(*MODEL_SIZE, GAP, NODES, SECONDS),
 )
 MEANS_CAPTION = (
-    "Sizes and proven root gaps are means, nodes are medians, and seconds are geometric means, in "
+    "Sizes and proven gaps are means, nodes are medians, and seconds are geometric means, in "
     "which a run that met its limit counts as it ended."
 )
 
@@ -48,7 +49,7 @@ def means_table(summary: Sequence[Mapping[str, Any]]) -> Table:
 
 def runs_table(rows: Sequence[Mapping[str, Any]]) -> Table:
     """For the rows of several problems."""
-    columns = (case_column("problem"), NAME, *MODEL_SIZE, GAP, *SEARCH_COLUMNS[1:])
+    columns = (case_column("problem"), NAME, *MODEL_SIZE, GAP, SOLVED, TRUE, NODES, SECONDS)
     records = ({**row, GAP.key: _gap(row[GAP.key], row["relaxation_gap_range"])} for row in rows)
     return Table.of_records("formulations", "Each problem and model", columns, records)
 

@@ -169,6 +169,11 @@ def _bound_charts(study: FormulationStudy) -> list[Chart]:
         if study.z1 is not None:
             best = "Optimum Z1*" if study.z1_proven else "Best value"
             axes.axhline(study.z1, color=drawing.INK, linewidth=0.8, linestyle=":", label=best)
+        if relaxed := [m.relaxation for m in study.models if m.relaxation is not None]:
+            # A solver's first bounds can lie far outside its relaxation's.
+            ends = [*relaxed, *(points[-1][1] for points in lines.values()), study.z1 or relaxed[0]]
+            if margin := 0.15 * (max(ends) - min(ends)):
+                axes.set_ylim(min(ends) - margin, max(ends) + margin)
         drawing.log_x(axes, "Seconds")
         drawing.as_amounts(axes.yaxis)
         axes.set_ylabel(f"{'Upper' if study.maximise else 'Lower'} bound")

@@ -46,7 +46,9 @@ def study_page(study: Study) -> Page:
         listed = [_rows_table(rows, varied, words.case)]
         if len(by_method(exact)) > 1:
             title = f"Each {words.case} and exact method"
-            listed.insert(0, exact_table(exact, title, tables.case_column(words.case)))
+            listed.insert(
+                0, exact_table(exact, title, tables.case_column(words.case)).without("cost")
+            )
         sections.append(Section(f"Every {words.case}", tables=listed))
     figures, versions = batches.key_figures(study), batches.versions_of(study)
     finding, lead = _finding(study, summary, varied)
@@ -74,9 +76,10 @@ def _finding(study: Study, summary: Rows, varied: Sequence[str]) -> tuple[str, s
     if best["mean_error"] is None:
         finding = "An optimum of 0 leaves the mean error undefined."
     cases, optimal = counted(best["proven"], words.case), best["optimal_designs"]
-    lead = f"Over {cases}, the {words.solution} of the piecewise model with {chords} is "
+    solution = f"piecewise model's {words.solution}"
     if optimal == best["proven"]:
-        return finding, f"{lead}always optimal."
+        return finding, f"Over {cases}, the {solution} is always optimal."
+    lead = f"Of {cases}, the {solution} is "
     parts = [f"optimal on {optimal:,}"]
     if broken := best.get("infeasible_designs"):
         parts.append(f"infeasible on {broken:,}")

@@ -56,8 +56,8 @@ def time_chart(
 
     parts = (caption, "Lower left is better.", "Numbers are segments." * is_numbered)
     text = timing_caption(timings, " ".join(filter(None, (*parts, EXACT_ERROR * bool(exact)))))
-    height = drawing.height_with_legend([*series, *exact])
-    return drawing.chart("time-accuracy", "Time against accuracy", text, plot, height=height)
+    size = drawing.size_for([*series, *exact])
+    return drawing.chart("time-accuracy", "Time against accuracy", text, plot, **size)
 
 
 def _place(point: Timed) -> tuple[float, Value]:

@@ -23,6 +23,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 MARKERS = "osD^vPX"
 DASHES = ("-", "--", "-.")
 PNG_DPI = 200
+MOST_IN_HALF = 6  # series
 STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name such as $x$ stays text
     "svg.fonttype": "none",  # so does every label, in any script that the viewer has a font for
@@ -68,6 +69,15 @@ def chart(
 
 
 wide_chart = partial(chart, width=FULL_WIDTH)
+
+
+def size_for(labels: Sequence[str]) -> dict[str, float]:
+    """The size of a chart whose legend lists `labels`. Many lines need the whole width."""
+    width = FULL_WIDTH if len(labels) > MOST_IN_HALF else HALF_WIDTH
+    return {
+        "width": width,
+        "height": height_with_legend(labels, width) + 0.5 * (width > HALF_WIDTH),
+    }
 
 
 def images_of(chart: Chart, *formats: str) -> dict[str, bytes]:

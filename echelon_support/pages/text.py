@@ -18,6 +18,11 @@ def number(value: float | None) -> str:
     return f"{value:,.2f}" if value == 0 or 1 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
+def objective(value: float | None) -> str:
+    """A value that is compared with others close to it, so a small one keeps six digits."""
+    return f"{value:#.6g}" if value and abs(value) < 100 else number(value)
+
+
 def percent(value: float | None, digits: int = 3) -> str:
     return "-" if value is None else f"{value:.{digits}%}"
 

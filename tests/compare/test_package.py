@@ -14,8 +14,8 @@ import echelon
 from compare import InputError
 from tests.test_project import ROOT, imports_of
 
-TAKE_A_PROBLEM = {"compare", "solve", "sweep"}
-REFUSAL = r"cannot take a CVXPY problem.*compare\.sweep"
+TAKE_ONE, TAKE_SEVERAL = {"compare", "export", "solve", "sweep"}, {"formulations", "study"}
+REFUSAL = r"cannot take a CVXPY problem.*sweep and export each take one"
 FUNCTIONS = [name for name in compare.__all__ if inspect.isfunction(getattr(compare, name))]
 
 
@@ -87,12 +87,11 @@ def test_solve_refuses_the_options_of_the_other_kind(problem):
         compare.solve(problem, colour="red")
 
 
-@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - TAKE_A_PROBLEM))
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - TAKE_ONE - TAKE_SEVERAL))
 def test_a_function_that_cannot_take_a_problem_names_those_that_can(name, problem, tmp_path):
     function = getattr(compare, name)
     _, *others = inspect.signature(function).parameters.values()
     paths = [tmp_path / "file.html" for each in others if each.default is each.empty]
-    paths = [tmp_path / "model.lp"] if name == "export" else paths
     with pytest.raises(InputError, match=REFUSAL):
         function(problem, *paths)
     for several in [problem], {"a": problem}:
@@ -100,8 +99,8 @@ def test_a_function_that_cannot_take_a_problem_names_those_that_can(name, proble
             function(several, *paths)
 
 
-@pytest.mark.parametrize("name", sorted(TAKE_A_PROBLEM))
+@pytest.mark.parametrize("name", sorted(TAKE_ONE))
 def test_several_problems_are_refused_by_the_functions_that_take_one(name, problem):
     for several in [problem], {"a": problem}:
         with pytest.raises(InputError, match=REFUSAL):
-            getattr(compare, name)(several)
+            getattr(compare, name)(several, *["model.lp"] * (name == "export"))

@@ -33,7 +33,7 @@ CALLS = {
 @pytest.mark.parametrize("name", CALLS)
 def test_a_wrong_type_is_refused_with_what_is_wanted(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError, match=r"cannot take a CVXPY problem yet: conic\.solve, "):
+    with pytest.raises(InputError, match=r"cannot take a CVXPY problem: solve, compare, "):
         CALLS[name](cp.Problem(cp.Minimize(cp.Variable())))
     with pytest.raises(InputError, match=r"takes .*network.*, not a value of type int"):
         CALLS[name](3)

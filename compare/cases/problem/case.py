@@ -141,6 +141,8 @@ class ProblemCase(Comparable):
             from cvxlift.decomposition.warm_up import warm_up
 
             warm_up()
+        elif options.method == "minlp":
+            _start_scips_process()
 
     def solve(
         self, options: ProblemFormulation, progress: bool = False, start: Any = None
@@ -154,6 +156,8 @@ class ProblemCase(Comparable):
         self, formulations: Sequence[ProblemFormulation], progress: bool
     ) -> tuple[list[ComparedSolution], bool]:
         written, solutions = list(self._written(formulations)), []
+        for options in formulations:
+            self.prepare(options)
         with catching_interrupts():
             for model in written:
                 solutions.append(self._solved(*model, progress))
@@ -166,6 +170,7 @@ class ProblemCase(Comparable):
         model._check_solver(options.solver)
 
     def measured(self, options: ProblemFormulation, progress: bool) -> Measured:
+        self.prepare(options)
         with _values_kept(self._variables):
             result = self.solve(options, progress)
         return Measured(result, result.model, result.relaxation)
@@ -248,6 +253,13 @@ class ProblemCase(Comparable):
         assert exact.roots is not None
         facts = {"exact_method": exact.exact_method, "maximise": exact.sense < 0}
         return {"roots": plain_rows(exact.roots)} | facts
+
+
+@cache
+def _start_scips_process() -> None:
+    """Its nonlinear solver has a process of its own, whose start would count in the first time."""
+    x = cp.Variable(bounds=[1, 4])
+    model_for(cp.Problem(cp.Minimize(cp.sqrt(x) - x / 3)), "minlp", Budget()).solve()
 
 
 def _arrived(packed: bytes, name: str) -> ProblemCase:

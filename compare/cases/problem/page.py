@@ -9,7 +9,15 @@ from cvxlift.solving.solution import Solution
 from echelon_support.optimum import PROOF_GAP
 from echelon_support.pages.page import Page, Section
 from echelon_support.pages.tables import Column, Table
-from echelon_support.pages.text import INTERRUPTED, at_most, count, number, percent, seconds
+from echelon_support.pages.text import (
+    INTERRUPTED,
+    at_most,
+    count,
+    number,
+    objective,
+    percent,
+    seconds,
+)
 from echelon_support.statuses import Status, StopReason
 from echelon_support.versions import versions
 
@@ -22,7 +30,7 @@ TERMS = (
 VALUES = (
     Column("variable", "Variable", is_label=True),
     Column("index", "Index", is_label=True),
-    Column("value", "Value", number),
+    Column("value", "Value", lambda value: f"{value:,.8g}"),
 )
 FACTS = (Column("name", "Name"), Column("value", "Value"))
 
@@ -47,7 +55,10 @@ def problem_page(shown: Shown, source: object) -> Page:
         finding = f"The {'least' if best.sense > 0 else 'greatest'} value is {shown.optimum}."
         title = "The optimum" if shown.is_proven else "The best solution"
         sections.append(Section(title, tables=[values_table(best)]))
-        if exact.roots is not None:
+        if (
+            sum(each.method != "piecewise" for each in shown.results) == 1
+            and exact.roots is not None
+        ):
             figures["Exact side"] = exact.exact_method
     else:
         finding = without_solution(exact)
@@ -77,7 +88,7 @@ def values_table(solution: Solution) -> Table:
 def solution_page(solution: Solution, subject: str) -> Page:
     from echelon_support.pages.progress import progress_chart
 
-    value, gap = number(solution.value), solution.gap
+    value, gap = objective(solution.value), solution.gap
     if solution.value is None:
         finding = without_solution(solution)
     elif solution.status == Status.OPTIMAL and (gap or 0.0) <= PROOF_GAP:
@@ -86,7 +97,7 @@ def solution_page(solution: Solution, subject: str) -> Page:
         finding = f"The best value found is {value}, with no proof."
     else:
         finding = f"The best value found is {value}, with a gap of {at_most(gap)}."
-    figures = {"Value": value, "Bound": number(solution.bound), "Gap": percent(gap, 4)}
+    figures = {"Value": value, "Bound": objective(solution.bound), "Gap": percent(gap, 4)}
     figures = {name: text for name, text in figures.items() if text != "-"}
     chart = progress_chart(solution, "progress", "Best value and bound over time", "Objective")
     sections = [Section("The solution", tables=[values_table(solution)])] * (value != "-")
@@ -100,7 +111,7 @@ def _facts(solution: Solution) -> Table:
     size = solution.model
     facts = {name.title(): str(value) for name, value in solution.settings.items()} | {
         "Ended": solution.stopped_by.words.label,
-        "Root bound": number(solution.root_bound),
+        "Root bound": objective(solution.root_bound),
         "Nodes": count(solution.nodes),
         "Model": f"{size.variables:,} variables ({size.binaries:,} binary), "
         f"{size.constraints:,} rows, {size.cones:,} cones",

@@ -2,16 +2,19 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from compare import study
 from compare.comparing import sweep
 from instances import InputError
+from tests import pooled
 from tests.echelon_support.runs.support import (
     ECHELON,
     FIGURES,
@@ -136,3 +139,48 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"echelon-conic\[cluster\]"):
         study(tiny(), scheduler="tcp://127.0.0.1:1")
+
+
+# As in a notebook: the curves are in __main__, and in a file that no worker can import.
+RESEARCH = """
+import json, sys
+import cvxpy as cp
+from compare import study
+from mine import own_curve, pooled
+
+def bent(load):
+    return own_curve(load) + 0.0
+
+spare = [cp.Variable() for _ in range(int(sys.argv[1]))]  # shifts the ids and automatic names
+problems = [pooled(seed, curve=[None, None, own_curve, bent][seed % 4]) for seed in range(20)]
+found = study(
+    problems, segments=[1, 2, 3, 4], breakpoints=["paper", "balanced"], **json.loads(sys.argv[2])
+)
+loaded = sorted({"instances", "echelon"} & set(sys.modules))
+print(json.dumps([found.counts(), [run.key for run in found.runs if run.reused], loaded]))
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_study_of_problems_resumes_locally_and_on_a_cluster(launch, scheduler, tmp_path):
+    worker = (sys.executable, "-m", "distributed.cli.dask_worker", scheduler[1], "--nthreads", 1)
+    launch("worker", *worker, *ON_LOOPBACK, "--no-nanny")
+    (home := tmp_path / "client").mkdir()
+    shutil.copy(pooled.__file__, home / "mine.py")
+    tables = []
+    for how in ({"out": "local", "workers": 1}, {"out": "dask", "scheduler": scheduler[1]}):
+        out = home / how["out"]
+        first = launch("client", sys.executable, "-c", RESEARCH, 0, json.dumps(how))
+        wait_for(lambda out=out: len(list(out.glob("runs/[!.]*.json"))) >= 40)
+        first.kill()
+        first.wait()
+        done = {name.removesuffix(".json") for name in stored(out)}
+        second = launch("client", sys.executable, "-c", RESEARCH, 7, json.dumps(how))
+        counts, reused, loaded = json.loads(second.communicate()[0])
+        assert len(done) < 180 and set(reused) == done and loaded == []
+        assert [counts[key] for key in ("finished", "failed", "optima_proven")] == [180, 0, 20]
+        tables.append(pd.read_csv(out / "accuracy.csv").drop(columns="seconds"))
+    pd.testing.assert_frame_equal(*tables)
+    curves = [np.sqrt, np.sqrt, pooled.own_curve, pooled.own_curve]
+    optima = [pooled.least_cost(seed, curve=curves[seed % 4]) for seed in range(20)]
+    assert list(tables[0].z1) == pytest.approx(np.repeat(optima, 8), rel=1e-6)
