@@ -20,7 +20,7 @@ from echelon_support.errors import InputError, printable
 from echelon_support.pages.fitting import fitted
 from echelon_support.pages.tables import Table
 from echelon_support.pages.writing import check_targets
-from echelon_support.problems import is_nl_file
+from echelon_support.problems import is_nl_file, refuse_problems
 from echelon_support.runs.case import RunResult
 from echelon_support.runs.records import Batch
 from echelon_support.statuses import Status, StopReason
@@ -56,6 +56,7 @@ class Output:
             refuse_overwrite(target, *networks)
 
     def network(self, source: Source) -> Instance:
+        refuse_problems(source)
         self.spare(source)
         return load_instance(source, strict=self.strict)
 

@@ -10,7 +10,7 @@ from compare.comparison import MEASURES, Sweep
 from compare.formulation_records import FormulationRuns, FormulationStudy
 from compare.paper.record import Experiment
 from compare.paper.tables import MODELS, means_tables
-from compare.reports import accuracy_tables, batches
+from compare.reports import accuracy_tables
 from compare.reports.exact_methods import exact_means_table, exact_table
 from compare.reports.formulation_tables import means_table, model_tables
 from compare.settings import SETTING
@@ -164,7 +164,7 @@ def show_problems(batch: Batch, problems: Sequence[str], out: Path | None) -> No
 
 def show_study(study: Study, out: Path | None) -> None:
     _show_counts(study)
-    words = batches.wording_of(study)
+    words = accuracy_tables.wording_of(study)
     if summary := plain_rows(study.summary()):
         _print_settings(accuracy_tables.summary_table(summary, words))
         say(DEFINITIONS[words.case], "dim")

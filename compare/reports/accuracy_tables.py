@@ -12,6 +12,7 @@ from compare.comparison import Comparison
 from compare.settings import accuracy_row, joint_timing, varied_in
 from echelon_support.pages.tables import Column, Table, Unproven
 from echelon_support.pages.text import count, counted, number, objective, percent, seconds
+from echelon_support.runs.records import Batch
 
 Value = float | Unproven | None
 Z1_PRIME = Column("z1_prime", "Z1'", objective, may_be_unproven=True)
@@ -42,6 +43,11 @@ SUMMARY_COLUMNS = (
     Column("max_regret", "Largest regret", percent),
     Column("mean_seconds", "Mean seconds", seconds),
 )
+
+
+def wording_of(batch: Batch) -> Wording:
+    of_no_kind = Wording("instance", "solution", "value", "", "")
+    return kind_of(batch.runs[0].options).wording if batch.runs else of_no_kind
 
 
 def case_column(noun: str) -> Column:

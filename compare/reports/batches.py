@@ -5,9 +5,7 @@ from collections.abc import Callable, Mapping
 
 from matplotlib.axes import Axes
 
-from compare.cases import kind_of
-from compare.cases.comparable import Wording
-from compare.reports.accuracy_tables import case_column
+from compare.reports.accuracy_tables import case_column, wording_of
 from echelon_support.pages import drawing
 from echelon_support.pages.page import Chart, Section
 from echelon_support.pages.tables import Column, Table
@@ -16,12 +14,7 @@ from echelon_support.rows import SHORTEST_SECONDS
 from echelon_support.runs.case import RunOptions
 from echelon_support.runs.records import Batch
 
-OF_NO_KIND = Wording("instance", "solution", "value", "", "")
 UNFINISHED = "Interrupted: this page covers only the runs that had finished."
-
-
-def wording_of(batch: Batch) -> Wording:
-    return kind_of(batch.runs[0].options).wording if batch.runs else OF_NO_KIND
 
 
 def key_figures(batch: Batch) -> dict[str, str]:

@@ -77,7 +77,9 @@ def _time_charts(found: Comparison, exact: Sequence[Mapping[str, Any]]) -> list[
     rows = [r for r in found.piecewise if r.segments and tables.error_of(r, proven) is not None]
     timings, series = [row.timing for row in rows], {}
     varied = tables.varied_settings(rows)
-    for name, own in by_series(rows, varied, lambda r: r.result.settings | r.figures()).items():
+    for name, own in by_series(
+        rows, varied, lambda r: {**r.result.settings, **r.figures()}
+    ).items():
         timed = tables.timed_name(name, joint_timing(row.timing for row in own), timings)
         series[timed] = [
             Timed(r.result.seconds, tables.error_of(r, proven), r.segments) for r in own

@@ -24,7 +24,7 @@ MOST_PARAMETERS = 3  # that get charts
 
 def study_page(study: Study) -> Page:
     rows, summary = plain_rows(study.to_frame()), plain_rows(study.summary())
-    exact, words = plain_rows(study.exact_frame()), batches.wording_of(study)
+    exact, words = plain_rows(study.exact_frame()), tables.wording_of(study)
     varied, cautions = varied_in(summary), batches.batch_cautions(study)
     if unproven := sum(not row["proven"] for row in rows):
         cautions.append(
@@ -61,7 +61,7 @@ def _drawn(*charts: Chart | None) -> list[Chart]:
 
 def _finding(study: Study, summary: Rows, varied: Sequence[str]) -> tuple[str, str]:
     """The headline and the lead, on the most accurate of the settings that were proven most."""
-    words = batches.wording_of(study)
+    words = tables.wording_of(study)
 
     def merit(row: Mapping[str, Any]) -> tuple[int, float]:
         return row["proven"], -(math.inf if row["mean_error"] is None else row["mean_error"])

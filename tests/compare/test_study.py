@@ -138,6 +138,12 @@ def test_a_folder_gives_its_instances_but_not_a_study_inside_it(copy):
     assert len(find_suite("paper50").members) == 50
 
 
+def test_a_mapping_names_its_networks(copy):
+    found = study({"north": tiny(0), "south": tiny(1)}, segments=[1], out=copy / "out")
+    assert list(found.to_frame().instance) == ["north", "south"]
+    assert found.counts()["reused"] == 4
+
+
 def test_a_later_format_is_refused(copy):
     (copy / "out" / "study.json").write_text('{"format": 2}')
     with pytest.raises(InputError, match="format 2"):

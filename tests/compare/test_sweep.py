@@ -5,8 +5,8 @@ import pytest
 
 from compare.accuracy import Accuracy
 from compare.comparing import sweep
-from compare.reports.accuracy import accuracy_charts
 from compare.reports.accuracy_tables import accuracy_table, effort_table
+from compare.writing import page_of
 from echelon.solving.differences import differences
 from echelon_support.optimum import Optimum
 from instances import Design, InputError, write_instance
@@ -125,10 +125,19 @@ def test_the_exact_method_is_chosen(crossed, exact, presolve, method, presolved)
     assert list(found.to_frame().timing) == ["presolved" if presolve else "plain"]
 
 
+@pytest.mark.slow
+def test_several_exact_methods_get_a_row_each(crossed):
+    found = sweep(tiny(), segments=1, exact=["auto", "minlp"])
+    rows = found.exact_frame()
+    assert list(rows.name) == ["Lagrangian search", "nonlinear model"]
+    assert list(rows.cost) == pytest.approx([crossed.z1] * 2) and len(found.to_frame()) == 1
+
+
 def test_presolved_and_plain_times_are_told_apart(crossed):
     mixed = sweep(tiny(), segments=1, formulation=["tight", "paper"])
     for table in (accuracy_table(mixed.piecewise, True), effort_table(mixed)):
         assert table.only("timing").rows == [["presolved"], ["plain"]]
-    assert "a plain time is" in accuracy_charts(mixed.piecewise, True)[-1].caption
+    captions = {chart.name: chart.caption for chart in page_of(mixed, None).charts}
+    assert "a plain time is" in captions["time-accuracy"]
     assert "times are presolved" in accuracy_table(mixed.piecewise[:1], True).caption
     assert "times are the solver's alone" in effort_table(crossed).caption

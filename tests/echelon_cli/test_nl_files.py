@@ -77,7 +77,9 @@ def test_a_folder_is_studied_whatever_else_it_holds(echelon, tmp_path):
     found = json.loads(out)
     rows = {row["instance"]: row for row in found["accuracy"]}
     assert (code, list(rows)) == (0, ["a", "broken", "more/a"])
-    assert [rows[name]["z1"] for name in ("a", "more/a")] == pytest.approx([*map(least_cost, (0, 1))])
+    assert [rows[name]["z1"] for name in ("a", "more/a")] == pytest.approx(
+        [*map(least_cost, (0, 1))]
+    )
     assert "broken.nl" in rows["broken"]["message"] and "line 2" in rows["broken"]["message"]
     assert "has 2 objectives" in found["warnings"][0]
     code, out, _ = echelon("study", *flags)
@@ -94,7 +96,9 @@ def test_a_folder_of_networks_stays_one_beside_an_nl_file(tmp_path, caplog):
     assert not are_problems([tmp_path]) and "its .nl files are left out" in caplog.text
 
 
-@pytest.mark.parametrize(("flags", "is_exact"), [("--cone-form norm", True), ("--segments 1", False)])
+@pytest.mark.parametrize(
+    ("flags", "is_exact"), [("--cone-form norm", True), ("--segments 1", False)]
+)
 def test_an_exported_file_has_the_models_optimum(echelon, model, tmp_path, flags, is_exact):
     code, out, _ = echelon("export", model, "model.lp", *flags.split(), "--json")
     scip = pyscipopt.Model()

@@ -222,7 +222,7 @@ class ProblemCase(Comparable):
 
     def to_plain(self, result: ComparedSolution) -> dict[str, Any]:
         roots = None if result.roots is None else result.roots.to_dict("list")
-        return plain(Solution.to_dict(result) | {"roots": roots, "layout": (), "warnings": ()})
+        return plain(Solution.to_dict(result) | {"roots": roots, "layout": ()})
 
     def from_plain(self, data: Mapping[str, Any]) -> ComparedSolution:
         roots = data["roots"] and pd.DataFrame(data["roots"]).astype({"low": float, "high": float})

@@ -45,7 +45,7 @@ class ComparedSolution(Solution):
     error_bound: float | None  # the most by which the chords underprice any solution
     versions: Mapping[str, str]
     roots: pd.DataFrame | None = field(compare=False)  # an exact model's terms, of every kind
-    layout: Layout = field(compare=False, repr=False)
+    layout: Layout = field(default=(), compare=False, repr=False)
     relaxation: float | None = None  # if it was asked for
     warnings: tuple[str, ...] = ()  # from reading the problem's file
 

@@ -110,7 +110,7 @@ def test_a_large_network_is_drawn_in_groups_and_listed_in_full(visit):
 @pytest.mark.slow
 def test_a_study_marks_what_is_unproven_and_says_what_failed(visit):
     page = visit("study").page
-    assert "over 2 networks" in page.inner_text("h1")
+    assert "mean error" in page.inner_text("h1") and "2 networks" in page.inner_text(".lead")
     marked = page.locator("#table-accuracy tr:has(.unproven) td:first-child")
     assert marked.all_text_contents() == ["hard", "hard"]
     assert all(" to " in text for text in page.locator(".unproven").all_text_contents())

@@ -1,5 +1,6 @@
 """What the pages claim."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -12,6 +13,7 @@ from compare.reports.batches import performance_ratios
 from compare.reports.comparison_page import comparison_page
 from compare.reports.study_page import study_page
 from compare.study_record import Study
+from compare.writing import page_of
 from echelon.reports.result_page import result_page
 from echelon_support.optimum import Optimum
 from echelon_support.pages.tables import Unproven
@@ -69,6 +71,12 @@ def test_a_sweep_leads_with_its_cheapest_setting_or_says_there_is_none(records):
     assert comparison_page(replace(sweep, accuracy=1e-12), None).finding.startswith("No setting")
 
 
+def test_a_headline_is_one_short_sentence(records):
+    for kind in ("compare", "sweep", "formulations", "study", "experiment"):
+        headline = page_of(*records[kind]).finding
+        assert len(headline) <= 80 and not re.search(r"[.;] ", headline), headline
+
+
 def test_a_study_averages_proven_errors_only(records):
     page = study_page(records["study"][0])
     errors = column(page, "accuracy", "error")
@@ -78,7 +86,7 @@ def test_a_study_averages_proven_errors_only(records):
 
 def test_the_experiment_counts_searches_that_found_nothing(records):
     page = experiment_page(records["experiment"][0])
-    assert page.finding.endswith("is optimal on 1 of 1, and it finds no design in time on 1.")
+    assert page.lead.endswith("is optimal on 1 of 1, and it finds no design in time on 1.")
     assert column(page, "7-means", "nonlinear_found") == [0.5]
     assert column(page, "8", "linear_warehouses") == [2, 2]
 
@@ -111,4 +119,4 @@ def test_the_experiment_blames_the_time_limit_only_if_that_ended_the_search(reco
     last = solved.runs[-1]
     last = replace(last, result=replace(last.result, stopped_by="solver_limit"))
     page = experiment_page(replace(solved, runs=(*solved.runs[:-1], last)))
-    assert page.finding.endswith("finds no design before the end of the search on 1.")
+    assert page.lead.endswith("finds no design before the end of the search on 1.")

@@ -4,19 +4,39 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import matplotlib.style
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from compare.reports.accuracy_tables import setting_columns
 from compare.writing import page_of
 from echelon_support.pages import drawing
 from echelon_support.pages.latex import latex_of
 from echelon_support.pages.page import Chart
 from echelon_support.pages.tables import Column, Table, Unproven
 from echelon_support.pages.text import number
+
+
+def crossed_table(*names):
+    """The labels of a study over every setting, with figures that need several parts."""
+    choices = {
+        "breakpoints": ["paper", "balanced"],
+        "encoding": ["multiple-choice", "logarithmic"],
+        "formulation": ["tight", "paper"],
+        "solver": ["scip", "highs"],
+    }
+    labels = product(*(choices[name] for name in names), [2, 4])
+    columns = [*setting_columns(names), *(Column(f"n{n}", "Mean cost", number) for n in range(7))]
+    return Table("t", "Crossed", columns, [[*each, *[1234567.89] * 7] for each in labels])
+
+
+CROSSED = [
+    ("breakpoints", "formulation", "solver"),
+    ("breakpoints", "encoding", "formulation", "solver"),
+]
 
 
 def wide_tables():
@@ -28,6 +48,7 @@ def wide_tables():
         Table("t", "Ranges", [name, *numbers[:4]], [["a", *[Unproven(1e6, 2e6)] * 4]]),
         Table("t", "Prose", [name, prose, numbers[0]], [["a", "opens Mérida DC; " * 12, 1]] * 12),
         Table("t", "Names", [name, prose], [[text, text] for text in odd]),
+        *(crossed_table(*names) for names in CROSSED),
     ]
 
 
@@ -57,6 +78,16 @@ def test_a_wide_table_is_split_and_keeps_every_number():
     latex = latex_of(wide_tables()[0])
     assert latex.count("1,234,567.89") == 36
     assert latex.count("Name &") == latex.count(r"\toprule") > 1
+
+
+@pytest.mark.parametrize("names", CROSSED)
+def test_each_part_of_a_split_table_has_all_its_labels(names):
+    table = crossed_table(*names)
+    parts = latex_of(table).split(r"\midrule")[1:]
+    assert len(parts) > 1
+    for part in parts:
+        lines = [line for line in part.splitlines() if "1,234,567.89" in line]
+        assert len(set(lines)) == len(lines) == len(table.rows)
 
 
 def crowded(draw_axis):

@@ -1,9 +1,6 @@
 """A problem's fingerprint, and its way through workers and the store."""
 
-import json
 import pickle
-import subprocess
-import sys
 
 import cvxpy as cp
 import numpy as np

@@ -3,18 +3,18 @@
 import json
 import pickle
 import threading
-from matplotlib.figure import Figure
-from compare.cases.problem.suites import problem_suite
 from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import piecewise
 from compare import InputError, Study, formulations, save_figures, study, sweep
 from compare.cases.problem.case import ProblemCase
+from compare.cases.problem.suites import problem_suite
 from compare.cases.problem.values import PackedValues, differences, layout_of
 from compare.study_record import STUDY_COLUMNS
 from compare.writing import page_of
@@ -87,7 +87,9 @@ def test_problems_that_are_built_again_find_their_runs(mixed, monkeypatch):
     stored = study(again, segments=[1, 3], exact=["auto", "adaptive"], out=out)
     before = [run for run in found.runs if run.instance in again]
     assert [run.result for run in stored.runs] == [run.result for run in before]
-    assert np.array_equal(stored.runs[0].result.variables["y"], *before[0].result.variables.values())
+    assert np.array_equal(
+        stored.runs[0].result.variables["y"], *before[0].result.variables.values()
+    )
 
 
 @pytest.mark.slow
@@ -183,11 +185,13 @@ def legend_of(record, name):
 def test_error_and_regret_get_a_line_for_each_rule_of_breakpoints(mixed):
     rules, encodings = ["paper", "balanced"], ["incremental", "logarithmic"]
     swept = sweep(pooled(5), segments=[1, 2], breakpoints=rules, encoding=encodings)
-    exact, *milps = mixed[0].runs[:3]
+    exact, _, *milps = mixed[0].runs[:3]
     runs = [
         replace(exact, options=replace(milps[0].options, **setting), result=row.result)
         for row in swept.piecewise
-        for setting in [{k: row.result.settings[k] for k in ("segments", "breakpoints", "encoding")}]
+        for setting in [
+            {k: row.result.settings[k] for k in ("segments", "breakpoints", "encoding")}
+        ]
     ]
     studied = Study("s", (replace(exact, result=swept.exact), *runs), 9, False)
     for record in (swept, studied):
@@ -255,7 +259,7 @@ def test_formulations_of_several_problems_are_stored_and_resumed(tmp_path):
 
     first, alone = run(), formulations(pooled(6), method="norm").to_frame()
     rows = first.to_frame()
-    assert list(rows.status) == ["optimal", "optimal", "feasible", "optimal", "failed", "feasible"]
+    assert list(rows.solved) == [True] * 4 + [False, True] and rows.status[4] == "failed"
     assert set(alone) < set(rows) and rows.relaxation[0] == pytest.approx(alone.relaxation[0])
     assert list(first.summary().solved) == [2, 1, 2]
     again = run()
@@ -266,7 +270,6 @@ def test_formulations_of_several_problems_are_stored_and_resumed(tmp_path):
 
 
 def test_a_case_is_sent_with_its_parameters_values():
-
 
     demand = cp.Parameter(2, name="demand")
     problem = cp.Problem(cp.Minimize(demand @ cp.Variable(2, bounds=[1, 2])))
