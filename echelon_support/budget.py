@@ -69,9 +69,10 @@ def catching_interrupts() -> Iterator[None]:
 class Budget:
     """The clock and the options of one solve. The clock starts on construction, at `spent`.
 
-    `seconds` replaces the options' time limit. `start` is a feasible solution to begin from, in
-    the form that `on_solution` gets. Any thread may call `stop_reason`, `report` and `keep`;
-    Ctrl-C counts if the thread that made the budget caught it.
+    `seconds` replaces the options' time limit. `start` is a solution to begin from: for a network
+    a feasible one, in the form that `on_solution` gets, and for a problem the user's unchecked
+    values. Any thread may call `stop_reason`, `report` and `keep`; Ctrl-C counts if the thread that
+    made the budget caught it.
     """
 
     def __init__(
