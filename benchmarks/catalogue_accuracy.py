@@ -28,9 +28,10 @@ SEEDS, SEGMENTS, RULES = range(1, 6), (4, 8), ("paper", "balanced")
 SECONDS = 60
 
 
-def with_room(model, share):
-    """The model with each site's room multiplied. The catalogue's sites hold 3 times all demand."""
-    return model._replace(room=(share * model.room).round())
+def with_room(model, times, fixed_costs=1.0):
+    """The catalogue's sites hold three times all demand. This multiplies their room and costs."""
+    location = model.location._replace(fixed=fixed_costs * model.location.fixed)
+    return model._replace(location=location, room=(times * model.room).round())
 
 
 def kinds(cities):
@@ -50,11 +51,11 @@ def kinds(cities):
         "power": scales("power", 1, 3, 10, 30) | named("scale_88_power"),
         "logarithm": scales("log", 2, 10, 20) | named("scale_49_log", "scale_88_log"),
         "price breaks": named("scale_49_breaks", "scale_88_breaks"),
-        "pooling": seeded("pooling_30", lambda s: with_room(Capacitated.of(30, 8, s), 100)),
-        "loose": seeded("loose_30", lambda s: with_room(Capacitated.of(30, 8, s), 2)),
+        "pooling": seeded("pooling_60", lambda s: with_room(Capacitated.of(60, 15, s), 100, 0.1)),
+        "loose": seeded("loose_60", lambda s: with_room(Capacitated.of(60, 15, s), 3, 0.1)),
         "capacitated": seeded("capacitated_60", lambda s: Capacitated.of(60, 15, s)),
         "congested": seeded("congested_60", lambda s: Congested.of(60, 15, s)),
-        "storage": seeded("storage_12", lambda s: Storage.of(12, 4, s)),
+        "storage": seeded("storage_20_6", lambda s: Storage.of(20, 6, s)),
         "assortment": seeded("assortment_40", lambda s: Assortment.of(40, 5, s)),
         "quadratic": seeded("quadratic_20", lambda s: QuadraticLocation.of(20, 8, s)),
     }

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from echelon_support.errors import InputError
 from echelon_support.limits import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from echelon_support.problems import is_problem, refuse_problems
+from echelon_support.problems import is_nl_file, is_problem, refuse_problems
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -58,7 +58,8 @@ def solve(instance: Any, method: str = "auto", **options: Any) -> Any:
     ----------
     instance : Instance, str, Path or cvxpy.Problem
         A network, the folder or workbook that holds it, or a bundled name such as "paper". Or a
-        problem of your own with nonlinear terms.
+        problem of your own with nonlinear terms. Or an .nl file, which takes the keywords that
+        the command `echelon solve` takes for it, and whose solution has the file's names.
     method, start, progress, time_limit, gap, seed, threads, solver, solver_options
         As in those two functions. The defaults shown are a network's.
     baseline, integration, out, formulation, presolve, cone_form
@@ -80,6 +81,12 @@ def solve(instance: Any, method: str = "auto", **options: Any) -> Any:
     SolveError
         If a solver fails, or two checks contradict each other.
     """
+    if is_nl_file(instance):
+        from compare.cases.problem.solving import solve_file
+
+        if unknown := [name for name in options if name not in DEFAULTS]:
+            raise TypeError(f"solve() got an unexpected keyword argument {unknown[0]!r}")
+        return solve_file(instance, method=method, **options)
     if is_problem(instance):
         import conic
 

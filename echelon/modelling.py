@@ -13,6 +13,7 @@ from echelon.methods import METHODS
 from echelon.network.scaling import MEAN, VARIANCE
 from echelon.options import ModelKeywords, Options
 from echelon.solving.dispatch import scaled_with_domain
+from echelon.solving.evaluating import DesignSource
 from echelon.solving.memory import require_support
 from echelon_support.keywords import keywords
 from instances import InputError, Instance, Result, load_instance
@@ -163,7 +164,12 @@ class Model:
 
     @keywords(Options, threads=None)
     def solve(
-        self, method: str | None = None, *, progress: bool = False, **options: Unpack[ModelKeywords]
+        self,
+        method: str | None = None,
+        *,
+        start: DesignSource | None = None,
+        progress: bool = False,
+        **options: Unpack[ModelKeywords],
     ) -> Result:
         """Find the cheapest design that meets the added constraints.
 
@@ -176,6 +182,9 @@ class Model:
             "auto", "decomposition", "conic" or "piecewise". None means auto: the search, unless an
             option or a constraint needs a model. The piecewise model approximates the roots of the
             cost. Those that you added stay exact.
+        start : Design, Result, str or Path, default None
+            A feasible design of the network to begin from. If it meets the added constraints, the
+            result is never dearer. Otherwise a note says that it was not used.
         progress : bool, default False
             Show the best value and bound on standard error.
 
@@ -192,14 +201,17 @@ class Model:
         SolveError
             If the solver fails, or two checks contradict each other.
         """
-        return solve_model(self, Options(method=method or "auto", **options), progress=progress)
+        settings = Options(method=method or "auto", **options)
+        return solve_model(self, settings, progress=progress, start=start)
 
 
 def _is_cvxpy(value: object) -> bool:
     return type(value).__module__.startswith("cvxpy.")
 
 
-def solve_model(model: Model, options: Options, *, progress: bool) -> Result:
+def solve_model(
+    model: Model, options: Options, *, progress: bool, start: DesignSource | None = None
+) -> Result:
     from echelon.solving.constrained import solve_constrained
 
     method = METHODS[options.method]
@@ -214,7 +226,7 @@ def solve_model(model: Model, options: Options, *, progress: bool) -> Result:
     if settings.breakpoints == "adaptive":  # which auto chose for a solver without cones
         settings = replace(options, method="conic")
     require_support(model.instance, settings)
-    return solve_constrained(model._model, model.constraints, settings, progress)
+    return solve_constrained(model._model, model.constraints, settings, progress, start)
 
 
 def build_model(instance: Source) -> Model:

@@ -56,9 +56,7 @@ def solve(instance: CaseArgument, output: Output, **keywords: Any) -> None:
     if keywords["solver"] is None:
         del keywords["solver"]
     if is_nl_file(instance):
-        from compare.cases.problem.solving import solve_file
-
-        of_file = partial(solve_file, file := str(output.case(instance)), **keywords)
+        of_file = partial(api.solve, file := output.case(instance), **keywords)
         raise exit_with(output.deliver(of_file, problem_display.show_solution, file))
     designs = keywords["start"], keywords["baseline"]
     if keywords["out"]:

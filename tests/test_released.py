@@ -61,4 +61,4 @@ def test_a_study_says_where_stored_plain_times_meet_presolved_ones(tmp_path, mon
     assert list(found.to_frame().timing) == ["plain", "plain", "presolved"]
     assert list(found.summary().timing) == ["mixed"]
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "1 segment, plain" in page and "1 segment, presolved" in page
+    assert "piecewise MILP, plain" in page and "piecewise MILP, presolved" in page

@@ -11,7 +11,7 @@ from compare.comparison import Comparison, Sweep
 from compare.reports import accuracy_tables as tables
 from compare.reports.accuracy import accuracy_charts, by_series
 from compare.reports.exact_methods import exact_table
-from compare.reports.time_chart import NO_BOUND, Timed, time_chart
+from compare.reports.time_chart import MILP, NO_BOUND, Timed, time_chart
 from compare.settings import joint_timing
 from echelon_support.pages.page import Chart, Page, Section
 from echelon_support.pages.tables import Unproven
@@ -80,7 +80,7 @@ def _time_charts(found: Comparison, exact: Sequence[Mapping[str, Any]]) -> list[
     for name, own in by_series(
         rows, varied, lambda r: {**r.result.settings, **r.figures()}
     ).items():
-        timed = tables.timed_name(name, joint_timing(row.timing for row in own), timings)
+        timed = tables.timed_name(name or MILP, joint_timing(row.timing for row in own), timings)
         series[timed] = [
             Timed(r.result.seconds, tables.error_of(r, proven), r.segments) for r in own
         ]

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from compare.reports import accuracy
 from compare.reports import accuracy_tables as tables
 from compare.reports.exact_methods import by_method
-from compare.reports.time_chart import NO_BOUND, Timed, time_chart
-from compare.settings import joint_timing
+from compare.reports.time_chart import MILP, NO_BOUND, Timed, time_chart
 from echelon_support.pages import drawing
 from echelon_support.pages.page import Chart
 from echelon_support.pages.text import counted, label
@@ -85,10 +84,13 @@ def mean_time_chart(rows: Rows, exact: Rows, varied: Sequence[str], noun: str) -
     if not (proven := [row for row in rows if row["error"] is not None]):
         return None
     timings, series = [row["timing"] for row in proven], {}
-    for name, own in accuracy.by_series(proven, varied).items():
-        timed = tables.timed_name(name, joint_timing(row["timing"] for row in own), timings)
-        counts = dict.fromkeys(row["segments"] for row in own)
-        series[timed] = [_mean([r for r in own if r["segments"] == n], n) for n in counts]
+    for name, group in accuracy.by_series(proven, varied).items():
+        # Plain and presolved times do not compare, so they share no mean.
+        for timing in dict.fromkeys(row["timing"] for row in group):
+            own = [row for row in group if row["timing"] == timing]
+            counts = dict.fromkeys(row["segments"] for row in own)
+            means = [_mean([row for row in own if row["segments"] == n], n) for n in counts]
+            series[tables.timed_name(name or MILP, timing, timings)] = means
     points, judged = {}, [row for row in exact if row["z1_proven"]]
     for name, given in by_method(judged).items():
         if ended := [row for row in given if row["seconds"] is not None]:

@@ -17,6 +17,7 @@ from echelon_support.rows import SHORTEST_SECONDS
 MOST_NUMBERED = 4  # series; the segment counts of more would hide each other
 EXACT_MARKERS = "*DsP^Xv"
 WIDEST_LINEAR = 50  # the greatest error over the least
+MILP = "piecewise MILP"  # the name of the only series
 NO_BOUND = 1.0  # the error of an exact method that ends without a bound
 EXACT_ERROR = "An exact method's error is that of its bound: 0 for a proof, and 100% without one."
 
@@ -37,7 +38,7 @@ def time_chart(
 
     def plot(axes: Axes) -> None:
         for position, (name, points) in enumerate(series.items()):
-            plot_values(axes, list(map(_place, points)), name or "piecewise MILP", position)
+            plot_values(axes, list(map(_place, points)), name, position)
             for point in points if is_numbered else ():
                 top, tint = (_place(point)[0], _top(point.error)), drawing.colour(position)
                 axes.annotate(
