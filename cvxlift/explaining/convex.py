@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from cvxlift.affine import ONE
 from cvxlift.lifting.canonical import TermColumn
@@ -19,23 +19,31 @@ PERSPECTIVE = (
     " The constraints force $x == o$ if $z == 0$, so this form is right at both values of the "
     "binary. Between them it is the perspective, which lifts the relaxation."
 )
-# Each way's title, its line L(x) as a template, and its reason.
-LINES = {
-    "rows": (
-        "Rows",
-        "s[m] * {0} + beta[m]",
-        "The term is the {best} of its lines, so each is a row.",
+
+
+class _Lines(NamedTuple):
+    """Templates for the lines that hold a term: each has this `height` and `slope` at `point`."""
+
+    point: str
+    height: str
+    slope: str
+    reason: str
+
+
+WAYS = {
+    "Rows": _Lines("0", "beta[m]", "s[m]", "The term is the {} of its lines, so each is a row."),
+    "Tangents": _Lines(
+        "_p",
+        "f(_p)",
+        "slope(_p)",
+        f"The term is the {{}} of its tangents at all points $_p$. {ADDED}",
     ),
-    "tangents": (
-        "Tangents",
-        "f(_p) + slope(_p) * ({0} - _p)",
-        f"The term is the {{best}} of its tangents, at all points $_p$. {ADDED}",
-    ),
-    "secants": (
-        "Secants",
-        "f(_p) + (f(_p + delta) - f(_p)) / delta * ({0} - _p)",
-        "The argument moves in steps of $delta$. At each of its values $_p$, the term is the "
-        f"{{best}} of these secants. {ADDED}",
+    "Secants": _Lines(
+        "_p",
+        "f(_p)",
+        "(f(_p + delta) - f(_p)) / delta",
+        "The argument moves in steps of $delta$. At each of its values, the term is the {} of the "
+        f"secants from those values $_p$. {ADDED}",
     ),
 }
 
@@ -46,9 +54,9 @@ def rewrites_of(lifted: Lifted, *, as_cones: bool) -> Iterator[Rewrite]:
         if block.variable is None:
             yield Rewrite(LEFT_TO_CVXPY, block.source, -1, {})
     for variable, expression in lifted.rewriter.epigraphs:
-        side, source = 1 if expression.is_convex() else -1, expression
+        side = 1 if expression.is_convex() else -1
         for column in lifted.model.columns_of(variable).tolist():
-            yield Rewrite(CONVEX_ARGUMENT, source, column, {}, side=side)
+            yield Rewrite(CONVEX_ARGUMENT, expression, column, {}, side=side)
     for each, (epigraph, is_cone) in lifted.convex.items():
         yield _convex(each, epigraph, is_cone=is_cone or (as_cones and _has_cone(each.term)))
     for rewrite in lifted.rewrites:
@@ -56,14 +64,9 @@ def rewrites_of(lifted: Lifted, *, as_cones: bool) -> Iterator[Rewrite]:
         yield from [] if is_dropped else [rewrite]
 
 
-@cache
-def _share(term: Term | None) -> float | None:
-    cone = term and term.cone(ONE, ONE, ONE)
-    return cone.share if cone and is_fraction(cone.share) else None
-
-
 def _has_cone(term: Term | None) -> bool:
-    return _share(term) is not None
+    cone = term.cone(ONE, ONE, ONE) if term else None
+    return cone is not None and is_fraction(cone.share)
 
 
 def _convex(each: TermColumn, epigraph: Epigraph, *, is_cone: bool) -> Rewrite:
@@ -72,25 +75,22 @@ def _convex(each: TermColumn, epigraph: Epigraph, *, is_cone: bool) -> Rewrite:
     if is_cone:
         return each.rewrite(_cone(term, is_switched), **parts)
     if isinstance(term, Tabulated):
-        way, parts = "rows", parts | dict(zip(("s", "beta"), term.lines, strict=True))
+        way, parts = "Rows", parts | dict(zip(("s", "beta"), term.lines, strict=True))
     elif epigraph.lattice:
-        way, parts = "secants", parts | {"delta": epigraph.lattice.step}
+        way, parts = "Secants", parts | {"delta": epigraph.lattice.step}
     else:
-        way = "tangents"
+        way = "Tangents"
     return each.rewrite(_lines(way, each.side, is_switched), **parts)
 
 
 @cache
 def _lines(way: str, side: int, is_switched: bool) -> Statement:
-    title, line, reason = LINES[way]
-    reason = reason.format(best="greatest" if side > 0 else "least")
+    point, height, slope, reason = WAYS[way]
+    reason = reason.format("greatest" if side > 0 else "least")
     if not is_switched:
-        return Statement(title, (f"held(t, {line.format('x')})",), reason)
-    equations = (
-        "held(t, Lambda(x) + (1 - z) * (f(o) - Lambda(o)))",
-        f"Lambda(_xi) == {line.format('_xi')}",
-    )
-    return Statement(f"{title} of the perspective", equations, reason + PERSPECTIVE)
+        return Statement(way, (f"held(t, {height} + {slope} * (x - {point}))",), reason)
+    line = f"z * {height} + (1 - z) * f(o) + {slope} * (x - z * {point} - (1 - z) * o)"
+    return Statement(f"{way} of the perspective", (f"held(t, {line})",), reason + PERSPECTIVE)
 
 
 def _cone(term: Term, is_switched: bool) -> Statement:

@@ -71,13 +71,18 @@ class Indexer:
 
     def function(self, functions: Sequence[Affine]) -> Formula:
         found = summands(self.names, functions)
-        parts = [self.piece(each).summed() for each in found[:MOST_SUMMANDS]]
+        parts = list(map(self._signed, found[:MOST_SUMMANDS]))
         if more := len(found[MOST_SUMMANDS:]):
             parts.append(Formula(f"({more} more)", rf"(\text{{{more} more}})"))
         constant = self.numbers("c", [each.constant for each in functions])
         if parts and parts[0].negated and not constant.negated:
             return sum(parts, constant)
         return sum(parts, number(0)) + constant
+
+    def _signed(self, summand: Summand) -> Formula:
+        if (summand.weights > 0).any():
+            return self.piece(summand).summed()
+        return -self.piece(summand._replace(weights=-summand.weights)).summed()
 
     def piece(self, summand: Summand) -> Piece:
         family, count = summand.family, len(self.index)

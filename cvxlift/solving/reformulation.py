@@ -12,10 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import cvxpy as cp
 import numpy as np
 
-from cvxlift.affine import Affine
 from cvxlift.explaining.convex import rewrites_of
 from cvxlift.explaining.explanation import Explanation
-from cvxlift.explaining.readable import ReadableModel, needs_scaling
 from cvxlift.formats.file_names import legal_columns
 from cvxlift.formats.model_files import write_model
 from cvxlift.lifting.canonical import TermColumn
@@ -25,7 +23,7 @@ from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solvers.rounds import with_root_cuts
 from cvxlift.solvers.scaling import scaled, with_small_cones
-from cvxlift.solvers.through_cvxpy import to_problem
+from cvxlift.solving.as_problem import readable_problem, scaled_problem, without_cone
 from cvxlift.solving.attempts import Attempter
 from cvxlift.solving.plans import ExactPlan
 from cvxlift.solving.proving import prove
@@ -36,7 +34,6 @@ from cvxlift.solving.treatments import TermRow, Treatment, as_cone, frame_of, te
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon_support.budget import Budget, catching_interrupts
 from echelon_support.display import Displayed
-from echelon_support.errors import InputError
 from echelon_support.keywords import keywords
 from echelon_support.plots import Bars
 from echelon_support.progress import live_progress
@@ -100,33 +97,10 @@ class Reformulation(Displayed):
     @cached_property
     def problem(self) -> cp.Problem:
         """See the class."""
-        if self._settings["method"] == "norm" and not needs_scaling(self._model):
-            with deep_stack():
-                readable = ReadableModel(self._lifted, self._model, self._rewrites())
-                if problem := readable.problem():
-                    problem = self._with_atoms(problem, self._model, readable.scalar)
-                    if problem.is_dcp():
-                        return problem
-        model, unit = self._portable()
-        problem, x = to_problem(model, self._lifted.variables, unit)
-        return self._with_atoms(problem, model, lambda f: f.weights @ x[f.columns] + f.constant)
-
-    def _with_atoms(
-        self, problem: cp.Problem, model: MatrixModel, scalar: Callable[[Affine], cp.Expression]
-    ) -> cp.Problem:
-        """CVXPY's own atoms hold the convex terms that have no cone."""
-        if not model.separator:
+        lifted, is_norm = self._lifted, self._settings["method"] == "norm"
+        if is_norm and (problem := readable_problem(lifted, self._model, self._rewrites())):
             return problem
-        rows = []
-        signs = dict(zip(model.separator.radii.tolist(), model.separator.signs, strict=True))
-        for column, (term, argument, factor) in model.separator.terms().items():
-            sign = signs[column]
-            is_convex = sign == term.curvature
-            value = term.expression(scalar(argument), cp)
-            if value is None or not is_convex:
-                raise self._without_cone(column)
-            rows.append(int(term.curvature) * (factor * value - scalar(Affine.of(column))) <= 0)
-        return cp.Problem(problem.objective, problem.constraints + rows)
+        return scaled_problem(lifted, *self._portable())
 
     @cached_property
     def terms(self) -> pd.DataFrame:
@@ -225,7 +199,7 @@ class Reformulation(Displayed):
         """
         model, unit = self._portable()
         if model.separator:
-            raise self._without_cone(int(model.separator.radii[0]))
+            raise without_cone(self._lifted, int(model.separator.radii[0]))
         own = np.ones(len(unit))
         for _, columns in self._lifted.columns:
             own[columns] = 1 / unit[columns]
@@ -240,13 +214,6 @@ class Reformulation(Displayed):
 
     def _check_solver(self, solver: str | None) -> None:
         """Raise `InputError` if this solver cannot take the model."""
-
-    def _without_cone(self, column: int) -> InputError:
-        return InputError(
-            f"{self._lifted.all_terms[column]} has no second-order cone, and is held by cuts that "
-            "only solve adds. piecewise.approximate(problem) gives a model that any solver takes. "
-            "A power that it leaves exact can be typed through piecewise.function"
-        )
 
     def _portable(self) -> tuple[MatrixModel, np.ndarray]:
         """The scaled model with cones for cuts and the user's objective, and its units."""

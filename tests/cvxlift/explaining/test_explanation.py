@@ -112,7 +112,7 @@ REWRITES = [
     (
         "Tangents of the perspective (exact)",
         exactly(lambda z, x: cp.exp(x[0]), switch),
-        "t >= Lambda(x[0]) + (1 - z[0]) * (1 - Lambda(0))",
+        "t >= z[0] * exp(p) + 1 - z[0] + f'(p) * (x[0] - z[0] * p)",
     ),
     (
         "Secants (exact)",
