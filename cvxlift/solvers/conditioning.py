@@ -28,6 +28,7 @@ VISIBLE_COST = 1e-4
 MOST_SIZINGS = 6
 MOST_SHRINKING = 2.0**8
 SETTLED = 2.0**6  # units that a sizing changes by less than this factor were good enough
+FAR = 1e5  # a bound from here on may not show how large its column is
 TRIAL_REACH = 2.0**10 * SPAN  # of an unbounded column, in its unit, while its size is sought
 
 
@@ -64,17 +65,38 @@ def _solve_sized(model: MatrixModel, request: Request, solver: str, terms: float
     is_sought = ~model.integer if first else ~model.integer & np.isnan(model.unit)
     if is_sought[model.rows[model.linear_rows :].indices].any():
         with budget.limited_to(budget.remaining / 3):
-            model = _sized_by_relaxation(model, is_sought, budget)
+            reach = np.nan_to_num(model.box.reach, posinf=0.0)
+            model = _sized_by_relaxation(model, is_sought, budget, reach)
     run = _solve_relaxed(model, request, solver, terms)
     if first and first.solution is not None and run.bound < first.bound:
         return replace(first if run.solution is None else run, bound=first.bound, infeasible=False)
     return run
 
 
-def _sized_by_relaxation(model: MatrixModel, is_sought: np.ndarray, budget: Budget) -> MatrixModel:
+def with_lasting_units(model: MatrixModel, budget: Budget) -> MatrixModel:
+    """For a model that leaves the toolkit, and so gets no second solve in better units.
+
+    A bound such as 1e9 often stands for none. In units that suit it, a solver's tolerance on a
+    cone would swallow the optimum.
+    """
+    ends = np.array(model.box)
+    is_far = (np.abs(ends) >= FAR) & np.isfinite(ends) & ~model.integer
+    if not (model.cone_sizes and is_far.any()):
+        return model
+    is_sought = is_far.any(axis=0) | np.isnan(model.unit) & ~model.integer
+    free = model.with_box(Box(*np.where(is_far, np.copysign(math.inf, ends), ends)))
+    first = column_units(replace(free, unit=np.where(is_sought, np.nan, model.unit)))
+    reach = np.nan_to_num(free.box.reach, posinf=0.0)
+    start = replace(model, unit=first)
+    sized = _sized_by_relaxation(start, is_sought, budget, reach)
+    return model if sized is start else sized
+
+
+def _sized_by_relaxation(
+    model: MatrixModel, is_sought: np.ndarray, budget: Budget, reach: Floats
+) -> MatrixModel:
+    """Other solutions may fill a column up to its `reach`, though the relaxation leaves it at 0."""
     best = trial = model
-    # Other solutions may fill a bounded column, though the relaxation leaves it at 0.
-    reach = np.nan_to_num(model.box.reach, posinf=0.0)
     least = np.minimum(reach / SPAN, column_units(model)) / MOST_SHRINKING * is_sought
     for _ in range(MOST_SIZINGS):
         in_units, unit, _ = scaled(trial)
