@@ -9,7 +9,7 @@ $(1)/python -c "from cvxlift.decomposition.warm_up import warm_up; warm_up()" &&
 OPENBLAS_NUM_THREADS=1 $(1)/pytest -q -n 2 --dist worksteal $(2)
 endef
 
-.PHONY: run test quick docs test-floors setup
+.PHONY: run test quick docs test-floors setup setup-docs
 
 run: setup
 	$(BIN)/echelon compare paper
@@ -25,8 +25,7 @@ quick: setup
 	$(call pytest,$(BIN),-m "not slow")
 
 # The manual, with an API reference. A broken link to a page, a heading or a file is an error.
-docs: setup
-	$(BIN)/pip install --quiet --constraint requirements-dev.txt --editable ".[docs]"
+docs: setup-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
 	@echo "Open build/docs/README.html"
 
@@ -38,6 +37,12 @@ test-floors:
 	$(call pytest,$(FLOORS)/bin)
 
 setup: $(VENV)/.installed
+
+setup-docs: $(VENV)/.installed-docs
+
+$(VENV)/.installed-docs: $(VENV)/.installed
+	$(BIN)/pip install --quiet --constraint requirements-dev.txt --editable ".[docs]"
+	touch $@
 
 $(VENV)/.installed: pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)

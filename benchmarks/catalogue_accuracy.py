@@ -77,7 +77,7 @@ def line(kind, segments, rows):
     for own in by_rule:
         broken = own.z2.isna().sum()
         cells += [mean_and_worst(own, "error"), mean_and_worst(own, "regret")]
-        cells[-1] += f", {broken} infeasible" * bool(broken)
+        cells[-1] = f"{broken} infeasible" if broken else cells[-1]
     equal, balanced = by_rule
     wins = [
         (first.error_high < second.error_low - 10 * PROOF_GAP).sum()

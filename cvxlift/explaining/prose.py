@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cvxlift.explaining.formulas import Formula
 from cvxlift.explaining.letters import GREEK
 from echelon_support.errors import printable
-from echelon_support.pages.latex import _escaped
+from echelon_support.pages.latex import escaped
 
 TIE, LONGEST_TIED = "\0", 60  # a space within a formula, at which no line of text ends
 
@@ -48,7 +48,7 @@ def code(text: str) -> Prose:
 def _as_latex(text: str) -> str:
     pieces = re.split(f"([ {''.join(GREEK)}])", text)
     return "".join(
-        f"$\\{GREEK[p]}$" if p in GREEK else p if p == " " else _escaped(p) for p in pieces
+        f"$\\{GREEK[p]}$" if p in GREEK else p if p == " " else escaped(p) for p in pieces
     )
 
 

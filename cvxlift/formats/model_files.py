@@ -22,6 +22,7 @@ from echelon_support.errors import InputError, Problem
 from echelon_support.records import ModelSize
 
 COMMENT_MARKS = {".lp": "\\", ".mps": "*", ".cip": "#"}
+LEAST_SQUARE = 1e-6  # a reader may take a smaller weight of a square for 0
 SUFFIXES = (*COMMENT_MARKS, ".cbf")
 LAST_LINES = (b"End", b"ENDATA", b"END")
 SOLVER_INFINITY = 1e20
@@ -170,7 +171,8 @@ def _named_model(matrices: MatrixModel, names: Sequence[str]) -> pyscipopt.Model
 
     def square(row: int, times_used: Counter[int], *, is_radius: bool) -> GenExpr:
         ((column, value), *_) = entries(row) or [(0, 0.0)]
-        if is_bare(row) and times_used[column] == 1 and not (is_radius and value > 0):
+        is_alone = is_bare(row) and times_used[column] == 1 and value**2 >= LEAST_SQUARE
+        if is_alone and not (is_radius and value > 0):
             variable = columns[column]
         else:
             name = claim(f"entry{row + 1}")

@@ -111,7 +111,9 @@ def solve(matrices: MatrixModel, request: Request) -> SolverRun:
         now = event.data_out
         root_bound = root_bound if now.mip_node_count else now.mip_dual_bound
         request.report(now.mip_primal_bound, now.mip_dual_bound)
-        if budget.stop_reason == StopReason.INTERRUPT:
+        # Without a solution of its own, HiGHS would search on though its bound is past the cutoff.
+        is_cut_off = request.cutoff <= now.mip_dual_bound < math.inf
+        if is_cut_off or budget.stop_reason == StopReason.INTERRUPT:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
@@ -182,8 +184,8 @@ def _read(highs: highspy.Highs, request: Request) -> SolverRun:
     # It prunes by the cutoff, yet keeps solutions above it and calls the best of them optimal.
     if objective >= request.cutoff:
         solution, objective = None, math.inf
-        if status == "kOptimal" and bound >= request.cutoff:
-            return SolverRun(stopped_by, status, infeasible=True, nodes=nodes)
+        if status in ("kOptimal", "kInterrupt") and bound >= request.cutoff:
+            return SolverRun(StopReason.MODEL_SOLVED, status, infeasible=True, nodes=nodes)
     bound = min(bound, request.cutoff)
     # HiGHS says "optimal" at its gap limit too.
     if status == "kOptimal" and not math.isclose(objective, bound, rel_tol=1e-8):

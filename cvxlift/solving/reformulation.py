@@ -19,6 +19,7 @@ from cvxlift.formats.model_files import write_model
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.rewrites import Rewrite
+from cvxlift.solvers.conditioning import with_lasting_units
 from cvxlift.solvers.matrix import MatrixModel
 from cvxlift.solvers.options import ProblemKeywords, ProblemOptions
 from cvxlift.solvers.rounds import with_root_cuts
@@ -37,7 +38,7 @@ from echelon_support.display import Displayed
 from echelon_support.keywords import keywords
 from echelon_support.plots import Bars
 from echelon_support.progress import live_progress
-from echelon_support.records import Progress
+from echelon_support.records import ModelSize, Progress
 from echelon_support.stack import deep_stack
 
 if TYPE_CHECKING:
@@ -197,6 +198,10 @@ class Reformulation(Displayed):
         InputError
             For another ending, a file that cannot be written, or a term that has no cone.
         """
+        self._write(Path(path))
+
+    def _write(self, path: Path) -> ModelSize:
+        """Returns the size in the file."""
         model, unit = self._portable()
         if model.separator:
             raise without_cone(self._lifted, int(model.separator.radii[0]))
@@ -210,14 +215,16 @@ class Reformulation(Displayed):
             lower=model.lower / own,
             upper=model.upper / own,
         )
-        write_model(in_own_units, legal_columns(model), Path(path))
+        return write_model(in_own_units, legal_columns(model), path)
 
     def _check_solver(self, solver: str | None) -> None:
         """Raise `InputError` if this solver cannot take the model."""
 
     def _portable(self) -> tuple[MatrixModel, np.ndarray]:
         """The scaled model with cones for cuts and the user's objective, and its units."""
-        model, unit, cost_unit = scaled(self._plain_model())
+        model, unit, cost_unit = scaled(
+            with_lasting_units(self._plain_model(), Budget(TRIAL_SECONDS))
+        )
         if model.separator:
             model = with_root_cuts(model, Budget())
         model = with_small_cones(model)

@@ -116,17 +116,17 @@ def _part(table: Table, part: Part, scale: float, is_long: bool) -> str:
 
 def _heading(column: Column) -> str:
     """A column that is its own key is named by the user, and that stays text."""
-    latex = _escaped(column.heading)
+    latex = escaped(column.heading)
     return latex if column.key == column.heading else _SYMBOL.sub(lambda m: SYMBOLS[m[0]], latex)
 
 
 def _cell(cell: Cell) -> str:
     if cell.text == "-":
         return "--"
-    return _escaped(re.sub(r"(?<!\S)-", "−", cell.text) if cell.is_number else cell.text)
+    return escaped(re.sub(r"(?<!\S)-", "−", cell.text) if cell.is_number else cell.text)
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     words = []
     for word in unicodedata.normalize("NFC", one_line(text)).split(" "):
         is_too_long = _width(word) > LONGEST_WORD * _width("0")

@@ -28,8 +28,8 @@ def progress_chart(result: Any, name: str, title: str, measure: str) -> Chart | 
     def plot(axes: Axes) -> None:
         for legend, points in lines.items():
             x, y = zip(*points, strict=True)
-            style = {"color": drawing.colour(legend != "Bound"), "marker": "o", "markevery": [-1]}
-            axes.step(x, y, where="post", label=legend, **style)
+            tint = drawing.colour(legend != "Bound")
+            axes.step(x, y, where="post", label=legend, color=tint, marker="o", markevery=[-1])
         ends, (low, high) = [points[-1][1] for points in lines.values()], axes.get_ylim()
         margin = WIDEST_VIEW * max(map(abs, ends))
         if margin:

@@ -125,3 +125,5 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     pyplot.close("all")
     assert names["found"].z1 == pytest.approx(names["solution"].value)
     assert len(names["axes"].lines) == 4 and (tmp_path / "accuracy.pdf").exists()
+    assert names["results"].to_frame().proven.all() and names["by_weight"].to_frame().proven.all()
+    assert (tmp_path / "figures" / "table-summary.tex").exists()

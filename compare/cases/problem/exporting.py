@@ -51,5 +51,4 @@ def export_problem(source: Any, path: Path, options: Mapping[str, Any]) -> Probl
         model, method = reformulate(case.problem, plan.method), "conic"
     else:
         raise InputError(f"method must be conic or piecewise, not {plan.method!r}")
-    model.export(path)
-    return ProblemFile(case.name, path, method, model._portable()[0].size, case.warnings)
+    return ProblemFile(case.name, path, method, model._write(path), case.warnings)

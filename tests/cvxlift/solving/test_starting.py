@@ -249,3 +249,14 @@ def test_no_start_makes_an_answer_contradict_enumeration(family):
             counts[kind] += 1
             counts["proven"] += found.status == "optimal"
     assert min(counts.values()) >= 2 and counts["proven"] >= 14, counts
+
+
+def test_highs_stops_once_its_bound_proves_the_start():
+    """Without the start, no solver finds this planted split of a market in hours."""
+    planted, weights = np.random.default_rng(1).integers(0, 2, 50), np.random.default_rng(0)
+    pick, miss = cp.Variable(50, boolean=True), cp.Variable(6)
+    excess = weights.integers(1, 100, (6, 50)) @ (pick - planted)
+    problem = cp.Problem(cp.Minimize(cp.sum(miss) + 100), [excess <= miss, -excess <= miss])
+    found = conic.solve(problem, start={pick: planted}, solver="highs", time_limit=10)
+    assert (found.status, found.value) == ("optimal", pytest.approx(100))
+    assert found.nodes <= 10 and found.stopped_by != "time_limit"

@@ -16,9 +16,7 @@ from echelon.lagrangian.coarse import heuristic
 from echelon.lagrangian.coarse import search as coarse
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.models.added import sort_constraints
-from echelon.options import Options
 from echelon.solving.constrained import _ConstrainedSolve as Solve
-from echelon.solving.constrained import solve_constrained
 from echelon.solving.warm_start import assignment_of
 from instances import InputError
 from tests.added_rows import Designs, random_rules
@@ -211,8 +209,7 @@ def held_under_its_best_load(kind):
 
 
 def solved_from(model, start, **options):
-    settings = Options(threads=1, **options).resolved()
-    return solve_constrained(model._model, model.constraints, settings, False, start)
+    return model.solve(start=start, threads=1, **options)
 
 
 @pytest.mark.slow
