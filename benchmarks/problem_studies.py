@@ -54,7 +54,7 @@ def main():
     parser.add_argument("--problems", type=int, default=20, help="in the small study")
     few = parser.parse_args().problems
     studies, memory = {}, {}
-    for size in ((few, 1), (few, 2), (10 * few, 2)):
+    for size in ((few, 1), (few, 2), (10 * few, 1), (10 * few, 2)):
         measured, peak = in_new_process(timed, *size)
         studies[size] = Timed(*measured)
         memory[size] = peak - studies[size].problems_megabytes
@@ -70,14 +70,20 @@ def main():
             for (count, workers), each in studies.items()
         ],
     )
-    one, two, _ = studies.values()
-    speedup, growth = one.seconds / two.seconds, memory[10 * few, 2] / memory[few, 2]
+    speedups = {n: studies[n, 1].seconds / studies[n, 2].seconds for n in (few, 10 * few)}
+    growth = memory[10 * few, 2] / memory[few, 2]
     checks = {
-        f"two workers: {speedup:.2f}x as fast (at least {LEAST_SPEEDUP})": speedup >= LEAST_SPEEDUP,
+        f"two workers on {n} problems: {ratio:.2f}x as fast (at least {LEAST_SPEEDUP})": (
+            ratio >= LEAST_SPEEDUP
+        )
+        for n, ratio in speedups.items()
+    } | {
         f"ten times the problems: {growth:.2f}x the memory (at most {MOST_MEMORY_RATIO})": (
             growth <= MOST_MEMORY_RATIO
         ),
-        "one worker and two find the same optima": one.optima == two.optima,
+        "one worker and two find the same optima": all(
+            studies[n, 1].optima == studies[n, 2].optima for n in speedups
+        ),
     }
     for claim, holds in checks.items():
         print(f"{'met' if holds else 'MISSED'}: {claim}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import threading
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -63,6 +64,8 @@ class Pool:
     def _prepare(self, worker: Child, setup: Setup) -> None:
         """The first worker to load a method does so alone, and the others read its cache."""
         prepared = self._prepared[setup.method]
+        if worker not in prepared:
+            worker.call(packed(_import_for, setup.call))  # which need not wait for the first
         with self._preparing[setup.method]:
             if not prepared:
                 worker.call(setup.call)
@@ -97,6 +100,10 @@ class Pool:
                 worker.kill()
             while self._idle:
                 self._idle.pop().close()
+
+
+def _import_for(call: bytes) -> None:
+    pickle.loads(call)
 
 
 def solve_whole(case: Case, options: RunOptions, start: Any = None) -> RunResult:
