@@ -129,6 +129,7 @@ FLAGS = {
 }
 NO_REPORT = ("as_json", "strict")
 FIXED_BREAKPOINTS = choice(RULES, OF_RULES)
+ANY_SOLVER = FLAGS["solver"]._replace(help=f"{FLAGS['solver'].help} {OF_SOLVERS}", is_unset=True)
 CROSSED = {
     "segments": Flag(int, "M,M,...", "Segment counts to try.", "2,4,8"),
     "breakpoints": several(BREAKPOINTS, OF_RULES),

@@ -14,11 +14,10 @@ from echelon.solving.solve import check_out
 from echelon_cli import display, problem_display, study_display
 from echelon_cli.exit_codes import INFEASIBLE
 from echelon_cli.flags import (
+    ANY_SOLVER,
     CROSSED,
-    FLAGS,
     NL_METHODS,
     NO_REPORT,
-    OF_SOLVERS,
     CaseArgument,
     DesignArgument,
     Flag,
@@ -43,7 +42,7 @@ def compare(instance: CaseArgument, output: Output, **keywords: Any) -> None:
 @flags_of(
     echelon.solve,
     method=choice(METHODS, f"auto is exact. {NL_METHODS}"),
-    solver=FLAGS["solver"]._replace(help=f"{FLAGS['solver'].help} {OF_SOLVERS}", is_unset=True),
+    solver=ANY_SOLVER,
     start=Flag(Path, "DESIGN", "Begin from this feasible design, or saved solution."),
     integration=Flag(
         bool, None, "Also design without inventory costs. Default: only with --baseline."

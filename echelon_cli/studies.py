@@ -13,10 +13,10 @@ from echelon.solving import clock
 from echelon.suites import SUITES, find_suite
 from echelon_cli import study_display
 from echelon_cli.flags import (
+    ANY_SOLVER,
     CROSSED,
     FIXED_BREAKPOINTS,
     NL_METHODS,
-    OF_SOLVERS,
     CaseArgument,
     Flag,
     choice,
@@ -53,7 +53,7 @@ def sweep(instance: CaseArgument, output: Output, **keywords: Any) -> None:
     api.formulations,
     method=several(CVXPY_METHODS, f"{NL_METHODS} Default: all."),
     formulation=several(FORMULATIONS, "Default: both."),
-    solver=choice(SOLVERS, OF_SOLVERS),
+    solver=ANY_SOLVER,
     parameters=None,
     encoding=several(ENCODINGS, "Default: all."),
     cone_form=several(CONE_FORMS, "Further conic models. Default: all."),

@@ -17,6 +17,7 @@ from echelon_support.pages.text import counted
 
 Row = TypeVar("Row")
 RANGES = "A bar without a marker is the range of a value that is not proven."
+LINEAR_SHARES = 0.01  # on an axis that is logarithmic above
 MERGED = {
     "error": "Settings with the same breakpoints have the same Z1', and share a line.",
     "regret": "Of the settings with the same breakpoints, the largest regret is drawn.",
@@ -52,6 +53,9 @@ def plot_values(
 
 
 def fraction_y(axes: Axes, title: str) -> None:
+    if axes.dataLim.y1 > 1 and axes.get_yscale() == "linear":  # it would flatten all the others
+        axes.set_yscale("symlog", linthresh=LINEAR_SHARES)
+        axes.set_ylim(0, 2 * axes.dataLim.y1)
     axes.set_ylim(0, max(axes.get_ylim()[1], 1e-5) if axes.dataLim.y1 > 0 else 1e-4)
     axes.set_ylabel(title)
     drawing.as_percent(axes.yaxis)

@@ -143,7 +143,7 @@ def _wanted(sweep: Sweep) -> str:
 def _sweep_finding(sweep: Sweep) -> str:
     if (row := sweep.cheapest("error")) is None:
         return f"No setting is known to bring the error within {_wanted(sweep)}."
-    return f"The quickest way to an error within {_wanted(sweep)} is {_chords(row)}."
+    return f"The quickest setting for an error within {_wanted(sweep)} is {_chords(row)}."
 
 
 def _sweep_lead(sweep: Sweep) -> str:

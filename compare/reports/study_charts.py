@@ -72,7 +72,10 @@ def _strips(measure: str, segments: int, spread: Spread, caption: str) -> Chart:
                 axes.vlines(fmean(x), row - 0.32, row + 0.32, drawing.INK, clip_on=False)
         drawing.rows_y(axes, [name or counted(segments, "segment") for name in strips], margin=0.5)
         axes.set_xlabel(f"{measure.title()}, as a share of Z1*")
-        axes.set_xlim(0, 1.08 * max(value for x in strips.values() for value in x) or 1e-4)
+        largest = max(value for x in strips.values() for value in x)
+        if largest > 1:
+            axes.set_xscale("symlog", linthresh=accuracy.LINEAR_SHARES)
+        axes.set_xlim(0, (2 if largest > 1 else 1.08) * largest or 1e-4)
         drawing.as_percent(axes.xaxis)
 
     title = f"{measure.title()} with {counted(segments, 'segment')}"

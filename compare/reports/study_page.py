@@ -14,7 +14,7 @@ from compare.study_record import Study
 from echelon_support.pages.page import Chart, Page, Section
 from echelon_support.pages.tables import Table
 from echelon_support.pages.text import at_most, counted, percent
-from echelon_support.rows import plain_rows
+from echelon_support.rows import median_of, plain_rows
 from echelon_support.runs.case import RunOptions
 
 Rows = Sequence[Mapping[str, Any]]
@@ -30,6 +30,12 @@ def study_page(study: Study) -> Page:
         cautions.append(
             f"{unproven:,} of {counted(len(rows), 'piecewise run')} have no proven error. They "
             "appear as ranges or blanks in the last section, and in no mean or chart of accuracy."
+        )
+    if far := {row["instance"] for row in rows if (row["error"] or 0) > 1}:
+        median = percent(median_of(row["error"] for row in rows))
+        cautions.append(
+            f"Errors above 100% on {counted(len(far), words.case)} decide the means. The median "
+            f"of all the errors is {median}."
         )
     sections = []
     if rows:

@@ -157,7 +157,7 @@ def as_amounts(axis: Axis, most_ticks: int = 5) -> None:
 
 
 def as_percent(axis: Axis) -> None:
-    axis.set_major_formatter(lambda value, _: f"{100 * value:.6g}%")
+    axis.set_major_formatter(lambda value, _: f"{100 * value:,.10g}%")
 
 
 def log_x(axes: Axes, title: str) -> None:

@@ -1,11 +1,11 @@
 """Fit a table into a width: wrap its text between words, and split it where that is not enough."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from echelon_support.pages.tables import Table
+from echelon_support.pages.tables import JOINED_LABELS, Table
 
 NARROWEST_TEXT, LONGEST_WORD = 14, 24  # in digits; a longer word is broken
 MOST_KEYS = 3  # of a table that has no labels
@@ -35,6 +35,8 @@ def fitted(
         _widths(column.heading, {row[at] for row in texts}, column.spell is None, measure)
         for at, column in enumerate(table.columns)
     ]
+    if table.columns and table.columns[0].key == JOINED_LABELS:  # wrapped, they are hard to scan
+        widths[0] = replace(widths[0], least=min(widths[0].cells, LABELS_SHARE * room))
 
     def spare(columns: Sequence[int]) -> float:
         return room - sum(widths[at].least + gap for at in columns) + gap

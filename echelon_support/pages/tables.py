@@ -11,6 +11,8 @@ import pandas as pd
 from echelon_support.pages.text import one_line
 from echelon_support.spreadsheets import csv_text
 
+JOINED_LABELS = "labels"  # the key of the column that stands for several
+
 
 class Unproven(NamedTuple):
     """A value that is known only to lie in a range. An unknown end is None."""
@@ -103,7 +105,7 @@ class Table:
         return replace(self, caption=caption)
 
     def with_joined_labels(self) -> Table:
-        """The labels as one column of text, which can wrap and so leaves the numbers whole."""
+        """The labels as one column of text, which is narrower than they are apart."""
         labels = [column for column in self.columns if column.is_label]
         if len(labels) < 2:
             return self
@@ -111,7 +113,7 @@ class Table:
         rows = [
             (", ".join(map(Column.text, labels, row)), *row[len(labels) :]) for row in self.rows
         ]
-        columns = (Column("labels", heading, is_label=True), *self.columns[len(labels) :])
+        columns = (Column(JOINED_LABELS, heading, is_label=True), *self.columns[len(labels) :])
         return replace(self, columns=columns, rows=rows)
 
     def cells(self) -> list[list[Cell]]:

@@ -24,7 +24,9 @@ def objective(value: float | None) -> str:
 
 
 def percent(value: float | None, digits: int = 3) -> str:
-    return "-" if value is None else f"{value:.{digits}%}"
+    if value is None:
+        return "-"
+    return f"{value:.{digits}%}" if abs(value) < 10 else f"{value:,.0%}"
 
 
 def one_line(text: object) -> str:
