@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -108,7 +108,8 @@ class Solution(Displayed):
             "notes": tuple(data["notes"]),
             "trace": tuple(Progress(**moment) for moment in data.get("trace", ())),
         }
-        return cls(**{**data, **restored})
+        own = {each.name: data[each.name] for each in fields(cls) if each.name in data}
+        return cls(**own | restored)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each entry of each variable."""

@@ -7,6 +7,7 @@ import pyscipopt
 import pytest
 
 from compare.cases.sources import are_problems
+from conic import Solution
 from instances import write_instance
 from tests.echelon_support.runs.support import tiny
 from tests.pooled import least_cost, write_nl
@@ -24,6 +25,7 @@ def test_solve_gives_the_values_by_the_files_names(echelon, model, tmp_path):
     found = json.loads(out)
     assert (code, found["status"], found["instance"]) == (0, "optimal", "pool")
     assert found["value"] == pytest.approx(least_cost(0))
+    assert Solution.from_dict(found).value == found["value"]
     assert sum(found["values"][f"serves[{i},3]"] for i in (0, 1)) == 1
     assert json.loads((tmp_path / "out" / "solution.json").read_text()) == found
     saved = pd.read_csv(tmp_path / "out" / "values.csv")

@@ -166,7 +166,8 @@ class ProblemCase(Comparable):
             return solutions, interrupted()
 
     def require(self, options: ProblemFormulation) -> None:
-        model, _ = next(self._written([options]))
+        with _values_kept(self._variables):
+            model, _ = next(self._written([options]))
         model._check_solver(options.solver)
 
     def measured(self, options: ProblemFormulation, progress: bool) -> Measured:
@@ -263,7 +264,11 @@ def _start_scips_process() -> None:
 
 
 def _arrived(packed: bytes, name: str) -> ProblemCase:
-    return ProblemCase(graph.rebuilt(packed), name)
+    """The worker's copy gets the lasting labels, so that its messages are the same in every run."""
+    case = ProblemCase(graph.rebuilt(packed), name)
+    for variable, shape in zip(case._variables, layout_of(case._variables), strict=True):
+        variable._name = shape.label
+    return case
 
 
 @contextmanager

@@ -261,6 +261,7 @@ def test_formulations_of_several_problems_are_stored_and_resumed(tmp_path):
     rows = first.to_frame()
     assert list(rows.solved) == [True] * 4 + [False, True] and rows.status[4] == "failed"
     assert set(alone) < set(rows) and rows.relaxation[0] == pytest.approx(alone.relaxation[0])
+    assert "own_curve(variable_1 @" in rows.message[4]
     assert list(first.summary().solved) == [2, 1, 2]
     again = run()
     assert [run.reused for run in again.runs] == [True] * 4 + [False, True]
