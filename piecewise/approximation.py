@@ -260,8 +260,8 @@ def _least_optimum(lifted: Lifted) -> float:
     """The least size that the optimum can have."""
     rough = _refined(lifted, None, None)
     seconds = min(FLOOR_SECONDS, lifted.budget.time_limit)
-    options = ProblemOptions(gap=FLOOR_GAP, time_limit=seconds)
-    search = searched(rough, options, Budget(options=options))
+    options = ProblemOptions(gap=FLOOR_GAP)
+    search = searched(rough, options, Budget(seconds, options))
     if search.bound == math.inf or search.is_unbounded:
         return math.inf
     return max(search.bound, -search.cost, 0.0)

@@ -13,6 +13,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvxlift.affine import Affine, is_used_in
+from cvxlift.entries import entry_names
 from cvxlift.lifting.canonical import Canonical, TermColumn
 from cvxlift.lifting.checking import Checker
 from cvxlift.lifting.definitions import Definitions
@@ -122,6 +123,14 @@ class Lifted:
     def columns(self) -> list[tuple[cp.Variable, Indices]]:
         """Of each of the problem's variables, in its shape."""
         return [(v, self.model.columns_of(v).reshape(v.shape, order="F")) for v in self.variables]
+
+    @cached_property
+    def names_in_file(self) -> dict[int, str]:
+        """By column, for a problem from an .nl file."""
+        pairs = ((columns.ravel().tolist(), entry_names(v) or ()) for v, columns in self.columns)
+        return {
+            c: name for columns, names in pairs for c, name in zip(columns, names, strict=False)
+        }
 
     @cached_property
     def own_columns(self) -> Indices:
@@ -264,10 +273,20 @@ class Lifted:
         finally:
             self.ranges.budget = before
 
+    def _in_the_files_names(self, each: TermColumn) -> str:
+        """A sentence on the variables in a term. The vectors of a file mean nothing to a user."""
+        columns, pending = set[int](), [each.argument]
+        while pending:
+            new = set(pending.pop().columns.tolist()) - columns
+            pending += [self.all_terms[c].argument for c in new if c in self.all_terms]
+            columns |= new
+        names = [name for column, name in self.names_in_file.items() if column in columns]
+        return f". It holds {', '.join(names[:4])}{', ...' * (len(names) > 4)}" * bool(names)
+
     def range_of(self, each: TermColumn) -> Range:
         """Of its argument. Raises `InputError` unless that is bounded, and within its domain."""
         if fault := self.fault_of(each):
-            raise InputError(fault)
+            raise InputError(fault + self._in_the_files_names(each))
         (low, high), term = self._ranges_of_terms[each.column], each.term
         # A safe range may reach under the domain where the argument itself cannot.
         floor = term.start - NOISE * (high - term.start)

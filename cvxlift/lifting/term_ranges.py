@@ -11,6 +11,8 @@ from cvxlift.lifting.ranges import Range, Ranges
 from cvxlift.solvers.propagation import HUGE
 from cvxlift.terms.division import DIVISION
 
+NO_LIMIT = "limit in the constraints"  # in the refusal of an argument without a range
+
 
 def is_finite(each: TermColumn, span: Range) -> bool:
     """Whether the range is, and the term over it."""
@@ -31,7 +33,7 @@ def fault_in(each: TermColumn, span: Range) -> str | None:
     for end, name in ((high, "upper"), (low, "lower")):
         if math.isinf(end):
             return (
-                f"the argument of {each} has no {name} limit in the constraints. Chords need "
+                f"the argument of {each} has no {name} {NO_LIMIT}. Chords need "
                 "one: add the tightest bound that you know"
             )
         if not abs(each.term.value(end)) < HUGE:

@@ -42,8 +42,8 @@ def with_limits_from_objective(lifted: Lifted) -> Lifted:
 
 def _cost_of_a_solution(lifted: Lifted) -> float:
     """With a margin. It comes from the model in which the open terms are free."""
-    options = ProblemOptions(gap=ROUGH_GAP, time_limit=min(MOST_SECONDS, lifted.budget.time_limit))
-    search, model = Search(lifted, options, Budget(options=options)), lifted.model
+    options, seconds = ProblemOptions(gap=ROUGH_GAP), min(MOST_SECONDS, lifted.budget.time_limit)
+    search, model = Search(lifted, options, Budget(seconds, options)), lifted.model
     if (box := lifted.propagator.tightened(model.box)) is None:
         return math.inf
     for relaxed in (model, replace(model, cost=np.zeros(len(model.cost)))):

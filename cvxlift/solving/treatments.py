@@ -11,7 +11,6 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from cvxlift.affine import ONE
-from cvxlift.entries import entry_names
 from cvxlift.lifting.canonical import TermColumn
 from cvxlift.lifting.lifted import Lifted
 from cvxlift.lifting.notation import describe
@@ -75,13 +74,7 @@ def _distinct_labels(lifted: Lifted, terms: Sequence[TermColumn]) -> list[str]:
     """Terms that would read alike are numbered."""
     sources = {id(each.source): each.source for each in terms}
     text = cache(lambda key: describe(sources[key]))  # a vector's entries share one
-    names = {
-        column: name
-        for variable in lifted.variables
-        for column, name in zip(
-            lifted.model.columns_of(variable), entry_names(variable) or (), strict=False
-        )
-    }
+    names = lifted.names_in_file
     labels = [_by_names(each, names) or each.label(text(id(each.source))) for each in terms]
     counts, seen = Counter(labels), Counter[str]()
     for place, label in enumerate(labels):

@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import pyomo.environ as pyo
 import pyscipopt
 import pytest
 
@@ -142,3 +143,13 @@ def test_an_infeasible_file_exits_with_3(echelon, tmp_path, command):
 def test_bad_usage_exits_with_2(echelon, model, command, cause):
     code, out, error = echelon(*command.split())
     assert (code, out) == (2, "") and cause in error
+
+
+def test_a_refusal_names_the_files_variable_that_needs_a_bound(echelon, tmp_path):
+    model = pyo.ConcreteModel()
+    model.stock, model.spare = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, 1))
+    model.cost = pyo.Objective(expr=model.spare)
+    model.rule = pyo.Constraint(expr=pyo.sqrt(model.stock) <= 3 * model.spare + model.stock)
+    model.write(str(tmp_path / "open.nl"), io_options={"symbolic_solver_labels": True})
+    code, _, error = echelon("solve", "open.nl", "--segments", 2)
+    assert code == 2 and "no upper limit" in error and error.rstrip().endswith("It holds stock")

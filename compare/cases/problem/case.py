@@ -1,6 +1,5 @@
 """A user's own problem as a case to compare."""
 
-import importlib
 import logging
 import math
 import os
@@ -8,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,32 +16,21 @@ import pandas as pd
 
 from compare.cases.comparable import Comparable, Measured, MilpBounds, Wording
 from compare.cases.problem import graph, models
+from compare.cases.problem.modelling import prepare, relaxation_of, slack_of, written
 from compare.cases.problem.page import problem_page
 from compare.cases.problem.parameters import Choices, chosen
 from compare.cases.problem.records import ComparedSolution, ProblemFormulation
 from compare.cases.problem.values import Layout, PackedValues, differences, layout_of
-from conic.choosing import model_for
 from cvxlift.formats.nl.reading import read
-from cvxlift.lifting.chain import REWRITING_SHARE, lift
-from cvxlift.lifting.lifted import Lifted
-from cvxlift.solvers import SOLVERS, solver_named
 from cvxlift.solvers.options import ProblemOptions
-from cvxlift.solving.bounding import with_limits_from_objective
 from cvxlift.solving.reformulation import Reformulation
-from cvxlift.solving.relaxing import relaxation_bound
-from cvxlift.solving.search import ZERO
 from cvxlift.solving.solution import Solution
-from echelon_support.budget import Budget, catching_interrupts, interrupted
+from echelon_support.budget import catching_interrupts, interrupted
 from echelon_support.optimum import PROOF_GAP, Optimum
 from echelon_support.rows import plain, plain_rows
 from echelon_support.stack import deep_stack
 from echelon_support.statuses import StopReason
 from echelon_support.versions import versions
-from piecewise.approximation import approximation_of
-
-CROSSING = 1e-5  # the fraction by which tolerances let one model's bound pass another's value
-LEAST_SECONDS = 1e-3  # for a solve whose time was all spent on writing its model
-Prepared = tuple[Reformulation, ProblemFormulation]
 
 
 class ProblemCase(Comparable):
@@ -67,6 +55,7 @@ class ProblemCase(Comparable):
     differences = staticmethod(differences)
     formulations = staticmethod(models.formulations)
     listed_models = staticmethod(models.listed_models)
+    prepare = staticmethod(prepare)
     title_of = staticmethod(models.title_of)
 
     def __init__(
@@ -133,21 +122,10 @@ class ProblemCase(Comparable):
     def neighbour(self, options: ProblemFormulation) -> str | None:
         return self._neighbour if options.warm_start else None
 
-    @staticmethod
-    def prepare(options: ProblemFormulation) -> None:
-        for name in [options.solver] if options.solver else SOLVERS:
-            importlib.import_module(solver_named(name).module)
-        if options.method == "decomposition":
-            from cvxlift.decomposition.warm_up import warm_up
-
-            warm_up()
-        elif options.method == "minlp":
-            _start_scips_process()
-
     def solve(
         self, options: ProblemFormulation, progress: bool = False, start: Any = None
     ) -> ComparedSolution:
-        return self._solved(*next(self._written([options])), progress, start)
+        return self._solved(*next(written(self.problem, [options])), progress, start)
 
     def solve_from(self, options: ProblemFormulation, design: PackedValues) -> ComparedSolution:
         return self.solve(options, start=dict(zip(self._variables, design.values(), strict=True)))
@@ -155,11 +133,11 @@ class ProblemCase(Comparable):
     def solve_in_turn(
         self, formulations: Sequence[ProblemFormulation], progress: bool
     ) -> tuple[list[ComparedSolution], bool]:
-        written, solutions = list(self._written(formulations)), []
+        prepared, solutions = list(written(self.problem, formulations)), []
         for options in formulations:
             self.prepare(options)
         with catching_interrupts():
-            for model in written:
+            for model in prepared:
                 solutions.append(self._solved(*model, progress))
                 if interrupted():
                     break
@@ -167,7 +145,7 @@ class ProblemCase(Comparable):
 
     def require(self, options: ProblemFormulation) -> None:
         with _values_kept(self._variables):
-            model, _ = next(self._written([options]))
+            model, _ = next(written(self.problem, [options]))
         model._check_solver(options.solver)
 
     def measured(self, options: ProblemFormulation, progress: bool) -> Measured:
@@ -175,24 +153,6 @@ class ProblemCase(Comparable):
         with _values_kept(self._variables):
             result = self.solve(options, progress)
         return Measured(result, result.model, result.relaxation)
-
-    def _written(self, formulations: Sequence[ProblemFormulation]) -> Iterator[Prepared]:
-        """Each model. Writing it comes off its time limit, but is not in the seconds compared."""
-
-        @cache  # so that all the piecewise models share one lifting
-        def for_polylines() -> Lifted:
-            budget = clock.for_stage(REWRITING_SHARE)
-            return with_limits_from_objective(lift(self.problem, approximating=True, budget=budget))
-
-        for options in formulations:
-            clock = Budget(options=options)
-            if options.breakpoints is None:
-                model = model_for(self.problem, options.method, clock.for_stage(REWRITING_SHARE))
-            else:
-                model = approximation_of(for_polylines(), *models.chord_options(options))
-            if not options.presolve and options.method != "decomposition":
-                model._solve_as_written()
-            yield model, replace(options, time_limit=max(clock.remaining, LEAST_SECONDS))
 
     def _solved(
         self, model: Reformulation, options: ProblemFormulation, progress: bool, start: Any = None
@@ -203,12 +163,12 @@ class ProblemCase(Comparable):
         return ComparedSolution(
             **vars(solution),
             sense=lifted.sense,
-            slack=_slack(lifted, solution),
+            slack=slack_of(lifted, solution),
             error_bound=None if is_exact else model.error_bound,  # type: ignore[attr-defined]
             versions=versions(),
             roots=model.terms.rename(columns={"term": "root"}) if is_exact else None,
             layout=self._layout,
-            relaxation=_relaxation(model, solution, options) if options.relaxes else None,
+            relaxation=relaxation_of(model, solution, options) if options.relaxes else None,
             warnings=self.warnings,
         )
 
@@ -256,13 +216,6 @@ class ProblemCase(Comparable):
         return {"roots": plain_rows(exact.roots)} | facts
 
 
-@cache
-def _start_scips_process() -> None:
-    """Its nonlinear solver has a process of its own, whose start would count in the first time."""
-    x = cp.Variable(bounds=[1, 4])
-    model_for(cp.Problem(cp.Minimize(cp.sqrt(x) - x / 3)), "minlp", Budget()).solve()
-
-
 def _arrived(packed: bytes, name: str) -> ProblemCase:
     """The worker's copy gets the lasting labels, so that its messages are the same in every run."""
     case = ProblemCase(graph.rebuilt(packed), name)
@@ -279,26 +232,3 @@ def _values_kept(variables: Sequence[cp.Variable]) -> Iterator[None]:
     finally:
         for variable, value in zip(variables, before, strict=True):
             variable.save_value(value)
-
-
-def _relaxation(
-    model: Reformulation, solution: Solution, options: ProblemFormulation
-) -> float | None:
-    """The decomposition and SCIP's own solver have no model to relax, only their root node."""
-    if solution.settings.get("route"):
-        return solution.root_bound
-    return None if interrupted() else relaxation_bound(model, Budget(options=options))
-
-
-@deep_stack()
-def _slack(lifted: Lifted, solution: Solution) -> float:
-    """By how much tolerances and rounding may let another model's bound pass this value.
-
-    Near an optimum of 0 a fraction of the value allows nothing, since the objective's terms
-    cancel. Rounding is then a fraction of the sum of those terms' sizes.
-    """
-    slack = CROSSING * max(abs(solution.value or 0.0), abs(solution.objective or 0.0))
-    if solution.value is None:
-        return slack
-    values = dict(zip((v.id for v in lifted.variables), solution.variables.values(), strict=True))
-    return max(slack, ZERO * lifted.checker.check(values, dict.fromkeys(values, 1.0)).size)

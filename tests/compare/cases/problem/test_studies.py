@@ -279,3 +279,11 @@ def test_a_case_is_sent_with_its_parameters_values():
     assert [case.name for case in arrived] == ["a, demand=low", "a, demand=high"]
     assert [list(case.problem.parameters()[0].value) for case in arrived] == [[1, 2], [3, 4]]
     assert all(isinstance(case, ProblemCase) for case in arrived) and demand.value is None
+
+
+def test_a_range_that_there_was_no_time_to_find_is_blamed_on_the_limit():
+    x, y = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(x + 3 * y + cp.sqrt(x)), [x + y >= 4])
+    assert sweep(problem, segments=2).z1 == pytest.approx(6)
+    with pytest.raises(InputError, match="higher time limit may also help"):
+        sweep(problem, segments=2, time_limit=1e-9)
