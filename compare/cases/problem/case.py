@@ -27,6 +27,7 @@ from cvxlift.solving.reformulation import Reformulation
 from cvxlift.solving.solution import Solution
 from echelon_support.budget import catching_interrupts, interrupted
 from echelon_support.optimum import PROOF_GAP, Optimum
+from echelon_support.pages.text import counted
 from echelon_support.rows import plain, plain_rows
 from echelon_support.stack import deep_stack
 from echelon_support.statuses import StopReason
@@ -104,7 +105,7 @@ class ProblemCase(Comparable):
 
     @property
     def size(self) -> str:
-        return f"{sum(variable.size for variable in self._variables):,} variables"
+        return counted(sum(variable.size for variable in self._variables), "variable")
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -1,14 +1,18 @@
 """The user's own Python functions in a problem: their hash, and their way to another process."""
 
+import dis
 import functools
 import hashlib
+import io
 import pickle
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from importlib.util import resolve_name
 from numbers import Number
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -30,6 +34,8 @@ def hash_of_code(function: object) -> bytes:
     """
     try:
         return _Hasher().of(function)
+    except InputError:
+        raise
     except (TypeError, ValueError, AttributeError, RecursionError) as error:
         raise _unsendable(error) from None
 
@@ -38,9 +44,19 @@ def pickled(thing: object, *, has_user_code: bool) -> bytes:
     """For `pickle.loads` in a process that has neither the user's notebook nor their files."""
     with _own_modules_by_value() if has_user_code else nullcontext():
         try:
-            return cloudpickle.dumps(thing)
+            _Pickler(sent := io.BytesIO()).dump(thing)
+            return sent.getvalue()
         except (TypeError, ValueError, AttributeError, pickle.PicklingError) as error:
             raise _unsendable(error) from None
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, thing: Any) -> Any:
+        """Writes a module of the user's before its members, since they may refer back to it."""
+        if isinstance(thing, ModuleType) and _is_own(thing.__name__):
+            members = {name: each for name, each in vars(thing).items() if name[:2] != "__"}
+            return ModuleType, (thing.__name__,), members
+        return super().reducer_override(thing)
 
 
 def _unsendable(error: Exception) -> InputError:
@@ -79,6 +95,9 @@ def _is_own(module_name: str | None) -> bool:
     if not isinstance(module, ModuleType) or str(module_name).partition(".")[0] in SHARED:
         return False
     file = vars(module).get("__file__") or ""
+    if not file:  # it may be a folder without an `__init__.py`
+        folders = [Path(each) for each in vars(module).get("__path__") or ()]
+        return any(each.is_dir() and not str(each).startswith(_installation()) for each in folders)
     return file.endswith(".py") and not file.startswith(_installation())
 
 
@@ -143,7 +162,14 @@ def _is_behaviour(name: str, member: Any) -> bool:
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
-    names = list(dict.fromkeys(_names_in(function.__code__)))
+    codes = list(_codes_in(function.__code__))
+    package = function.__globals__.get("__package__")
+    if imported := [name for code in codes for name in _own_imports(code, package)]:
+        raise InputError(
+            f"the function {function.__name__} imports your module {imported[0]} when it is "
+            "called, so a worker might find other data there. Import it outside the function"
+        )
+    names = list(dict.fromkeys(name for code in codes for name in code.co_names))
     data = [function.__globals__[name] for name in names if name in function.__globals__]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # the cell is empty
@@ -153,11 +179,23 @@ def _function_parts(function: FunctionType) -> list[Any]:
             members: Mapping[str, Any] = vars(each)
             found = (members[name] for name in names if name in members)
             data += [member for member in found if not any(member is old for old in data)]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, data]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), data]
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _codes_in(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+            yield from _codes_in(constant)
+
+
+def _own_imports(code: CodeType, package: str | None) -> Iterator[str]:
+    """The names of the user's loaded modules that the code imports as it runs."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    # Two steps before an import, Python loads the number of its leading dots.
+    for dots, step in zip(steps, steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with suppress(ImportError):  # a relative import outside a package
+                name = resolve_name("." * dots.argval + step.argval, package)
+                if sys.modules.get(name) and _is_own(name):
+                    yield name

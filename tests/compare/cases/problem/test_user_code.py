@@ -1,7 +1,9 @@
 """A user's own function in a fingerprint."""
 
 import functools
+import importlib
 import os
+import pickle
 import subprocess
 import sys
 
@@ -13,6 +15,8 @@ from scipy.interpolate import PchipInterpolator
 
 import piecewise
 from compare.cases.problem.case import ProblemCase
+from compare.cases.problem.user_code import pickled
+from echelon_support.errors import InputError
 from tests.test_project import ROOT
 
 
@@ -48,6 +52,14 @@ def with_a_set(limit):
     return lambda load: np.minimum(load, limit) * len(kinds)
 
 
+def with_an_attribute(limit):
+    def cost(load):
+        return np.minimum(load, cost.limit)
+
+    cost.limit = limit
+    return cost
+
+
 # Each makes a curve that has the same values below its `limit`, where the probes lie.
 WAYS = {
     "closure": lambda limit: lambda load: np.minimum(load, limit),
@@ -58,6 +70,7 @@ WAYS = {
     "global": in_a_notebook,
     "frame": from_a_frame,
     "set": with_a_set,
+    "attribute": with_an_attribute,
     "cached": lambda limit: functools.cache(lambda load: min(load, limit)),
     "vectorised": lambda limit: np.vectorize(lambda load: min(load, limit), otypes=[float]),
     "spline": lambda limit: PchipInterpolator([0, 200, 400, 600, 5000], [0, 1, 2, 3, limit]),
@@ -68,6 +81,52 @@ WAYS = {
 def test_a_curve_is_known_by_its_code_and_all_its_data(way):
     make = WAYS[way]
     assert fingerprint(make(1000.0)) == fingerprint(make(1000.0)) != fingerprint(make(1001.0))
+
+
+@pytest.fixture
+def firms_curve(tmp_path, monkeypatch):
+    """Gives the function `cost` of some code, in a folder of the user's beside `rates.py`."""
+
+    def load(code):
+        (tmp_path / "firm").mkdir()
+        (tmp_path / "firm/rates.py").write_text("TOP = 1000\n")
+        (tmp_path / "firm/costs.py").write_text(code)
+        monkeypatch.syspath_prepend(tmp_path)
+        return importlib.import_module("firm.costs").cost
+
+    yield load
+    for name in ("firm", "firm.costs", "firm.rates"):
+        sys.modules.pop(name, None)
+
+
+def test_a_curve_is_known_by_the_data_in_the_users_modules_and_sent_with_them(firms_curve):
+    cost = firms_curve(
+        "import firm.rates\ndef cost(x):\n import numpy\n return numpy.fmin(x, firm.rates.TOP)"
+    )
+    before = fingerprint(cost)
+    assert fingerprint(cost) == before
+    sys.modules["firm.rates"].TOP = 1001
+    assert fingerprint(cost) != before
+    sent = pickled(cost, has_user_code=True)
+    sys.modules["firm.rates"].TOP = 5
+    assert pickle.loads(sent)(2000) == 1001
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import firm.rates; top = firm.rates.TOP",
+        "import firm.rates as rates; top = rates.TOP",
+        "from firm.rates import TOP as top",
+        "from firm import rates; top = rates.TOP",
+        "from .rates import TOP as top",
+        "from . import rates; top = rates.TOP",
+    ],
+)
+def test_a_curve_that_imports_the_users_module_when_called_is_refused(statement, firms_curve):
+    cost = firms_curve(f"def cost(load):\n {statement}\n return min(load, top)")
+    with pytest.raises(InputError, match=r"^the function cost imports your module firm"):
+        fingerprint(cost)
 
 
 def test_the_cell_that_defines_a_curve_does_not_count_but_its_code_does():
