@@ -50,7 +50,7 @@ def pickled(thing: object, *, has_user_code: bool) -> bytes:
             raise _unsendable(error) from None
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         """Writes a module of the user's before its members, since they may refer back to it."""
         if isinstance(thing, ModuleType) and _is_own(thing.__name__):
