@@ -3,7 +3,7 @@
 A retailer pays for its own lane. Of each site on its path it pays the safety stock in proportion
 to its covariance with the site's total, which for independent demands is its variance. It pays
 every other cost in proportion to its mean demand (to its variance where the site carries no mean).
-All retailers share an idle open site in the same way.
+All retailers share an idle open site in the same way. A split retailer pays for each of its parts.
 """
 
 from collections.abc import Iterable
@@ -17,6 +17,7 @@ from echelon_support.arrays import Floats, Indices
 from instances.evaluator import Evaluation, loads_of, rows_of
 from instances.instance import Instance
 from instances.loads import Loads
+from instances.stock import summed
 
 
 @dataclass(frozen=True)
@@ -49,29 +50,32 @@ def cost_to_serve(instance: Instance, priced: Evaluation) -> tuple[RetailerCost,
     retailers, design = instance.retailers, priced.design
     if priced.cost is None or not len(retailers):
         return ()
-    served = np.flatnonzero(retailers.need_service())
-    demand, variance = retailers.demand[served], retailers.variance[served]
-    homes = [design.retailers[retailers.names[row]] for row in served]
-    warehouse = rows_of(instance.warehouses, homes, "warehouse")
-    plant = rows_of(instance.plants, (design.warehouses[name] for name in homes), "plant")
+    routes, *echelons = loads_of(instance, design)
+    served, warehouse, share = routes.served, routes.serving, routes.share
+    demand, variance = retailers.demand[served] * share, retailers.variance[served] * share
+    plant_of = np.zeros(len(instance.warehouses), np.int64)
+    plant_of[routes.fed] = routes.feeding
+    plant = plant_of[warehouse]
 
-    parts = np.zeros((5, len(retailers)))
-    purchase, transport, fixed, inventory, handling = parts
+    by_delivery = np.zeros((5, len(served)))
+    purchase, transport, fixed, inventory, handling = by_delivery
     of_plant = _shares(plant, demand)
     goods, freight = _bought_by_plants(instance, priced)
-    purchase[served] = goods[plant] * of_plant
+    purchase += goods[plant] * of_plant
     rate = instance.plant_lanes.cost_of(plant, warehouse)
     rate = rate + instance.warehouse_lanes.cost_of(warehouse, served)
-    transport[served] = freight[plant] * of_plant + rate * demand
-    everyone = np.zeros(len(retailers), np.int64)
-    of_all = _shares(everyone, retailers.demand, retailers.variance, np.ones(len(retailers)))
-    _, *echelons = loads_of(instance, design)
+    transport += freight[plant] * of_plant + rate * demand
+    idle = 0.0
     for loads, site in zip(echelons, (plant, warehouse), strict=True):
         built = loads.built
-        fixed[served] += built.fixed_cost[site] * _shares(site, demand, variance)
-        inventory[served] += _stock(loads, site, instance.demand.amounts[:, served])
-        handling[served] += built.handling_cost[site] * demand
-        fixed += built.fixed_cost[np.setdiff1d(np.flatnonzero(loads.is_open), site)].sum() * of_all
+        fixed += built.fixed_cost[site] * _shares(site, demand, variance)
+        inventory += _stock(loads, site, instance.demand.amounts[:, served] * share)
+        handling += built.handling_cost[site] * demand
+        idle += built.fixed_cost[np.setdiff1d(np.flatnonzero(loads.is_open), site)].sum()
+    parts = summed(by_delivery, served, len(retailers))
+    everyone = np.zeros(len(retailers), np.int64)
+    of_all = _shares(everyone, retailers.demand, retailers.variance, np.ones(len(retailers)))
+    parts[2] += idle * of_all
     shown = parts if any(name.endswith("handling") for name in priced.costs) else parts[:-1]
     columns = (parts.sum(axis=0).tolist(), retailers.demand.tolist(), shown.T.tolist())
     return tuple(

@@ -15,6 +15,7 @@ from instances.design import Design
 from instances.evaluator import Evaluation
 from instances.frozen import FrozenMap
 from instances.instance import Instance
+from instances.service import Service
 from instances.stand_ins import is_stand_in
 from instances.terms import Terms
 
@@ -24,7 +25,7 @@ class Change:
     """A site that "opens" or "closes", or a warehouse or retailer that "moves" to a new source.
 
     `before` and `after` name the source, where there is one. For a site that "resizes" they name
-    its sizes.
+    its sizes. For a split retailer they list its warehouses, as in "Alder 60%, Birch 40%".
     """
 
     echelon: str
@@ -49,6 +50,7 @@ class Baseline(Displayed):
     savings: Mapping[str, float] = field(default_factory=FrozenMap)
     changes: tuple[Change, ...] = ()
     co2: float | None = None
+    service: Service | None = None
 
     @classmethod
     def of(cls, instance: Instance, today: Evaluation, new: Evaluation | None) -> Baseline:
@@ -58,7 +60,7 @@ class Baseline(Displayed):
             savings = {name: cost - new.costs[name] for name, cost in today.costs.items()}
         changes = _changes(instance, today, new) if new else ()
         known = (today.design, today.cost, today.costs, today.violations)
-        return cls(*known, saving, FrozenMap(savings), changes, today.co2)
+        return cls(*known, saving, FrozenMap(savings), changes, today.co2, today.service)
 
     def _facts(self) -> dict[str, Any]:
         return self._pick("cost", "saving", "co2")
@@ -84,7 +86,9 @@ class Baseline(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         figures = self._pick("violations", "cost", "co2", "costs", "saving", "savings", "changes")
-        return plain({"feasible": not self.violations, **figures, "design": self.design})
+        return plain(
+            {"feasible": not self.violations, **figures, **self._pick("design", "service")}
+        )
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Baseline:
@@ -97,6 +101,7 @@ class Baseline(Displayed):
             FrozenMap(data["savings"]),
             tuple(Change(**row) for row in data["changes"]),
             data.get("co2"),
+            Service.from_dict(data["service"]) if data.get("service") else None,
         )
 
 
@@ -157,7 +162,7 @@ def _changes(instance: Instance, today: Evaluation, new: Evaluation) -> tuple[Ch
     kept = [name for kind, name in after if kind == "warehouse" and (kind, name) in before]
     for kind, names, was, now in (
         ("warehouse", kept, old.warehouses, plan.warehouses),
-        ("retailer", needy, old.retailers, plan.retailers),
+        ("retailer", needy, _sources(old), _sources(plan)),
     ):
         changes += [
             Change(kind, name, "moves", was.get(name), now.get(name))
@@ -165,3 +170,11 @@ def _changes(instance: Instance, today: Evaluation, new: Evaluation) -> tuple[Ch
             if was.get(name) != now.get(name)
         ]
     return tuple(changes)
+
+
+def _sources(design: Design) -> dict[str, str]:
+    """Each retailer's warehouse, or its warehouses with their shares."""
+    return dict(design.retailers) | {
+        retailer: ", ".join(f"{name} {100 * shares[name]:.4g}%" for name in sorted(shares))
+        for retailer, shares in design.shares.items()
+    }

@@ -91,7 +91,7 @@ class Columns(Record):
             else:
                 low, high = 0.0, np.inf if column == "capacity" else LARGEST_NUMBER
             valid = (values >= low) & (values <= high)
-            if column in (*COORDINATE_LIMITS, "co2", "safety_factor"):
+            if column in (*COORDINATE_LIMITS, "co2", "safety_factor", "split_deliveries"):
                 valid |= np.isnan(values)
             if not valid.all():
                 row = int(np.argmin(valid))
@@ -276,19 +276,27 @@ class Products(Places):
 
 @dataclass(frozen=True, eq=False)
 class Retailers(Places):
-    """Mean and variance of demand per period. With `products`, they are the totals in volume."""
+    """Mean and variance of demand per period. With `products`, they are the totals in volume.
+
+    `split_deliveries` is 1 where a retailer may have several warehouses, and 0 where it may not.
+    Where it is unknown, the instance's setting holds.
+    """
 
     demand: Floats
     variance: Floats
     latitude: Floats = UNKNOWN
     longitude: Floats = UNKNOWN
     products: Products | None = extension(None)
+    split_deliveries: Floats = extension(UNKNOWN)
 
     def __post_init__(self) -> None:
         if (products := self.products) is not None:
             object.__setattr__(self, "demand", products.volume @ products.demand)
             object.__setattr__(self, "variance", products.volume**2 @ products.variance)
         super().__post_init__()
+        if not np.isin(np.nan_to_num(self.split_deliveries), (0, 1)).all():
+            cause = "needs 1 (yes), 0 (no) or NaN (as the setting) for each retailer"
+            raise InputError(Problem(cause, "retailers", column="split_deliveries"))
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy. A retailer's products change in proportion to its totals."""
@@ -366,13 +374,20 @@ class Lanes(Columns):
         """The lead time of each pair, or 0 where it has no lane."""
         return np.nan_to_num(self._look_up(self.lead_time, origin, destination), posinf=0.0)
 
-    def _look_up(self, values: Floats, origin: Indices, destination: Indices) -> Floats:
+    def rows_of(self, origin: Indices, destination: Indices) -> Indices:
+        """The row of each pair, or -1 where it has no lane."""
         wanted = _keys(origin, destination)
         if not len(self):
-            return np.full(len(wanted), np.inf)
+            return np.full(len(wanted), -1)
         keys = _keys(self.origin, self.destination)
         rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[rows] == wanted, values[rows], np.inf)
+        return np.where(keys[rows] == wanted, rows, -1)
+
+    def _look_up(self, values: Floats, origin: Indices, destination: Indices) -> Floats:
+        rows = self.rows_of(origin, destination)
+        return (
+            np.where(rows >= 0, values[rows], np.inf) if len(self) else np.full(len(rows), np.inf)
+        )
 
 
 def _keys(origin: Indices, destination: Indices) -> Indices:

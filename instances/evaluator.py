@@ -22,6 +22,7 @@ from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.loads import CAPACITY_TOLERANCE, Loads, refuse_unknown_sizes
 from instances.policies import SitePolicy, sites_frame
+from instances.service import Service, service_of
 from instances.stock import summed
 from instances.supply import cheapest_supply, cheapest_supply_within
 from instances.terms import Terms
@@ -50,6 +51,8 @@ class Evaluation(Displayed):
         Transport CO2 per period. None without a price, or if a lane in use has no `co2`.
     terms : Terms
         The period, the currency and the echelons that reports speak of.
+    service : Service or None
+        How far the retailers are from their warehouses. None without a price or without distances.
     """
 
     design: Design
@@ -59,6 +62,7 @@ class Evaluation(Displayed):
     violations: tuple[str, ...]
     co2: float | None = None
     terms: Terms = field(default_factory=Terms, kw_only=True)
+    service: Service | None = field(default=None, kw_only=True)
 
     _SHARES = ("utilisation",)
 
@@ -79,7 +83,7 @@ class Evaluation(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The evaluation as JSON can hold it."""
         shown = self._pick("feasible", "violations", "cost", "co2", "design", "costs", "sites")
-        return plain({"format": FORMAT} | shown)
+        return plain({"format": FORMAT} | shown | {"service": self.service})
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each open site."""
@@ -87,27 +91,32 @@ class Evaluation(Displayed):
 
 
 class Routes(NamedTuple):
-    """A design by row numbers: the retailers with demand, and the warehouses with a plant."""
+    """A design by row numbers: the deliveries of demand, and the warehouses with a plant."""
 
     served: Indices
     serving: Indices
     fed: Indices
     feeding: Indices
+    share: Floats  # by delivery
 
 
 def loads_of(instance: Instance, design: Design) -> tuple[Routes, Loads, Loads]:
     """The design's routes, and what they send through the plants and through the warehouses."""
     retailers, counts = instance.retailers, (len(instance.plants), len(instance.warehouses))
-    served = rows_of(retailers, design.retailers, "retailer")
-    serving = rows_of(instance.warehouses, design.retailers.values(), "warehouse")
+    parts = list(design.parts())
+    served = rows_of(retailers, (part[0] for part in parts), "retailer")
+    serving = rows_of(instance.warehouses, (part[1] for part in parts), "warehouse")
     fed = rows_of(instance.warehouses, design.warehouses, "warehouse")
     feeding = rows_of(instance.plants, design.warehouses.values(), "plant")
     refuse_unknown_sizes(instance, design.sizes)
+    if design.shares:
+        instance.refuse_undefined_splits(f"the split of {next(iter(design.shares))!r}", "design")
     # A retailer without demand opens nothing, wherever the design puts it.
     needy = retailers.need_service()[served]
     served, serving = served[needy], serving[needy]
+    share = np.array([part[2] for part in parts], float)[needy]
     amounts = np.vstack([retailers.demand, instance.demand.amounts])
-    below = summed(amounts[:, served], serving, counts[1])
+    below = summed(amounts[:, served] * share, serving, counts[1])
     above = summed(below[:, fed], feeding, counts[0])
     (transit,) = summed(instance.plant_lanes.lead_time_of(feeding, fed)[None], fed, counts[1])
     plants, warehouses = (
@@ -117,7 +126,7 @@ def loads_of(instance: Instance, design: Design) -> tuple[Routes, Loads, Loads]:
             ("warehouse", np.append(serving, fed), counts[1], below, transit),
         )
     )
-    return Routes(served, serving, fed, feeding), plants, warehouses
+    return Routes(served, serving, fed, feeding, share), plants, warehouses
 
 
 def evaluate(instance: Instance, design: Design) -> Evaluation:
@@ -142,8 +151,8 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
     """
     require(instance, Instance, NETWORK)
     require(design, Design, "a network's design (a Design, which load_design returns)")
-    (served, serving, fed, feeding), plants, warehouses = loads_of(instance, design)
-    retailers, demand = instance.retailers, instance.retailers.demand[served]
+    (served, serving, fed, feeding, share), plants, warehouses = loads_of(instance, design)
+    retailers, demand = instance.retailers, instance.retailers.demand[served] * share
 
     co2 = _co2(instance.plant_lanes, feeding, fed, warehouses.load[fed])
     co2 += _co2(instance.warehouse_lanes, serving, served, demand)
@@ -185,6 +194,7 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         *_over_capacity("supplier", instance.suppliers.names, sold, instance.suppliers.capacity),
         *_site_breaches(plants),
         *_site_breaches(warehouses),
+        *_forbidden_splits(instance, served),
         *_broken_pins(instance, 1, feeding, fed),
         *_broken_pins(instance, 2, serving, served),
         *_broken_counts(instance, plants, feeding[np.isin(fed, serving)]),
@@ -193,6 +203,8 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
     cap = math.inf if instance.co2_cap is None else instance.co2_cap
     if not gaps and co2 > cap * (1 + CAPACITY_TOLERANCE):
         breaches.append(f"transport CO2 {co2:.12g} exceeds co2_cap {cap:.12g}")
+    service = None if gaps else service_of(instance, serving, served, demand)
+    breaches += _broken_service_rule(instance, service)
     costs = {
         "purchase": math.fsum(sold * instance.suppliers.unit_cost),
         **transport,
@@ -207,6 +219,7 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         violations=instance.reword((*gaps, *breaches)),
         co2=None if gaps or math.isnan(co2) else co2,
         terms=instance.terms,
+        service=service,
     )
 
 
@@ -280,6 +293,27 @@ def _site_breaches(echelon: Loads) -> Iterator[str]:
     yield from _over_capacity(echelon.kind, sites.names, echelon.load, echelon.built.capacity)
     for row in np.flatnonzero(echelon.named & sites.has_status("closed")):
         yield f"{echelon.kind} {sites.names[row]} is used, but its status is closed"
+
+
+def _forbidden_splits(instance: Instance, served: Indices) -> Iterator[str]:
+    sources = np.bincount(served, None, len(instance.retailers))
+    for row in np.flatnonzero((sources > 1) & ~instance.may_split):
+        yield (
+            f"retailer {instance.retailers.names[row]} has {sources[row]} warehouses, but "
+            "split_deliveries does not allow that"
+        )
+
+
+def _broken_service_rule(instance: Instance, service: Service | None) -> Iterator[str]:
+    least, distance = instance.service_share, instance.service_distance
+    if service is None or least is None or distance is None:
+        return
+    share = service.share_within(distance) or 0.0
+    if share < least - CAPACITY_TOLERANCE:
+        yield (
+            f"{100 * share:.10g}% of demand is served within service_distance {distance:,.12g}, "
+            f"but service_share is {100 * least:.10g}%"
+        )
 
 
 def _broken_pins(instance: Instance, leg: int, origin: Indices, end: Indices) -> Iterator[str]:

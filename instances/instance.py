@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from echelon_support.arrays import Floats, Indices
+from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.display import Displayed
 from echelon_support.errors import InputError, Problem
 from echelon_support.plots import Bars
@@ -27,7 +27,8 @@ from instances.columns import (
     Suppliers,
 )
 from instances.correlation import Correlation
-from instances.frozen import FrozenMap
+from instances.distances import Distances
+from instances.frozen import FrozenMap, read_only
 from instances.provenance import Provenance
 from instances.stand_ins import is_stand_in
 from instances.stock import Demand, demand_of
@@ -35,8 +36,9 @@ from instances.terms import Terms
 
 DEFAULT_SERVICE_LEVEL = 0.95
 COUNTS = ("min_plants", "max_plants", "min_warehouses", "max_warehouses")
-LIMITS = (*COUNTS, "co2_cap")
+LIMITS = (*COUNTS, "co2_cap", "service_share")
 PINS = ("pinned_warehouses", "pinned_retailers")
+UNSPLITTABLE = ("correlated demand", "lead-time variability")  # couplings that shares do not define
 
 
 def safety_factor_for(service_level: float) -> float:
@@ -52,6 +54,11 @@ def safety_factor_for(service_level: float) -> float:
             "give a fraction below 1, such as 0.95"
         )
     return NormalDist().inv_cdf(service_level)
+
+
+def is_within(length: Floats, distance: float) -> Flags:
+    """A lane of exactly this distance is within it, though a change of unit has rounded either."""
+    return length <= distance * (1 + 1e-12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +87,12 @@ class Instance(Record, Displayed):
         What reading the files found, such as `warnings`. Equality ignores it.
     correlation : float, default None
         Between the demands of any two retailers. Tables can give one for each pair.
+    split_deliveries : bool, default False
+        Whether a retailer may have several warehouses. The retailers' own column overrides it.
+    service_distance, service_share : float, default None
+        At least this share of all demand, from 0 to 1, must come from a warehouse within this
+        distance, in `distance_unit`. Without a share there is no rule, and results only report on
+        the distance.
 
     Raises
     ------
@@ -105,6 +118,9 @@ class Instance(Record, Displayed):
     pinned_retailers: Mapping[str, str] = field(default_factory=dict)
     provenance: Provenance = field(default_factory=Provenance)
     correlation: Correlation | None = None
+    split_deliveries: bool = False
+    service_distance: float | None = None
+    service_share: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "safety_factor", float(self.safety_factor))
@@ -115,7 +131,11 @@ class Instance(Record, Displayed):
             for ends, places in ((lanes.origin, origins), (lanes.destination, destinations)):
                 if len(ends) and not 0 <= ends.min() <= ends.max() < len(places):
                     raise InputError(Problem("a lane ends at a site that does not exist", "lanes"))
-        for name in LIMITS:
+        if not isinstance(self.split_deliveries, bool | np.bool_):
+            cause = f"split_deliveries must be True or False, not {self.split_deliveries!r}"
+            raise InputError(Problem(cause, "settings"))
+        object.__setattr__(self, "split_deliveries", bool(self.split_deliveries))
+        for name in (*LIMITS, "service_distance"):
             object.__setattr__(self, name, _limit(name, getattr(self, name)))
         for name in PINS:
             object.__setattr__(self, name, _pins(name, getattr(self, name)))
@@ -124,8 +144,64 @@ class Instance(Record, Displayed):
         object.__setattr__(self, "correlation", _correlation(self.correlation, self.retailers))
         if self.correlation:
             _ = self.demand  # refuses one that is impossible
-        if problems := list(self._stray_extensions()):
+        if problems := [*self._stray_extensions(), *self._unclear_service_rule()]:
             raise InputError(*problems)
+        if self.may_split.any():
+            self.refuse_undefined_splits("split_deliveries", "settings")
+
+    @cached_property
+    def may_split(self) -> Flags:
+        """By retailer: whether it may have several warehouses."""
+        own = self.retailers.split_deliveries
+        return read_only(np.where(np.isnan(own), self.split_deliveries, own), bool)
+
+    def refuse_undefined_splits(self, what: str, place: str) -> None:
+        """Raise `InputError` if the model does not say what stock a share of a retailer needs."""
+        if present := [name for name in self.couplings() if name in UNSPLITTABLE]:
+            cause = (
+                f"{what} cannot go with {' or '.join(present)}, since the safety stock for a share "
+                "of a retailer is not defined there: leave one of the two out"
+            )
+            raise InputError(Problem(cause, place))
+
+    @property
+    def distance_unit(self) -> str | None:
+        """That of `lane_lengths`: "km" or "mile", or None if the files' distances have no unit."""
+        return (self.provenance.distances or Distances()).unit
+
+    @cached_property
+    def lane_lengths(self) -> Floats:
+        """By lane to a retailer: its given length, or else that from coordinates, or else NaN."""
+        given = self.provenance.distances or Distances()
+        return read_only(given.along(self.warehouses, self.warehouse_lanes, self.retailers), float)
+
+    def distance_of(self, warehouse: Indices, retailer: Indices) -> Floats:
+        """The length of the lane between each pair of rows. NaN if it is unknown or has no lane."""
+        rows = self.warehouse_lanes.rows_of(warehouse, retailer)
+        length = np.full(len(rows), np.nan)
+        length[rows >= 0] = self.lane_lengths[rows[rows >= 0]]
+        return length
+
+    def near_lanes(self) -> Flags:
+        """By lane to a retailer: whether it is within `service_distance`, which must be set."""
+        assert self.service_distance is not None
+        return is_within(self.lane_lengths, self.service_distance)
+
+    def _unclear_service_rule(self) -> Iterator[Problem]:
+        if self.service_share is None:
+            return
+        if self.service_share > 1:
+            cause = f"service_share must be a share from 0 to 1, not {self.service_share:g}"
+            yield Problem(cause, "settings")
+        if self.service_distance is None:
+            cause = "service_share needs service_distance: the distance that the share is within"
+            yield Problem(cause, "settings")
+        elif len(rows := np.flatnonzero(np.isnan(self.lane_lengths))):
+            cause = (
+                "a service rule needs the distance of every lane to a retailer, but it is missing "
+                f"{_some_lanes(*self.legs()[2], rows)}: give it, or both ends' coordinates"
+            )
+            yield Problem(cause, "lanes", column="distance")
 
     def _stray_extensions(self) -> Iterator[Problem]:
         if self.supplier_lanes.lead_time.any() or self.warehouse_lanes.lead_time.any():
@@ -176,11 +252,10 @@ class Instance(Record, Displayed):
     def _unknown_co2(self) -> Iterator[Problem]:
         for origins, lanes, ends in self.legs() if self.co2_cap is not None else ():
             if len(rows := np.flatnonzero(np.isnan(lanes.co2))):
-                first = origins.names[lanes.origin[rows[0]]], ends.names[lanes.destination[rows[0]]]
-                more = f" and {len(rows) - 1:,} more on that leg" if len(rows) > 1 else ""
                 cause = (
-                    f"a cap on CO2 needs the co2 of every lane, but it is missing from {first[0]} "
-                    f"to {first[1]}{more}: fill it in, with 0 for a lane that should not count"
+                    "a cap on CO2 needs the co2 of every lane, but it is missing "
+                    f"{_some_lanes(origins, lanes, ends, rows)}: fill it in, with 0 for a lane "
+                    "that should not count"
                 )
                 yield Problem(cause, "lanes", column="co2")
 
@@ -219,8 +294,10 @@ class Instance(Record, Displayed):
         return self.provenance.reword(sentences, (name for e in echelons for name in e.names))
 
     def rules(self) -> dict[str, Any]:
-        """The counts, the cap and the pins that are set, by field."""
+        """The counts, the cap, the service rule and the pins that are set, by field."""
         values = {name: getattr(self, name) for name in (*LIMITS, *PINS)}
+        if self.service_share is not None:
+            values["service_distance"] = self.service_distance
         return {name: value for name, value in values.items() if value not in (None, {})}
 
     def open_range(self, kind: str) -> tuple[int, float]:
@@ -259,6 +336,10 @@ class Instance(Record, Displayed):
                 _digest(table, digest)
         for name, rule in self.rules().items():
             digest.update(ascii((name, sorted(rule.items()) if name in PINS else rule)).encode())
+        if self.service_share is not None:
+            digest.update(self.near_lanes().tobytes())
+        if self.split_deliveries:
+            digest.update(b"split_deliveries")
         return digest.hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -285,6 +366,12 @@ class Instance(Record, Displayed):
             for measure in ("capacity", "demand")
         }
         return Bars(totals, f"Units {self.terms.per_period}")
+
+
+def _some_lanes(origins: Places, lanes: Lanes, ends: Places, rows: Indices) -> str:
+    first = origins.names[lanes.origin[rows[0]]], ends.names[lanes.destination[rows[0]]]
+    more = f" and {len(rows) - 1:,} more on that leg" if len(rows) > 1 else ""
+    return f"from {first[0]} to {first[1]}{more}"
 
 
 def _total(places: Places, column: str) -> float:
@@ -321,9 +408,9 @@ def _correlation(given: Any, retailers: Retailers) -> Correlation | None:
 
 
 def _limit(name: str, value: Any) -> float | None:
-    """A count or the cap as a plain number. An infinite upper limit is none."""
+    """A count, the cap or a part of the service rule as a plain number. An infinite cap is none."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if value is None or (is_number and value == math.inf and not name.startswith("min")):
+    if value is None or (is_number and value == math.inf and name.startswith(("max", "co2"))):
         return None
     if not (is_number and 0 <= value <= LARGEST_NUMBER) or (name in COUNTS and value % 1):
         kind = "whole number" if name in COUNTS else "number"

@@ -2,39 +2,18 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from echelon_support.arrays import Floats, Indices
+from instances.distances import Distances
+from instances.frozen import FrozenMap
 
 # Without a table of warehouses, the plants take their place and a free stand-in takes theirs.
 _PLANT_TERMS = {" and one plant for each warehouse": "", "warehouse": "plant"}
 
 
-@dataclass(frozen=True, eq=False)
-class Distances:
-    """The lengths of the lanes to retailers. `origin` and `destination` are rows of the names."""
-
-    warehouses: tuple[str, ...]
-    retailers: tuple[str, ...]
-    origin: Indices
-    destination: Indices
-    length: Floats
-    unit: str | None
-
-    def of(self, served_by: Mapping[str, str]) -> dict[str, float]:
-        """Each retailer's distance from its warehouse, where it is known."""
-        row = {name: at for at, name in enumerate(self.warehouses)}
-        source = np.array([row.get(served_by.get(name, ""), -1) for name in self.retailers])
-        used = (source[self.destination] == self.origin) & np.isfinite(self.length)
-        names = (self.retailers[at] for at in self.destination[used])
-        return dict(zip(names, self.length[used].tolist(), strict=True))
-
-
 @dataclass(frozen=True)
 class Provenance:
-    """Facts for messages. They change no cost and no choice.
+    """Facts for messages and reports. Only a service rule lets one, `distances`, change a choice.
 
     Attributes
     ----------
@@ -47,7 +26,11 @@ class Provenance:
     period, currency : str or None
         Those of all rates and costs, where the files gave them.
     distances : Distances or None
-        Where the files gave distances, or a rate.
+        Where the files gave distances, their unit, or a rate.
+    ids : mapping of str to mapping of str to str
+        By the model's echelon, such as "retailer": the ID of each name that the files gave one.
+    cost_words : mapping of str to str
+        The files' own word for a component of the cost, such as "Production" for "plant_handling".
     """
 
     warnings: tuple[str, ...] = ()
@@ -56,6 +39,8 @@ class Provenance:
     period: str | None = None
     currency: str | None = None
     distances: Distances | None = None
+    ids: Mapping[str, Mapping[str, str]] = field(default_factory=FrozenMap)
+    cost_words: Mapping[str, str] = field(default_factory=FrozenMap)
 
     def reword(self, reasons: tuple[str, ...], names: Iterable[str]) -> tuple[str, ...]:
         """Sentences in the terms of the files. The sites' `names` stay whole."""

@@ -22,6 +22,7 @@ from instances.design import Design
 from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.policies import SitePolicy, sites_frame
+from instances.service import Service
 from instances.terms import Terms
 
 
@@ -84,6 +85,8 @@ class Result(Displayed):
         The solved model's own value.
     design, sites, cost_to_serve
         Who serves whom, each open site's policy, and each retailer's share of the cost.
+    service : Service or None
+        How far the retailers are from their warehouses, where distances or coordinates are known.
     reasons, notes : tuple of str
         Why the network is infeasible, and where the run departed from what was asked.
     warnings : tuple of str
@@ -132,6 +135,7 @@ class Result(Displayed):
     integration: Integration | None = None
     warnings: tuple[str, ...] = ()
     terms: Terms = field(default_factory=Terms)
+    service: Service | None = None
 
     def __post_init__(self) -> None:
         for name in ("costs", "settings", "versions"):
@@ -182,6 +186,7 @@ class Result(Displayed):
             "warnings": tuple,
             "terms": Terms.from_dict,
             "cost_to_serve": lambda rows: tuple(RetailerCost(**row) for row in rows),
+            "service": Service.from_dict,
             "baseline": Baseline.from_dict,
             "integration": Integration.from_dict,
             "model": lambda size: ModelSize(**size),

@@ -65,6 +65,7 @@ def with_design(result: Result, instance: Instance, found: Evaluation) -> Result
         costs=found.costs,
         sites=found.sites,
         co2=found.co2,
+        service=found.service,
         cost_to_serve=cost_to_serve(instance, found),
     )
 

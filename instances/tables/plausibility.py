@@ -7,9 +7,9 @@ import numpy as np
 
 from echelon_support.arrays import Flags, Floats
 from instances.checks import listed
+from instances.distances import great_circle
 from instances.tables.cells.units import quantity_of, unknown_words
 from instances.tables.cells.words import words_of
-from instances.tables.lanes.distances import great_circle
 from instances.tables.lanes.legs import LaneArrays
 from instances.tables.layout.context import Context
 from instances.tables.sites.currency import currencies_in, place_of

@@ -17,7 +17,6 @@ PERIOD_WORDS = synonyms(
 PERIOD_ADJECTIVES = {word for word in PERIOD_WORDS if word.endswith("ly")} | {"annual"}
 DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "month": 365 / 12, "quarter": 365 / 4, "year": 365}
 DISTANCE_WORDS = synonyms(km="kms kilometer kilometers kilometre kilometres", mile="miles mi")
-KILOMETRES = {"km": 1.0, "mile": 1.609344}
 CURRENCY_CODES = "usd eur gbp chf jpy cny inr cad aud mxn brl sek nok dkk pln czk zar kr"
 CURRENCY_WORDS = {code: code for code in CURRENCY_CODES.split()}
 QUANTITY_WORDS = synonyms(

@@ -6,15 +6,14 @@ import numpy as np
 
 from echelon_support.arrays import Floats, Indices
 from echelon_support.errors import InputError, Problem
+from instances.distances import KILOMETRES, great_circle
 from instances.tables.cells.findings import MOST_OF_A_KIND
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.limits import LIMITS, refuse_past
-from instances.tables.cells.units import KILOMETRES
 from instances.tables.lanes.reach import Reach
 from instances.tables.layout.context import Context
 from instances.tables.sites.places import EchelonRows, LegEnds
 
-EARTH_RADIUS = 6371.0088  # mean, in kilometres
 BLOCK = 1_000_000  # pairs of sites at a time
 MOST_PAIRS = 50 * LIMITS["lanes"]
 
@@ -82,14 +81,6 @@ def lanes_by_coordinates(
     )
     origin, destination, distance = (np.concatenate(part) for part in zip(*blocks, strict=True))
     return origin, destination, tariff.rate * distance, tariff.co2_rate * distance
-
-
-def great_circle(lat: Floats, lon: Floats, other_lat: Floats, other_lon: Floats) -> Floats:
-    """Kilometres between points given in degrees, by the haversine formula."""
-    lat, lon, other_lat, other_lon = map(np.radians, (lat, lon, other_lat, other_lon))
-    haversine = np.sin((other_lat - lat) / 2) ** 2
-    haversine = haversine + np.cos(lat) * np.cos(other_lat) * np.sin((other_lon - lon) / 2) ** 2
-    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1.0)))
 
 
 def _missing_coordinates(echelon: EchelonRows) -> list[Problem]:

@@ -7,12 +7,11 @@ import numpy as np
 
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError, Problem
-from instances.provenance import Distances
+from instances.distances import KILOMETRES, Distances
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.limits import refuse_past
 from instances.tables.cells.numbers import NumberReader
-from instances.tables.cells.units import KILOMETRES
 from instances.tables.cells.vocabulary import leg_name
 from instances.tables.lanes.distances import distance_unit, lanes_by_coordinates, read_tariff
 from instances.tables.lanes.reach import Reach, kilometres, limits_on

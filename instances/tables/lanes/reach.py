@@ -7,8 +7,8 @@ import numpy as np
 
 from echelon_support.arrays import Flags, Floats, Indices
 from instances.checks import listed
+from instances.distances import KILOMETRES
 from instances.tables.cells.grid import CellColumn
-from instances.tables.cells.units import KILOMETRES
 from instances.tables.cells.vocabulary import phrase
 from instances.tables.cells.words import synonyms
 from instances.tables.layout.context import Context

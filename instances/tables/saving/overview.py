@@ -8,10 +8,10 @@ import numpy as np
 from echelon_support.spreadsheets import AMOUNT, Styled
 from echelon_support.statuses import Status
 from instances.design import Design
+from instances.distances import great_circle
 from instances.instance import Instance
 from instances.result import Result
 from instances.stops import shortfall_sentences
-from instances.tables.lanes.distances import great_circle
 
 SHARE, GAP = "0.0%", "0.0000%"
 LINE = 130  # characters of a sentence that fit across the columns
