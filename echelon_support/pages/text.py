@@ -5,6 +5,7 @@ import math
 from echelon_support.errors import printable
 
 LONGEST_LABEL = 24
+_LARGE = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
 INTERRUPTED = "The run was interrupted. This page shows what was known by then."
 UNSOLVED = (
     "Where Z1' is a range, the MILP was not solved: Z2 and the regret are those of the best design "
@@ -16,6 +17,15 @@ def number(value: float | None) -> str:
     if value is None:
         return "-"
     return f"{value:,.2f}" if value == 0 or 1 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def rounded(value: float | None, digits: int = 3) -> str:
+    """An amount for a sentence, to `digits` significant digits: "45,700" or "1.23 million"."""
+    if value is None or not 1 <= abs(value) < 1e15:
+        return "-" if value is None else f"{value + 0.0:.{digits}g}"
+    value = float(f"{value:.{digits}g}")
+    size, word = next((pair for pair in _LARGE if abs(value) >= pair[0]), (1.0, ""))
+    return f"{value / size:,.15g}{word}"
 
 
 def objective(value: float | None) -> str:
