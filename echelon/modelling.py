@@ -10,7 +10,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any, Unpack
 
 from echelon.methods import METHODS
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon.options import ModelKeywords, Options
 from echelon.solving.dispatch import scaled_with_domain
 from echelon.solving.evaluating import DesignSource

@@ -43,7 +43,7 @@ def infeasibility_reasons(instance: Instance) -> tuple[str, ...]:
     if reasons := tuple(_broken_pins(instance)):
         return reasons
     pinned = with_pinned_lanes_only(instance)
-    return (*_broken_counts(instance), *_unreachable_cap(pinned))
+    return (*_broken_counts(instance), *_unreachable_cap(pinned), *_unreachable_service(pinned))
 
 
 def with_pinned_lanes_only(instance: Instance) -> Instance:
@@ -64,6 +64,20 @@ def describe_count(instance: Instance, name: str) -> str:
     forced = _names(sites, sites.has_status("open")) if name.startswith("max") else ""
     rule = f"{name} is {getattr(instance, name)}"
     return f"{rule}, of which the status open takes {forced}" if forced else rule
+
+
+def describe_service_rule(instance: Instance) -> str:
+    assert instance.service_share is not None
+    distance = f"{instance.service_distance:,.12g} {instance.distance_unit or ''}".strip()
+    return (
+        f"service_share asks for {100 * instance.service_share:.10g}% of demand to be served "
+        f"within the service_distance of {distance.replace('mile', 'miles')}"
+    )
+
+
+def percent_down(share: float) -> str:
+    """Rounded down, so that the figure works as a service share."""
+    return f"{np.floor(share * 1e6 + 1e-4) / 1e4:g}%"
 
 
 def _short_of_capacity(instance: Instance) -> tuple[str, ...]:
@@ -298,6 +312,21 @@ def _broken_counts(instance: Instance) -> Iterator[str]:
                 f"min_{kind}s is {least}, but a {kind} counts only if it serves a retailer or has "
                 f"the status open, which leaves at most {forced.sum() + needy}"
             )
+
+
+def _unreachable_service(instance: Instance) -> Iterator[str]:
+    """The service rule against the demand that has a warehouse near enough, capacities aside."""
+    retailers, lanes = instance.retailers, instance.warehouse_lanes
+    if not instance.service_share or not (total := retailers.demand.sum()):
+        return
+    is_usable = instance.near_lanes() & ~instance.warehouses.has_status("closed")[lanes.origin]
+    is_remote = np.bincount(lanes.destination, is_usable, len(retailers)) == 0
+    is_remote &= retailers.demand > 0
+    if (most := 1 - retailers.demand[is_remote].sum() / total) < instance.service_share + 1 - SLACK:
+        yield (
+            f"{describe_service_rule(instance)}, but at most {percent_down(most)} can be: no "
+            f"warehouse that statuses and pins allow is so near to {_names(retailers, is_remote)}"
+        )
 
 
 def _unreachable_cap(instance: Instance) -> Iterator[str]:

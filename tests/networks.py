@@ -11,6 +11,8 @@ from scipy.optimize import linprog
 
 from instances import Instance
 from instances.columns import Lanes, Retailers, Sites, Suppliers
+from instances.distances import Distances
+from instances.provenance import Provenance
 
 REFERENCE = Path(__file__).parent / "data" / "reference"
 OPTIMA = pd.read_csv(REFERENCE / "optima.csv", index_col="name")["optimum"]
@@ -161,6 +163,34 @@ def with_random_rules(instance, seed, co2_range=None):
     return instance.replace(co2_cap=max(least + share * (most - least), 0.0))
 
 
+def with_random_distances(instance, seed):
+    """Whole lengths from 1 to 9, which have nothing to do with the lanes' costs."""
+    lanes, names = instance.warehouse_lanes, (instance.warehouses.names, instance.retailers.names)
+    length = np.random.default_rng([seed, 3]).integers(1, 10, len(lanes)).astype(float)
+    distances = Distances(*names, lanes.origin, lanes.destination, length)
+    return instance.replace(provenance=Provenance(distances=distances))
+
+
+def with_random_service_rule(instance, seed):
+    """With random distances. The share is at times all that has a warehouse near, or more."""
+    rng = np.random.default_rng([seed, 4])
+    instance = with_random_distances(instance, seed).replace(service_distance=rng.integers(3, 7))
+    demand = instance.retailers.demand
+    most = demand @ near_matrix(instance).any(axis=0) / (demand.sum() or 1)
+    part = rng.choice([1.0, 1.05, rng.uniform(0.4, 1)], p=[0.25, 0.05, 0.7])
+    return instance.replace(service_share=min(most * part, 1.0))
+
+
+def near_matrix(instance):
+    """By warehouse and retailer, for a network of `with_random_distances`. All true without one."""
+    is_near = np.ones((len(instance.warehouses), len(instance.retailers)), bool)
+    if instance.service_distance is not None:
+        given = instance.provenance.distances
+        is_near[:] = False
+        is_near[given.origin, given.destination] = given.length <= instance.service_distance
+    return is_near
+
+
 def _purchases(price, capacity, need, co2=None, room=math.inf):
     """The transportation problem as an LP, with a row for CO2: its flows, or None."""
     if not need.any():
@@ -238,8 +268,14 @@ def _without_purchases(instance, root):
     _, source_co2, serve_co2 = _co2_matrices(instance)
     plant_range = instance.min_plants, instance.max_plants
     warehouse_range = instance.min_warehouses, instance.max_warehouses
+    is_near, least_near = (
+        near_matrix(instance),
+        ((instance.service_share or 0) - 1e-9) * demand.sum(),
+    )
     for choice in itertools.product(*(np.flatnonzero(np.isfinite(c)) for c in serve.T)):
         homes = np.array(choice, dtype=int)
+        if is_near[homes, np.flatnonzero(needy)] @ demand < least_near:
+            continue
         load, spread = (np.bincount(homes, a, warehouses) for a in (demand, variance))
         used = np.bincount(homes, minlength=warehouses) > 0
         below = serve[homes, np.arange(len(homes))] @ demand

@@ -8,7 +8,8 @@ from echelon.lagrangian.greedy import SPARE_ROOM, greedy_design
 from echelon.network.domain import Domain
 from echelon.network.outcome import Outcome
 from echelon.network.propagation import propagate
-from echelon.network.scaling import MEAN, SCALED_COST, Network
+from echelon.network.scaled import MEAN, Network
+from echelon.network.scaling import SCALED_COST
 from echelon.options import Options
 from echelon_support.budget import Budget
 

@@ -9,7 +9,7 @@ from cvxlift.decomposition.compiling import SHARED_SOURCES, Function, cache_for
 PACKAGE = Path(__file__).parent
 ROOT = PACKAGE.parents[1]
 # Outside the searches, these define what kernels use. A test keeps the list complete.
-CONSTANT_SOURCES = ("echelon/network/scaling.py", "echelon/network/curves.py")
+CONSTANT_SOURCES = ("echelon/network/scaled.py", "echelon/network/curves.py")
 
 
 def sources_of(package: Path) -> list[Path]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, Assignment, Network, cheapest_purchase
+from echelon.network.scaled import MEAN, Assignment, Network
+from echelon.network.scaling import cheapest_purchase
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 from instances.stock import summed

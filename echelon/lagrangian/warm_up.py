@@ -20,7 +20,8 @@ from echelon.lagrangian.fine.node import lay_out, multipliers_for
 from echelon.lagrangian.fine.set_partitioning import best_partition
 from echelon.network.domain import Domain, whole_domain
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Network, scale
+from echelon.network.scaled import Network
+from echelon.network.scaling import scale
 from echelon_support.budget import Budget
 from instances import Instance
 from instances.columns import Lanes, Retailers, Sites, Suppliers

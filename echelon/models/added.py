@@ -12,7 +12,7 @@ from cvxlift.lifting.expressions import NOTHING, flat
 from cvxlift.solvers.matrix import with_row_owners
 from echelon.models.open_model import OpenModel
 from echelon.network.rows import LOAD, NO_ROWS, OPEN, SERVE, SOURCE, LinearRows, RowTerms
-from echelon.network.scaling import MEAN
+from echelon.network.scaled import MEAN
 from echelon_support.arrays import Floats
 from echelon_support.stack import deep_stack
 

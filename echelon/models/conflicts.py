@@ -16,7 +16,13 @@ from echelon.network.scaling import scale
 from echelon_support.budget import Budget
 from echelon_support.statuses import StopReason
 from instances import Instance, evaluate
-from instances.checks import MOST_LISTED, describe_count, infeasibility_reasons
+from instances.checks import (
+    MOST_LISTED,
+    describe_count,
+    describe_service_rule,
+    infeasibility_reasons,
+    percent_down,
+)
 from instances.instance import COUNTS, LIMITS, PINS
 
 MOST_LANES = 200_000  # a larger model would outlast any sensible time limit while being built
@@ -43,7 +49,7 @@ def has_design(instance: Instance, budget: Budget) -> bool | None:
 
 
 def without_rules(instance: Instance) -> Instance:
-    """No pins, counts or cap. Statuses stay."""
+    """No pins, counts, cap or service rule. Statuses stay."""
     return instance.replace(**dict.fromkeys((*LIMITS, *PINS)))
 
 
@@ -116,31 +122,50 @@ def _describe(instance: Instance, rule: NetworkRule, budget: Budget) -> str:
     if rule.field in PINS:
         kind, source = rule.field.removeprefix("pinned_")[:-1], getattr(instance, rule.field)
         return f"{kind} {rule.site} is pinned to {source[rule.site]}"
+    if rule.field == "service_share":
+        return f"{describe_service_rule(instance)}{_most_service(instance, budget)}"
     return f"co2_cap is {instance.co2_cap:,.12g}{_least_co2(instance, budget)}"
 
 
 def _least_co2(instance: Instance, budget: Budget) -> str:
     """What a cap would have to allow, as the end of a sentence."""
-    legs = ("supplier_lanes", "plant_lanes", "warehouse_lanes")
-    free = {"fixed_cost": 0, "holding_cost": 0, "handling_cost": 0}
-    paying_in_co2 = instance.replace(
-        co2_cap=None,
-        suppliers=instance.suppliers.replace(unit_cost=0),
-        **{name: getattr(instance, name).replace(**free) for name in SITES},
-        **{
-            name: lanes.replace(unit_cost=lanes.co2)
-            for name, (_, lanes, _) in zip(legs, instance.legs(), strict=True)
-        },
-    )
-    outcome = _solve_without_stock(paying_in_co2, budget, GAP)
-    if outcome.assignment is None:
+    rates = [lanes.co2 for _, lanes, _ in instance.legs()]
+    if (least := _least_total(instance.replace(co2_cap=None), rates, budget)) is None:
         return ""
-    co2 = evaluate(paying_in_co2, scale(paying_in_co2).design(outcome.assignment)).co2 or 0.0
-    which = "" if co2 <= (outcome.bound or 0.0) * (1 + 10 * GAP) else " found in time"
+    co2, which = least
     # Rounded up, so that the figure works as a cap.
     step = 10.0 ** (math.floor(math.log10(co2 or 1.0)) - 7)
     shown = math.ceil(co2 / step * (1 - 1e-12)) * step
     return f", but the cleanest design{which} under all other rules emits {shown:,.8g}"
+
+
+def _most_service(instance: Instance, budget: Budget) -> str:
+    """What a service rule could ask for, as the end of a sentence."""
+    rates = [0.0, 0.0, ~instance.near_lanes()]
+    if (least := _least_total(instance.replace(service_share=None), rates, budget)) is None:
+        return ""
+    far, which = least
+    share = percent_down(1 - far / instance.retailers.demand.sum())
+    return f", but the best design{which} under all other rules reaches {share}"
+
+
+def _least_total(instance: Instance, rates: list[Any], budget: Budget) -> tuple[float, str] | None:
+    """The least sum of these rates per unit on each leg, with words that say if it is unproven."""
+    legs = ("supplier_lanes", "plant_lanes", "warehouse_lanes")
+    free = {"fixed_cost": 0, "holding_cost": 0, "handling_cost": 0}
+    paying = instance.replace(
+        suppliers=instance.suppliers.replace(unit_cost=0),
+        **{name: getattr(instance, name).replace(**free) for name in SITES},
+        **{
+            name: getattr(instance, name).replace(unit_cost=rate)
+            for name, rate in zip(legs, rates, strict=True)
+        },
+    )
+    outcome = _solve_without_stock(paying, budget, GAP)
+    if outcome.assignment is None:
+        return None
+    total = evaluate(paying, scale(paying).design(outcome.assignment)).cost or 0.0
+    return total, "" if total <= (outcome.bound or 0.0) * (1 + 10 * GAP) else " found in time"
 
 
 def _solve_without_stock(instance: Instance, budget: Budget, gap: float) -> Outcome:

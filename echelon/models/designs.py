@@ -17,7 +17,7 @@ from echelon.models.linear import NetworkModel
 from echelon.network.lanes import NetworkLanes
 from echelon.network.local_search import true_cost
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import Assignment, Network
+from echelon.network.scaled import Assignment, Network
 from echelon.options import Options
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget

@@ -93,13 +93,15 @@ def explain_infeasibility(instance: Instance, budget: Budget) -> tuple[str, ...]
         return conflict_among_rules(instance, budget)
     shortfall = least_extra_capacity(instance, budget)
     if shortfall.extras:
-        aside = "that leaves out the pins, counts and CO2 cap, which may call for more"
+        aside = (
+            "that leaves out the pins, counts, CO2 cap and service rule, which may call for more"
+        )
         return shortfall.sentences() + ((aside,) if instance.rules() else ())
     return infeasibility_reasons(instance) or shortfall.sentences()
 
 
 def least_extra_capacity(instance: Instance, budget: Budget) -> Shortfall:
-    """Minimise the sum of all overloads, pins, counts and cap aside. `extras` may be empty."""
+    """Minimise the sum of all overloads, whatever the rules. `extras` may be empty."""
     suppliers, plants, warehouses = instance.suppliers, instance.plants, instance.warehouses
     demand = instance.retailers.demand
     may_open = [~sites.has_status("closed") for sites in (plants, warehouses)]

@@ -12,7 +12,8 @@ import numpy as np
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon.network.domain import Domain, InventoryRoot, roots
 from echelon.network.local_search import true_cost
-from echelon.network.scaling import MEAN, TERMS, VARIANCE, Assignment, Network, simple_bound
+from echelon.network.scaled import MEAN, TERMS, VARIANCE, Assignment, Network
+from echelon.network.scaling import simple_bound
 from echelon.options import Options
 from instances.result import Approximation, RootGrid
 from piecewise.breakpoints import fewest_segments

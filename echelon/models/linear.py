@@ -14,7 +14,7 @@ from cvxlift.solvers.matrix import MatrixModel, to_matrices
 from echelon.network.domain import Domain, InventoryRoot, amount_ranges
 from echelon.network.lanes import Leg, NetworkLanes
 from echelon.network.rows import LOAD, OPEN, SERVE, SOURCE
-from echelon.network.scaling import MEAN, TERMS, Network
+from echelon.network.scaled import MEAN, TERMS, Network
 from echelon_support.arrays import Flags, Floats, Indices
 from instances.frozen import FrozenMap
 from piecewise.blocks import encode
@@ -119,8 +119,28 @@ class NetworkModel(ABC):
             self.is_open[1] <= self.lanes.serve.leaving @ self.serve,
         ]
 
+    def _hold_added_rows(self) -> None:
+        rows, sites = self.network.added, np.arange(len(self.network.first_variant))[:, None]
+        quantities = {
+            OPEN: (cp.hstack(self.is_open), sites),
+            LOAD: (cp.hstack([each[MEAN] for each in self.amount]), sites),
+            SOURCE: (self.source, _numbered(self.domain.sources)),
+            SERVE: (self.serve, _numbered(self.domain.serves)),
+        }
+        sums: cp.Expression = cp.Constant(np.zeros(len(rows)))
+        for kind, (quantity, places) in quantities.items():
+            terms = rows.terms.taken(rows.terms.kind == kind)
+            place = places[terms.origin, terms.destination]
+            entries = terms.weight[place >= 0], (terms.row[place >= 0], place[place >= 0])
+            sums += sparse.csr_array(entries, (len(rows), quantity.size)) @ quantity
+        for sign, ends in zip((-1, 1), rows.limits.T, strict=True):
+            if len(limited := np.flatnonzero(np.isfinite(ends))):
+                self.constraints.append(sign * sums[limited] <= sign * ends[limited])
+
     def _buy_for_plants(self) -> None:
         """Comes after the link, because purchases complete the CO2 that the cap limits."""
+        if self.network.added:  # these may hold the plants' loads too
+            self._hold_added_rows()
         leg, load = self.lanes.supply, self.amount[0][MEAN]
         if self.network.is_capped:
             if leg.count:
@@ -234,26 +254,6 @@ class TightModel(NetworkModel):
                 is_open <= sites.allowed.astype(float),
             ]
         self._buy_for_plants()
-        if network.added:
-            self._hold_added_rows()
-
-    def _hold_added_rows(self) -> None:
-        rows, sites = self.network.added, np.arange(len(self.network.first_variant))[:, None]
-        quantities = {
-            OPEN: (cp.hstack(self.is_open), sites),
-            LOAD: (cp.hstack([each[MEAN] for each in self.amount]), sites),
-            SOURCE: (self.source, _numbered(self.domain.sources)),
-            SERVE: (self.serve, _numbered(self.domain.serves)),
-        }
-        sums: cp.Expression = cp.Constant(np.zeros(len(rows)))
-        for kind, (quantity, places) in quantities.items():
-            terms = rows.terms.taken(rows.terms.kind == kind)
-            place = places[terms.origin, terms.destination]
-            entries = terms.weight[place >= 0], (terms.row[place >= 0], place[place >= 0])
-            sums += sparse.csr_array(entries, (len(rows), quantity.size)) @ quantity
-        for sign, ends in zip((-1, 1), rows.limits.T, strict=True):
-            if len(limited := np.flatnonzero(np.isfinite(ends))):
-                self.constraints.append(sign * sums[limited] <= sign * ends[limited])
 
     def pass_on(self, name: str, amount: Floats, below: cp.Expression, ends: Ends) -> cp.Expression:
         return self.lanes.source.leaving @ self._flow(name, amount, below, ends)

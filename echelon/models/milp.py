@@ -13,7 +13,7 @@ from echelon.models.three_index import ThreeIndexModel
 from echelon.network.domain import Domain, whole_domain
 from echelon.network.local_search import true_cost
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import Network
+from echelon.network.scaled import Network
 from echelon.options import Options
 from echelon_support.budget import Budget
 from echelon_support.limits import DEFAULT_GAP

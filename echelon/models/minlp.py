@@ -21,10 +21,12 @@ from echelon.models.three_index import plants_that_must_buy
 from echelon.network.domain import Domain, InventoryRoot, root_ceiling, roots, whole_domain
 from echelon.network.lanes import Leg, NetworkLanes
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import MEAN, VARIANCE, Network
+from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon.options import Options
 from echelon_support.budget import Budget
 from echelon_support.records import ModelSize
+from instances.evaluator import CAPACITY_TOLERANCE
+from instances.instance import is_within
 from piecewise import make_breakpoints
 
 CHORD_SEGMENTS = (1, 4)  # for the mean and for the variance
@@ -89,6 +91,7 @@ class _ScipModel:
         self.costs: list[Any] = []
         self._add_shared_rows()
         self._count_sites()
+        self._keep_service_rule()
 
     def _binaries(self, leg: Leg) -> list[Any]:
         return [self.scip.addVar(vtype="B") for _ in range(leg.count)]
@@ -130,6 +133,17 @@ class _ScipModel:
                 used = _grouped(leg.origin, chosen)
                 for site, is_open in enumerate(flags):
                     add(is_open <= used[site])
+
+    def _keep_service_rule(self) -> None:
+        """From the instance, and not from the row that the other methods share."""
+        network, leg, instance = self.network, self.lanes.serve, self.network.instance
+        if instance.service_share is None or instance.service_distance is None:
+            return
+        retailers = np.flatnonzero(instance.retailers.need_service())[leg.destination]
+        length = instance.distance_of(network.warehouses.site[leg.origin], retailers)
+        near = network.demand[leg.destination] * is_within(length, instance.service_distance)
+        least = (instance.service_share - CAPACITY_TOLERANCE) * network.total[MEAN]
+        self.scip.addCons(quicksum(map(_times, near, self.serve)) >= least)
 
     def _cap_co2(self, shipped: list[Any]) -> None:
         """`shipped` is the mean demand on each lane from a plant to a warehouse."""

@@ -26,7 +26,7 @@ from echelon.network.domain import (
     whole_domain,
 )
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import MEAN, Network
+from echelon.network.scaled import MEAN, Network
 from echelon.options import Options
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget

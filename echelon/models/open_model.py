@@ -17,7 +17,7 @@ from echelon.models.linear import TightModel
 from echelon.models.misocp import ConeForm, rooted_amount, whole_root
 from echelon.models.squares import Squares
 from echelon.network.domain import Domain, roots
-from echelon.network.scaling import MEAN, Assignment, Network
+from echelon.network.scaled import MEAN, Assignment, Network
 from echelon.options import Options
 from echelon_support.arrays import Flags, Floats
 from echelon_support.budget import Budget

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from echelon.models.linear import NetworkModel
 from echelon.network.domain import InventoryRoot, amount_ranges
-from echelon.network.scaling import MEAN
+from echelon.network.scaled import MEAN
 from echelon_support.arrays import Floats
 
 TANGENTS = 6  # under the squares, whose products with binaries relax weakly

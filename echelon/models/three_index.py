@@ -6,7 +6,7 @@ import numpy as np
 from echelon.models.linear import Ends, NetworkModel
 from echelon.network.domain import Domain
 from echelon.network.lanes import Leg
-from echelon.network.scaling import MEAN, Network
+from echelon.network.scaled import MEAN, Network
 from echelon_support.arrays import Flags, Floats
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from echelon.network.scaling import MEAN, TERMS, Assignment, Echelon, Network
+from echelon.network.scaled import MEAN, TERMS, Assignment, Echelon, Network
 from echelon_support.arrays import Flags, Floats
 from instances.evaluator import CAPACITY_TOLERANCE
 

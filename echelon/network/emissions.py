@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from echelon.network.domain import Domain
-from echelon.network.scaling import Network
+from echelon.network.scaled import Network
 from echelon_support.arrays import Floats
 from instances.evaluator import CAPACITY_TOLERANCE
 

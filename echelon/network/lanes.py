@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from echelon.network.domain import Domain
-from echelon.network.scaling import Assignment, Network
+from echelon.network.scaled import Assignment, Network
 from echelon_support.arrays import Flags, Floats
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from echelon.network.scaling import Assignment, Network, cheapest_purchase
+from echelon.network.scaled import Assignment, Network
+from echelon.network.scaling import cheapest_purchase
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 from instances import evaluate

@@ -10,7 +10,7 @@ import numpy as np
 from echelon.network.coupling import CoupledStock
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import whole_domain
-from echelon.network.scaling import MEAN, Assignment, Network
+from echelon.network.scaled import MEAN, Assignment, Network
 from echelon_support.arrays import Floats
 from instances.stock import summed
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from echelon.network.domain import Domain
-from echelon.network.scaling import Assignment
+from echelon.network.scaled import Assignment
 from echelon_support.records import ModelSize
 from echelon_support.statuses import StopReason
 from instances.result import Approximation

@@ -5,7 +5,7 @@ import numpy as np
 from echelon.network.domain import OUTWARD, Domain, SiteRanges, rounding_slack
 from echelon.network.emissions import excess_co2
 from echelon.network.row_bounds import added_row_bounds
-from echelon.network.scaling import MEAN, VARIANCE, Network
+from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon_support.arrays import Flags, Floats
 from instances.evaluator import CAPACITY_TOLERANCE
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from echelon.network.domain import OUTWARD, Domain, rounding_slack
 from echelon.network.rows import LOAD, SERVE, SOURCE, LinearRows
-from echelon.network.scaling import MEAN, Network
+from echelon.network.scaled import MEAN, Network
 from echelon_support.arrays import Flags, Floats, Indices
 
 

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from echelon.network.scaling import Assignment
+from echelon.network.scaled import Assignment
 from instances import InputError, Result, save_result
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.5, 1.5  # seconds; a quick solve writes nothing but its result

@@ -25,7 +25,9 @@ from echelon.models.milp import add_chords
 from echelon.models.misocp import form_for
 from echelon.models.open_model import OpenModel
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import Assignment, Network, simple_bound
+from echelon.network.rows import LinearRows
+from echelon.network.scaled import Assignment, Network
+from echelon.network.scaling import simple_bound
 from echelon.options import Options
 from echelon.solving.dispatch import prepare, run_method
 from echelon.solving.evaluating import DesignSource
@@ -111,7 +113,9 @@ class _ConstrainedSolve:
         searches = options.searches and not (takes_chords and self.network.stock)
         if searches:
             rows, others = sort_constraints(base, self.added)
-            self.network = replace(self.network, added=rows)
+            self.network = replace(
+                base.network, added=LinearRows.stacked([base.network.added, rows])
+            )
         if searches and not others:
             return self._with_rows_alone(start)
         if options.method == "decomposition":

@@ -16,7 +16,7 @@ from echelon.network.local_search import improved
 from echelon.network.minorant import minorant
 from echelon.network.outcome import Outcome
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Assignment, Network
+from echelon.network.scaled import Assignment, Network
 from echelon.options import Options
 from echelon.solving.presolve import too_many_lanes
 from echelon_support.budget import Budget

@@ -14,7 +14,8 @@ from echelon.models.grid import ChordGrid, grid_for
 from echelon.network.domain import Domain, whole_domain
 from echelon.network.outcome import Outcome
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Network, scale
+from echelon.network.scaled import Network
+from echelon.network.scaling import scale
 from echelon.options import Options
 from echelon.solving import clock
 from echelon.solving.isolation import run_apart

@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 
 from cvxlift.solvers.options import SolverOptions
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import Assignment
+from echelon.network.scaled import Assignment
 from echelon_support.budget import Budget
 from echelon_support.child import Child, ChildStopped, notify, packed
 from echelon_support.records import Progress

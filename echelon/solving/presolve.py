@@ -14,7 +14,7 @@ from echelon.methods import METHODS
 from echelon.models.grid import grid_for
 from echelon.network.domain import Domain
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import Network
+from echelon.network.scaled import Network
 from echelon.options import Options
 from echelon_support.budget import Budget
 from echelon_support.errors import SolveError

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from echelon.network.outcome import Outcome
-from echelon.network.scaling import Assignment, Network, simple_bound
+from echelon.network.scaled import Assignment, Network
+from echelon.network.scaling import simple_bound
 from echelon.options import Options
 from echelon_support.budget import Budget
 from echelon_support.errors import SolveError

@@ -13,7 +13,8 @@ from typing import Unpack
 from echelon.network.domain import whole_domain
 from echelon.network.outcome import Outcome
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Assignment, Network, is_outgrown, scale, simple_bound
+from echelon.network.scaled import Assignment, Network
+from echelon.network.scaling import is_outgrown, scale, simple_bound
 from echelon.options import Options, SolveKeywords
 from echelon.solving import clock
 from echelon.solving.checkpoints import Checkpoints

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from echelon.network.scaling import Assignment, Network
+from echelon.network.scaled import Assignment, Network
 from echelon.solving.evaluating import DesignSource, design_in, priced
 from echelon_support.errors import Problem
 from instances import Design, InputError, Instance

@@ -20,7 +20,7 @@ from echelon.lagrangian.fine.row_table import (
     source_column,
 )
 from echelon.network.curves import SiteCurves
-from echelon.network.scaling import MEAN
+from echelon.network.scaled import MEAN
 from echelon_support.arrays import Flags, Floats, Indices
 
 CURRENT, BEST, CORRECTION, BROKEN = range(4)

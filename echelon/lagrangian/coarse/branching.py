@@ -5,7 +5,7 @@ import numpy as np
 from echelon.lagrangian.coarse.layout import Layout
 from echelon.lagrangian.coarse.scope import Scope, ScopePropagator
 from echelon.lagrangian.coarse.subgradient import CoarseDual
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Floats
 
 Part = tuple[Scope, float]  # with a bound on its designs

@@ -12,7 +12,7 @@ from cvxlift.decomposition.splitting import split
 from echelon.lagrangian.coarse.layout import CoarseMultipliers, Layout
 from echelon.lagrangian.fine.curves import chord, cost_at
 from echelon.lagrangian.fine.row_table import serve_price
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
 
 COST = 2  # the row of `Shortlists.sums` after mean and variance

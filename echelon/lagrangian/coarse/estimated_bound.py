@@ -21,7 +21,7 @@ from echelon.lagrangian.coarse.relaxation import (
 )
 from echelon.lagrangian.fine.curves import cost_at, slope_at
 from echelon.lagrangian.fine.row_table import source_column
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 
 
 @subroutine

@@ -16,7 +16,7 @@ from echelon.lagrangian.coarse.subgradient import CoarseDual
 from echelon.lagrangian.coarse.whole_sites import can_hold_demand
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.lagrangian.fine.node import sites_of
-from echelon.network.scaling import MEAN, Assignment
+from echelon.network.scaled import MEAN, Assignment
 from echelon_support.arrays import Flags
 
 LOCATION_WORK = 15_000  # for each warehouse

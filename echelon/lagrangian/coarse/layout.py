@@ -9,7 +9,7 @@ from echelon.lagrangian.fine.row_table import RowTable
 from echelon.lagrangian.fine.rules import FIRST_ADDED, Rules
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import Domain, rounding_slack
-from echelon.network.scaling import MEAN, VARIANCE, Network
+from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats, Indices
 
 # Stands in for a demand of 0, so that every retailer has a cost per unit. `slack` leaves room.

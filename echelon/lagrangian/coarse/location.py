@@ -21,7 +21,7 @@ from echelon.lagrangian.coarse.subgradient import CoarseDual
 from echelon.lagrangian.fine.row_table import RowTable
 from echelon.lagrangian.fine.rules import CAP, FIRST_ADDED, with_purchases
 from echelon.network.curves import SiteCurves
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 

@@ -16,7 +16,7 @@ from echelon.lagrangian.coarse.plant_knapsack import BOUND, FREE, IN, OUT, Pack,
 from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.fine.curves import chord
 from echelon.lagrangian.fine.row_table import flow_column, set_prices, supply_column
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
 
 ESTIMATING, CERTIFYING = range(2)

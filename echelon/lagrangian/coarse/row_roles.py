@@ -7,7 +7,7 @@ import numpy as np
 from echelon.lagrangian.coarse.layout import Layout
 from echelon.lagrangian.fine.rules import Rules
 from echelon.network.domain import Domain
-from echelon.network.scaling import Network
+from echelon.network.scaled import Network
 from echelon_support.arrays import Flags, Floats, Indices
 
 

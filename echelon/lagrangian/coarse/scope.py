@@ -9,7 +9,7 @@ import numpy as np
 from echelon.lagrangian.coarse.layout import Layout
 from echelon.network.domain import Domain, SiteRanges
 from echelon.network.row_bounds import added_row_bounds
-from echelon.network.scaling import MEAN, VARIANCE, Network
+from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon_support.arrays import Flags, Floats
 
 

@@ -25,7 +25,7 @@ from echelon.lagrangian.fine.resolution import SPLIT, Resolution
 from echelon.lagrangian.fine.search import FineSearch, Subtree
 from echelon.network.domain import Domain
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Network
+from echelon.network.scaled import Network
 from echelon_support.budget import Budget
 
 # An ascent's stages and first step: at the root, while plants are undecided, and afterwards.

@@ -30,7 +30,7 @@ from echelon.lagrangian.fine.row_table import (
 )
 from echelon.lagrangian.fine.rules import CAP, Rules
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, VARIANCE, Network
+from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 

@@ -14,7 +14,7 @@ from echelon.lagrangian.coarse.subgradient import CoarseAscent, CoarseDual, Warm
 from echelon.lagrangian.coarse.whole_sites import compile_listing
 from echelon.lagrangian.fine.ledger import ledger_for
 from echelon.network.domain import Domain
-from echelon.network.scaling import Network
+from echelon.network.scaled import Network
 from echelon_support.budget import Budget
 
 

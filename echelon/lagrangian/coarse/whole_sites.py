@@ -14,7 +14,7 @@ from echelon.lagrangian.coarse.scope import Scope
 from echelon.lagrangian.coarse.subgradient import CoarseDual
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.rules import FIRST_ADDED
-from echelon.network.scaling import MEAN
+from echelon.network.scaled import MEAN
 from echelon_support.arrays import Flags, Floats, Indices
 
 GRID = 2048  # steps in all demand; a warehouse's room is rounded up to them

@@ -15,7 +15,7 @@ from echelon.lagrangian.fine.curves import cost_at
 from echelon.lagrangian.fine.ledger import Ledger, note, penalty_change, total_excess
 from echelon.lagrangian.fine.node import NodeSites
 from echelon.lagrangian.fine.row_table import flow_column, serve_column, source_column
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
 
 COST, PENALTY, BEST, EXCESS = range(4)

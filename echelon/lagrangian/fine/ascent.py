@@ -14,7 +14,7 @@ from echelon.lagrangian.fine.node import FineMultipliers, Node, multipliers_for
 from echelon.lagrangian.fine.rules import Rules
 from echelon.lagrangian.fine.workspace import Workspace, workspace_for
 from echelon.network.curves import SiteCurves
-from echelon.network.scaling import MEAN, VARIANCE, Network
+from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 

@@ -5,7 +5,7 @@ import numpy as np
 from echelon.lagrangian.fine.ascent import FineAverages
 from echelon.lagrangian.fine.node import NodeSites, sites_of
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, Network
+from echelon.network.scaled import MEAN, Network
 from echelon_support.arrays import Floats
 
 LEAST_FRACTIONALITY = 0.05  # a source that is this far from 0 and 1 is worth a branch

@@ -3,7 +3,7 @@
 from cvxlift.decomposition.covering import cheapest_cover
 from echelon.lagrangian.compiling import kernel
 from echelon.lagrangian.fine.node import NodeSites
-from echelon.network.scaling import MEAN
+from echelon.network.scaled import MEAN
 from echelon_support.arrays import Flags, Floats, Indices
 
 

@@ -19,7 +19,7 @@ from echelon.lagrangian.fine.row_table import (
     supply_column,
 )
 from echelon.lagrangian.fine.workspace import Workspace
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Flags, Floats, Indices
 
 ROUNDING = 1e-14  # relative to the multipliers, and taken off the bound to cover cancellation

@@ -16,7 +16,7 @@ from echelon.lagrangian.fine.pricing import apply_chord, gather_items
 from echelon.lagrangian.fine.row_table import flow_column, serve_price, source_column
 from echelon.lagrangian.fine.workspace import Workspace, workspace_for
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget
 

@@ -6,7 +6,7 @@ from echelon.lagrangian.fine.ascent import Dual
 from echelon.lagrangian.fine.covering import cover
 from echelon.lagrangian.fine.node import Node
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN
+from echelon.network.scaled import MEAN
 
 
 def fix_by_reduced_cost(domain: Domain, node: Node, dual: Dual, cutoff: float) -> Domain | None:

@@ -11,7 +11,7 @@ from echelon.lagrangian.fine.node import FineMultipliers, Node
 from echelon.lagrangian.fine.row_table import serve_price
 from echelon.lagrangian.fine.workspace import BINS, Workspace
 from echelon.network.curves import SiteCurves
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 
 # The variance's range is never split under this part of its top. A root is infinitely steep at 0,
 # and `make_shortlist` needs a limit on the chords' slopes.

@@ -19,7 +19,8 @@ from echelon.lagrangian.fine.rules import CAP, Rules, with_purchases
 from echelon.lagrangian.fine.site_choice import SiteChoice
 from echelon.lagrangian.fine.transport import supply_cost, transport_for
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, Assignment, Network, cheapest_purchase
+from echelon.network.scaled import MEAN, Assignment, Network
+from echelon.network.scaling import cheapest_purchase
 from echelon_support.arrays import Flags, Floats
 from echelon_support.budget import Budget
 

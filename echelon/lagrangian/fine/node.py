@@ -9,7 +9,8 @@ from echelon.lagrangian.fine.row_table import RowTable
 from echelon.lagrangian.fine.rules import Rules
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import Domain, rounding_slack
-from echelon.network.scaling import MEAN, VARIANCE, Network, cheapest_purchase
+from echelon.network.scaled import MEAN, VARIANCE, Network
+from echelon.network.scaling import cheapest_purchase
 from echelon_support.arrays import Flags, Floats, Indices
 from instances.evaluator import CAPACITY_TOLERANCE
 

@@ -11,7 +11,7 @@ from echelon.lagrangian.fine.node import SETTLED_COST, FineMultipliers, Node
 from echelon.lagrangian.fine.row_table import flow_column, serve_price, source_column
 from echelon.lagrangian.fine.workspace import MOST_INTERVALS, Workspace
 from echelon.network.curves import SiteCurves
-from echelon.network.scaling import MEAN, VARIANCE
+from echelon.network.scaled import MEAN, VARIANCE
 from echelon_support.arrays import Floats, Indices
 
 

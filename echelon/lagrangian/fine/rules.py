@@ -13,7 +13,7 @@ from echelon.network.domain import Domain
 from echelon.network.emissions import excess_co2
 from echelon.network.row_bounds import RowBounds
 from echelon.network.rows import HIGH, LOAD, LOW, OPEN, SERVE, SOURCE, LinearRows, RowTerms
-from echelon.network.scaling import MEAN, Network
+from echelon.network.scaled import MEAN, Network
 from echelon_support.arrays import Flags, Floats
 
 CAP, FIRST_ADDED = 2, 3

@@ -24,7 +24,8 @@ from echelon.lagrangian.fine.set_partitioning import best_partition
 from echelon.network.domain import Domain, common_unit
 from echelon.network.outcome import Outcome
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Assignment, Network, simple_bound
+from echelon.network.scaled import Assignment, Network
+from echelon.network.scaling import simple_bound
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
 from echelon_support.statuses import StopReason

@@ -22,7 +22,7 @@ from echelon.lagrangian.fine.row_table import (
 from echelon.lagrangian.fine.rules import CAP
 from echelon.lagrangian.fine.transport import Transport, supply_cost, transport_for
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, VARIANCE, Assignment
+from echelon.network.scaled import MEAN, VARIANCE, Assignment
 from echelon_support.arrays import Flags, Floats, Indices
 
 PICKED, CURSOR, TOP = range(3)

@@ -4,7 +4,7 @@ import numpy as np
 
 from echelon.lagrangian.fine.rules import Rules
 from echelon.network.domain import Domain
-from echelon.network.scaling import MEAN, Network
+from echelon.network.scaled import MEAN, Network
 from echelon_support.arrays import Flags, Floats
 
 LEAST_LOSS = 0.1  # of favour, by any change

@@ -10,7 +10,7 @@ from echelon.lagrangian.fine.search import FineSearch
 from echelon.lagrangian.fine.set_partitioning import listed_partitions
 from echelon.network.domain import Domain
 from echelon.network.minorant import surcharge
-from echelon.network.scaling import Assignment, Network
+from echelon.network.scaled import Assignment, Network
 from echelon_support.budget import Budget
 
 MOST_CELLS = 1_000_000  # designs times retailers, priced at once

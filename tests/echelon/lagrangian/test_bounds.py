@@ -17,7 +17,8 @@ from echelon.lagrangian.fine.resolution import SPLIT, Resolution
 from echelon.lagrangian.reductions import reductions_of
 from echelon.network.domain import whole_domain
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Assignment, scale
+from echelon.network.scaled import Assignment
+from echelon.network.scaling import scale
 from echelon_support.budget import Budget
 from instances import load_instance
 from tests.echelon.lagrangian.nodes import feasible_roots, on_chords

@@ -24,7 +24,8 @@ from echelon.lagrangian.reductions import reductions_of
 from echelon.lagrangian.warm_up import warm_up
 from echelon.network.domain import whole_domain
 from echelon.network.propagation import propagate
-from echelon.network.scaling import VARIANCE, Assignment, scale
+from echelon.network.scaled import VARIANCE, Assignment
+from echelon.network.scaling import scale
 from echelon_support.budget import Budget
 from instances import evaluate
 from tests.echelon.lagrangian.nodes import on_chords

@@ -18,7 +18,8 @@ from echelon.lagrangian.coarse.subgradient import CoarseAscent, WarmStart
 from echelon.network.domain import whole_domain
 from echelon.network.propagation import propagate
 from echelon.network.rows import LOAD, OPEN, LinearRows, RowTerms
-from echelon.network.scaling import Assignment, scale
+from echelon.network.scaled import Assignment
+from echelon.network.scaling import scale
 from echelon_support.budget import Budget
 from instances import evaluate
 from tests.echelon.lagrangian.nodes import subsets

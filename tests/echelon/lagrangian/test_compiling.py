@@ -23,5 +23,5 @@ def test_the_cache_key_covers_every_source_that_a_kernel_reads(level):
         for source in needed
         if source.is_relative_to(ROOT) and "site-packages" not in source.parts
     }
-    assert ROOT / "echelon/network/scaling.py" in ours
+    assert ROOT / "echelon/network/scaled.py" in ours
     assert ours <= set(sources_of(PACKAGE / level))

@@ -31,7 +31,8 @@ from echelon.lagrangian.fine.workspace import workspace_for
 from echelon.network.curves import SiteCurves
 from echelon.network.domain import common_unit, whole_domain
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Assignment, scale
+from echelon.network.scaled import Assignment
+from echelon.network.scaling import scale
 from echelon_support.budget import Budget
 from instances import evaluate
 from instances.supply import cheapest_supply

@@ -16,7 +16,8 @@ from compare import SolveError, compare, evaluate, generate, solve, write_report
 from compare.accuracy import Accuracy
 from echelon.network.domain import whole_domain
 from echelon.network.propagation import propagate
-from echelon.network.scaling import Assignment, scale
+from echelon.network.scaled import Assignment
+from echelon.network.scaling import scale
 from echelon.options import Options
 from echelon.solving import checkpoints, clock
 from echelon.solving import dispatch as methods
