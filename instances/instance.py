@@ -282,7 +282,7 @@ class Instance(Record, Displayed):
             and not any(column.any() for column in costs[kind])
         )
         plants_serve = read.plants_serve and "plant" in stand_ins
-        return Terms(read.period, read.currency, stand_ins, plants_serve)
+        return Terms(read.period, read.currency, stand_ins, plants_serve, read.cost_words)
 
     def explain(self, reasons: tuple[str, ...]) -> tuple[str, ...]:
         """Reasons for infeasibility in the terms of the files, with the lanes that they removed."""

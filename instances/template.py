@@ -63,7 +63,7 @@ SETTINGS = [
     ("demand_period", "year", f"The period of demand, capacities and costs: {PERIODS}."),
     ("lead_time_unit", "day", f"The unit of the lead times: {PERIODS}."),
     ("currency", None, "Shown beside costs in reports, such as EUR. Nothing is converted."),
-    ("distance_unit", None, "km or mile. Needed with a rate."),
+    ("distance_unit", None, "km or mile: that of distances, rates and service_distance."),
     ("supplier_to_plant_rate", None, "Money per unit and distance, if this leg has no lanes."),
     ("plant_to_warehouse_rate", None, "Money per unit and distance, if this leg has no lanes."),
     ("warehouse_to_retailer_rate", None, "Money per unit and distance, if this leg has no lanes."),
@@ -75,6 +75,9 @@ SETTINGS = [
     ("min_warehouses", None, "The same least number for warehouses."),
     ("max_warehouses", None, "At most this many warehouses are open."),
     ("co2_cap", None, "The most transport CO2 per period. Every lane then needs its co2."),
+    ("split_deliveries", None, "yes lets a retailer have several warehouses. Empty is no."),
+    ("service_distance", None, "With service_share, a rule. Alone, results only report on it."),
+    ("service_share", None, "At least this share of demand is served within service_distance."),
     ("correlation", None, "Between any two retailers' demands: a number, or history."),
     ("ignore", None, "Columns and tables, with commas between, that need no warning if unused."),
 ]
@@ -85,7 +88,8 @@ MORE_SETTINGS = {
 SITES, STOCKED = "every table of sites", "plants and warehouses"
 GUIDE = [
     (SITES, "name", "text", "Different for each row. Lanes refer to it."),
-    (SITES, "latitude, longitude", "degrees", "Optional. For maps, and for lanes from a rate."),
+    (SITES, "id", "text", "Optional: add it, and other tables may use it in place of the name."),
+    (SITES, "latitude, longitude", "degrees", "Optional. For maps, distances, and a rate's lanes."),
     ("suppliers", "capacity", "units per period", "The most that it sells. Empty is unlimited."),
     ("suppliers", "unit_cost", "money per unit", "The purchase price."),
     (STOCKED, "capacity", "units per period", "The most that passes through. Empty is unlimited."),
@@ -108,8 +112,10 @@ GUIDE = [
     ("retailers", "demand", "units per period", "The mean demand."),
     ("retailers", "variance", "units squared per period", "Or call it std_dev and give its root."),
     ("retailers", "product", "text", "Optional: add it, with a row for each retailer and product."),
+    ("retailers", "split_deliveries", "yes or no", "Optional: this retailer's own setting."),
     ("lanes", "origin, destination", "names", "A pair of sites without a row cannot be used."),
     ("lanes", "unit_cost", "money per unit", "Transport along the whole lane."),
+    ("lanes", "distance", "see distance_unit", "Optional: add it for the service distances."),
     ("lanes", "co2", "any mass per unit", "Optional: add this column to trade cost against CO2."),
     (
         "lanes",
@@ -158,6 +164,7 @@ def write_template(path: str | Path, network: Source | None = None) -> None:
         frames["settings"] = _explained(dict(frames["settings"].to_numpy()))
     for pinnable in ("warehouses", "retailers"):
         frames[pinnable]["pinned_to"] = frames[pinnable].get("pinned_to")
+    frames["retailers"]["split_deliveries"] = frames["retailers"].get("split_deliveries")
     for stocked in ("plants", "warehouses"):
         for column in ("handling_cost", "service_level", "lead_time_std_dev", "size"):
             frames[stocked][column] = frames[stocked].get(column)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from instances.design import Design, Shipment
+from instances.frozen import FrozenMap
 from instances.stand_ins import ECHELONS, INBOUND
 
 _COSTS_OF_STAND_INS = {"supplier": ("purchase", "supplier_"), "plant": ("plant_",)}  # by prefix
@@ -34,12 +35,15 @@ class Terms:
         Which of "supplier" and "plant" are free stand-ins for a missing table.
     plants_serve : bool
         Whether the model's warehouses are what the files call plants.
+    cost_words : mapping of str to str
+        The files' own word for a component of the cost, such as "Production" for "plant_handling".
     """
 
     period: str | None = None
     currency: str | None = None
     stand_ins: tuple[str, ...] = ()
     plants_serve: bool = False
+    cost_words: Mapping[str, str] = field(default_factory=FrozenMap)
 
     @property
     def per_period(self) -> str:
@@ -85,6 +89,8 @@ class Terms:
         """A component of the cost in words, such as "Supplier to plant"."""
         if name == "supplier_to_plant":
             name = f"supplier_to_{self.buyer}"
+        elif name in self.cost_words:
+            name = f"{name.partition('_')[0]}_{self.cost_words[name]}"
         return " ".join(map(self.kind, name.split("_"))).capitalize()
 
     def costs(self, costs: Mapping[str, float]) -> dict[str, float]:
@@ -92,8 +98,11 @@ class Terms:
         return {self.component(k): cost for k, cost in costs.items() if self.is_real_cost(k, cost)}
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"stand_ins": list(self.stand_ins)}
+        data = asdict(self) | {"stand_ins": list(self.stand_ins)}
+        words = dict(data.pop("cost_words"))
+        return data | {"cost_words": words} if words else data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Terms:
-        return cls(**{**data, "stand_ins": tuple(data["stand_ins"])})
+        words = FrozenMap(data.get("cost_words"))
+        return cls(**{**data, "stand_ins": tuple(data["stand_ins"]), "cost_words": words})

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from echelon_support.errors import Problem
+from instances.distances import Distances
+from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.provenance import Provenance
 from instances.stand_ins import ECHELONS
@@ -10,6 +12,7 @@ from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import Sheet
 from instances.tables.cells.numbers import NumberReader
 from instances.tables.cells.vocabulary import NUMERIC_FIELDS
+from instances.tables.deliveries import read_deliveries
 from instances.tables.lanes.legs import LaneArrays, read_legs
 from instances.tables.lanes.rows import lane_values
 from instances.tables.layout.admission import Recognised
@@ -52,11 +55,12 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
     catalogue.warn_if_unused()
     findings.tables += [table.reading("lanes") for table in found.lanes]
     legs: list[LaneArrays] = []
-    rules, distances = {}, None
+    rules, distances, deliveries = {}, None, None
     if is_whole and len(chain) == sum(map(found.has, ECHELONS)):
         with findings.collecting():
             legs, distances = read_legs(found, chain, context)
         rules = read_rules(chain, found.lanes, context)
+        deliveries = read_deliveries(chain[-1], distances, context)
         with findings.collecting():
             grids = [g for g in found.correlations if not context.settings.ignores(g.label)]
             rules["correlation"], tables_of_pairs = read_correlation(grids, chain[-1], context)
@@ -70,18 +74,33 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
     report_columns(found.tables() + tables_of_pairs, context)
     context.settings.warn_of_unused(findings)
     warn_of_units(context)
+    provenance = _provenance(chain, distances, context)
+    rules["provenance"] = provenance
     instance = build_instance(chain, legs, safety_factor, name, rules, context)
+    instance = deliveries.applied_to(instance, context) if deliveries else instance
     warn_of_unusable_pins(instance, findings)
     warn_of_implausible(chain, legs, context)
-    provenance = Provenance(
-        tuple(findings.warnings),
-        tuple(findings.removals),
-        plants_serve=not found.has("warehouse"),
+    return instance.replace(provenance=replace(provenance, warnings=tuple(findings.warnings)))
+
+
+def _provenance(
+    chain: list[EchelonRows], distances: Distances | None, context: Context
+) -> Provenance:
+    """All but the warnings. Without warehouses, the plants take their place in the model."""
+    roles = {echelon.kind: echelon for echelon in chain}
+    if plants_serve := "warehouse" not in roles:
+        roles["warehouse"] = roles.pop("plant")
+    ids = {role: FrozenMap(e.index.ids) for role, e in roles.items() if e.index.ids}
+    words = {f"{role}_handling": e.handling_word for role, e in roles.items() if e.handling_word}
+    return Provenance(
+        removals=tuple(context.findings.removals),
+        plants_serve=plants_serve,
         period=context.clock.period or context.clock.assumed,
         currency=currency_of(context),
         distances=distances,
+        ids=FrozenMap(ids),
+        cost_words=FrozenMap(words),
     )
-    return instance.replace(provenance=provenance)
 
 
 def _context(found: Recognised, findings: Findings) -> Context:

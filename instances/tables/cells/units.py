@@ -116,7 +116,7 @@ def unit_fault(unit: str, heading: str, field: str, counted_in: str | None) -> s
     basis = basis_of(unit)
     if is_scaled(unit):
         return "is a multiple: multiply the numbers out and remove it from the heading"
-    if "%" in unit and field not in ("service_level", "cv"):
+    if "%" in unit and field not in ("service_level", "service_share", "cv"):
         return f"is a percentage, but {field} is an amount: work the amount out"
     if field in ("unit_cost", "lane_cost") and unit_in(unit, DISTANCE_WORDS):
         return "is per distance: give the whole lane's cost, or use the setting rate"

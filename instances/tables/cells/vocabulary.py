@@ -73,6 +73,12 @@ _PIN = {
 # retailers, because "Plant fixed" in a table of warehouses may be a cost.
 _PIN_WORDS = {*synonyms(**_PIN), "locked", "forced", "required", "mustuse"}
 PIN_WORDS = {"warehouse": _PIN_WORDS, "retailer": _PIN_WORDS | {"fixed"}}
+SPLITTING = synonyms(
+    split_deliveries="split splits splitdelivery splitshipments splitsourcing splitdemand maysplit "
+    "cansplit allowsplit allowsplits allowsplitting splitallowed splitsallowed "
+    "allowsplitdeliveries splitdeliveriesallowed multisource multisourcing multiplesourcing",
+    single_sourcing="singlesource singlesourced solesource solesourcing singlesourcingrequired",
+)
 COLUMNS: dict[str, dict[str, str]] = {
     "supplier": synonyms(**_KEYS, **_SUPPLY),
     "plant": synonyms(**_KEYS, **_SITE),

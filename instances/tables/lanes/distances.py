@@ -46,16 +46,20 @@ def distance_unit(column: CellColumn, fallback: str | None, context: Context) ->
     raise InputError(column.problem(0, cause))
 
 
+def read_detour(leg: LegEnds, context: Context) -> float:
+    if (cell := context.settings.find("detour_factor", *leg.kinds)) is None:
+        return 1.0
+    if (detour := float(context.numbers.read(cell, "detour_factor")[0])) < 1:
+        cause = "is under 1: for roads 20% longer than a straight line, write 1.2"
+        raise InputError(cell.problem(0, f"{cell.shown(0)} {cause}"))
+    return detour
+
+
 def lanes_by_coordinates(
     leg: LegEnds, tariff: Tariff, reach: Reach, context: Context
 ) -> tuple[Indices, Indices, Floats, Floats]:
     """Origin, destination, unit cost and CO2 of every pair within reach."""
-    (upper, lower), detour = leg, 1.0
-    if (cell := context.settings.find("detour_factor", *leg.kinds)) is not None:
-        detour = context.numbers.read(cell, "detour_factor")[0]
-        if detour < 1:
-            cause = "is under 1: for roads 20% longer than a straight line, write 1.2"
-            raise InputError(cell.problem(0, f"{cell.shown(0)} {cause}"))
+    (upper, lower), detour = leg, read_detour(leg, context)
     if problems := [*_missing_coordinates(upper), *_missing_coordinates(lower)]:
         raise InputError(*problems)
     pairs = len(upper.index) * len(lower.index)

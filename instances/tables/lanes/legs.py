@@ -8,12 +8,11 @@ import numpy as np
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError, Problem
 from instances.distances import KILOMETRES, Distances
-from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.limits import refuse_past
-from instances.tables.cells.numbers import NumberReader
 from instances.tables.cells.vocabulary import leg_name
 from instances.tables.lanes.distances import distance_unit, lanes_by_coordinates, read_tariff
+from instances.tables.lanes.lengths import read_lengths
 from instances.tables.lanes.reach import Reach, kilometres, limits_on
 from instances.tables.lanes.rows import LaneRows, distances_beside, read_lanes, refuse_repeats
 from instances.tables.layout.admission import Recognised
@@ -61,37 +60,7 @@ def read_legs(
         arrays.append(lanes or NO_LANES)
     if findings.problems:
         return arrays, None
-    return arrays, _lengths(legs[-1], batches[-1], arrays[-1], context)
-
-
-def _lengths(
-    leg: LegEnds, batches: list[LaneRows], lanes: LaneArrays, context: Context
-) -> Distances | None:
-    """The lanes' lengths. Only reports use them, so a column that cannot be read is no error."""
-    names = tuple(leg.upper.index.names), tuple(leg.lower.index.names)
-    unit = context.settings.choices.get("distance_unit")
-    if not batches:
-        tariff = read_tariff(leg, context)
-        if tariff is None or not tariff.rate:
-            return None
-        origin, destination, cost = lanes[:3]
-        length = cost / tariff.rate / KILOMETRES[tariff.unit]
-        return Distances(*names, origin, destination, length, tariff.unit)
-    parts = [(batch, batch.source, batch.value) for batch in batches if batch.field == "distance"]
-    for batch in batches:
-        if (column := distances_beside(batch.table)) is not None:
-            with (trial := Findings()).collecting():
-                reader = NumberReader({column: "distance"}, context.settings.decimal_mark, trial)
-                length = reader.read(column.take(batch.at), "distance", np.nan, infinite=True)
-            if not trial.problems:
-                parts.append((batch, column, length))
-    if not parts:
-        return None
-    unit = unit or next(filter(None, (c.length_unit for _, c, _ in parts)), None)
-    origin = np.concatenate([batch.origin for batch, _, _ in parts])
-    destination = np.concatenate([batch.destination for batch, _, _ in parts])
-    lengths = [v * (kilometres(c, unit) / KILOMETRES[unit or "km"]) for _, c, v in parts]
-    return Distances(*names, origin, destination, np.concatenate(lengths), unit)
+    return arrays, read_lengths(legs[-1], batches[-1], arrays[-1], context)
 
 
 def _lanes_of(leg: LegEnds, batches: list[LaneRows], context: Context) -> LaneArrays | None:
@@ -100,7 +69,8 @@ def _lanes_of(leg: LegEnds, batches: list[LaneRows], context: Context) -> LaneAr
     if costed := [batch for batch in batches if batch.field == "unit_cost"]:
         measured = [batch for batch in batches if batch.field == "distance"]
         costs = _within_reach(leg, costed, measured, context)
-        if (measured and costs is None) or ("rate", ()) in context.settings.cells:
+        is_idle = measured and costs is None and leg.lower.kind != "retailer"
+        if is_idle or ("rate", ()) in context.settings.cells:
             findings.warn(
                 f"{costed[0].source.grid.label} gives costs from {ends[0]}s to {ends[1]}s, so only "
                 "those lanes exist on that leg: rates and distances give no costs there"

@@ -265,7 +265,7 @@ def _admit_lanes(grid: Grid, name: str, found: Recognised, findings: Findings) -
         if not fields & {"unit_cost", "distance"} and not _says_only_cost(title):
             return False
         table = _with_ends(_bind(grid, "lanes", name, row, lane_field, findings), title)
-        has_both = {"unit_cost", "distance"} <= fields  # then only max_distance uses the distances
+        has_both = {"unit_cost", "distance"} <= fields  # then the distances give no costs
         found.lanes.append(table.without("distance") if has_both else table)
         return True
     if not _says_only_cost(title) or not grid.filled.any():

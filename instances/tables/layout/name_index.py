@@ -22,6 +22,7 @@ class NameIndex:
     names: list[str] = field(default_factory=list)
     rows: dict[str, int] = field(default_factory=dict)
     origins: list[tuple[CellColumn, int]] = field(default_factory=list)  # each name's first cell
+    ids: dict[str, str] = field(default_factory=dict)  # by name, where a table has both
 
     def __len__(self) -> int:
         return len(self.names)
@@ -101,7 +102,8 @@ class NameIndex:
         return table.take(kept), rows
 
     def _add_aliases(self, alias: CellColumn, rows: Indices, findings: Findings) -> None:
-        pairs = zip(alias.texts(), rows.tolist(), strict=True)
+        pairs = list(zip(alias.texts(), rows.tolist(), strict=True))
+        self.ids = {self.names[row]: text for text, row in pairs} | self.ids
         clashes = np.array([self.rows.setdefault(text, row) != row for text, row in pairs], bool)
         cause = (
             f"also stands for another {self.echelon}: "

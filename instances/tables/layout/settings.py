@@ -13,7 +13,7 @@ from instances.tables.cells.findings import Findings, TableReading
 from instances.tables.cells.grid import CellColumn, Grid, as_cells
 from instances.tables.cells.numbers import NumberReader
 from instances.tables.cells.units import DISTANCE_WORDS, PERIOD_WORDS, is_unit, unit_in
-from instances.tables.cells.vocabulary import COLUMNS, phrase, suggestion
+from instances.tables.cells.vocabulary import COLUMNS, SPLITTING, phrase, suggestion
 from instances.tables.cells.words import is_value, synonyms, words_of
 from instances.tables.layout.table import FAR_BELOW, FOOTNOTE, Title, titles_in
 
@@ -40,10 +40,16 @@ _GENERAL = synonyms(
     "carbonbudget emissioncap emissionscap emissionslimit maxemissions",
     ignore="ignored ignorecolumns ignoredcolumns ignoretables ignoredtables",
     correlation="correlations demandcorrelation rho",
+    service_distance="servicedist serviceradius coveragedistance coverageradius deliveryradius "
+    "maxservicedistance maximumservicedistance targetservicedistance highservicedistance",
+    service_share="servicecoverage coverage coverageshare coveragetarget demandcoverage "
+    "mincoverage minimumcoverage minserviceshare minimumserviceshare highservicedemand "
+    "sharewithinservicedistance demandwithinservicedistance sharedemandwithinservicedistance",
     format="",
     currency="",
     label="name title description author company date note notes comment",
 )
+_GENERAL |= SPLITTING
 _PER_LEG = synonyms(
     rate="transportrate freightrate",
     co2_rate="co2erate",
@@ -65,6 +71,9 @@ _COUNTS = {
 }
 _LOAD_SIZE = synonyms(load_size="unitsperload unitspertruck truckcapacity")
 KNOWN = _GENERAL | _PER_LEG | _DEFAULTS | _LOAD_SIZE
+_OF_RETAILERS = ("split_deliveries", "single_sourcing", "service_distance", "service_share")
+# These settings may have their unit in the cell, as in "500 miles".
+_MEASURED = {"service_distance": DISTANCE_WORDS, "max_distance": DISTANCE_WORDS}
 LONGEST_CURRENCY = 20
 Key = tuple[str, tuple[str, ...]]  # a setting, and the echelon or leg that it is limited to
 
@@ -121,6 +130,8 @@ def setting_key(text: str) -> tuple[Key | None, str]:
         is_count = parts.echelons in (("plant",), ("warehouse",))
         return (end, parts.echelons) if is_count else None, ""
     name, unit = parts.lookup(KNOWN)
+    if parts.echelons == ("retailer",) and name in _OF_RETAILERS:
+        return (name, ()), unit
     # A setting may be limited to a leg, which takes two echelons to name, or to one echelon.
     most = 2 if name in _PER_LEG.values() else 1 if name in _DEFAULTS.values() else 0
     if name is None or len(parts.echelons) not in (0, most):
@@ -255,6 +266,11 @@ def _store(settings: Settings, key: Key, cell: CellColumn, findings: Findings) -
     if key in settings.cells:
         earlier = settings.cells[key].place(0)
         findings.fail(cell.problem(0, f"is already set in {earlier}: keep one"))
+    measured = re.fullmatch(r"(.*\d)\s*([^\W\d]+)\.?", text)
+    if measured and (unit := unit_in(measured[2], _MEASURED.get(name, {}))):
+        if unit_in(cell.unit, _MEASURED[name]) not in (None, unit):
+            findings.fail(cell.problem(0, f"{cell.shown(0)} is not in {cell.unit}: keep one unit"))
+        cell = replace(cell, cells=as_cells([measured[1]]), unit=f"{cell.unit} {unit}", keys=None)
     settings.cells[key] = cell
     if name == "format" and text != "1":
         findings.fail(cell.problem(0, f"format {text!r} is unknown: this version reads format 1"))

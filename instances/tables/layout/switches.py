@@ -10,7 +10,7 @@ from echelon_support.arrays import Flags
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn, as_cells
 from instances.tables.cells.vocabulary import suggestion
-from instances.tables.cells.words import synonyms, words_of
+from instances.tables.cells.words import is_value, synonyms, words_of
 from instances.tables.layout.context import Context
 from instances.tables.layout.table import InputTable
 
@@ -113,6 +113,13 @@ def holds_rule(column: CellColumn) -> bool:
     words = {_squashed(text) for text in column.distinct[:1000]} - {""}
     is_answers = words <= TRUTH.keys() - {"0", "1", "si"} and "yes" in map(TRUTH.get, words)
     return is_answers or says_closed(column) or "open" in map(SITE_STATUS.get, words - {"open"})
+
+
+def has_answers(column: CellColumn) -> bool:
+    """Whether a cell says yes or no, and none is another number, as a share would be."""
+    is_answer = [bool(TRUTH.get(_squashed(text))) for text in column.distinct[:1000]]
+    others = (text for text, known in zip(column.distinct, is_answer, strict=False) if not known)
+    return any(is_answer) and not any(map(is_value, others))
 
 
 def _meanings(column: CellColumn, known: dict[str, str]) -> set[str | None]:

@@ -38,7 +38,13 @@ ADVICE = (
     ((), "service|safety|fill rate", "plants and warehouses take a column service_level"),
     (SITES, "lead time|lt", "a site takes a lead_time and a lead_time_std_dev"),
     (LANES, "lead|transit|days|time", "a lane from a plant to a warehouse takes a lead_time"),
-    (LANES, "distance|dist|km|miles", "beside costs, a distance counts only for max_distance"),
+    (
+        LANES,
+        "distance|dist|km|miles",
+        "a column distance gives the service figures of lanes to retailers, and on other legs "
+        "counts only for max_distance",
+    ),
+    (("retailer",), "split|single|sourcing", "a column split_deliveries holds yes or no"),
     (
         ("retailer",),
         "distance|radius",

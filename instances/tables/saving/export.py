@@ -1,15 +1,18 @@
 """An instance as its tables."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from echelon_support.arrays import Floats
 from echelon_support.errors import InputError, Problem
 from echelon_support.spreadsheets import write_tables
 from instances.arguments import NETWORK, as_path, require
 from instances.columns import Places, Retailers, Sites
+from instances.distances import Distances
 from instances.instance import PINS, Instance
 from instances.stand_ins import ECHELONS
 from instances.tables.cells.vocabulary import leg_name
@@ -36,6 +39,7 @@ def to_frames(instance: Instance) -> dict[str, pd.DataFrame]:
     require(instance, Instance, NETWORK)
     frames = {f"{e}s": _places_frame(getattr(instance, f"{e}s")) for e in ECHELONS}
     names = [name for echelon in ECHELONS for name in getattr(instance, f"{echelon}s").names]
+    ids = _add_ids(frames, instance)
     settings: list[tuple[str, Any]] = [("safety_factor", instance.safety_factor)]
     for name, rule in instance.rules().items():
         if name in PINS:
@@ -43,6 +47,7 @@ def to_frames(instance: Instance) -> dict[str, pd.DataFrame]:
             frame["pinned_to"] = [rule.get(site, "") for site in frame["name"]]
         else:
             settings.append((name, rule))
+    settings += _delivery_settings(instance)
     if period := instance.terms.period:
         settings += [("demand_period", period), ("lead_time_unit", period)]
     if currency := instance.terms.currency:
@@ -53,7 +58,7 @@ def to_frames(instance: Instance) -> dict[str, pd.DataFrame]:
     if instance.correlation and instance.correlation.default:
         settings.append(("correlation", instance.correlation.default))
     frames |= {
-        "lanes": _lanes_frame(instance, with_leg=len(set(names)) < len(names)),
+        "lanes": _lanes_frame(instance, with_leg=len(set(names) - ids) < len(names)),
         "settings": pd.DataFrame(settings, columns=["name", "value"]),
     }
     if products:
@@ -90,6 +95,38 @@ def write_instance(instance: Instance, path: str | Path) -> None:
     write_tables(path, frames)
 
 
+def _add_ids(frames: dict[str, pd.DataFrame], instance: Instance) -> set[str]:
+    """Give an echelon a column id if all its sites have one. Returns the IDs."""
+    written: set[str] = set()
+    for echelon, ids in instance.provenance.ids.items():
+        frame = frames[f"{echelon}s"]
+        if all(name in ids for name in frame["name"]):
+            frame.insert(1, "id", [ids[name] for name in frame["name"]])
+            written.update(frame["id"])
+    return written
+
+
+def _delivery_settings(instance: Instance) -> list[tuple[str, Any]]:
+    """Those that `Instance.rules` leaves out."""
+    settings: list[tuple[str, Any]] = []
+    if instance.split_deliveries:
+        settings.append(("split_deliveries", "yes"))
+    distances, distance = instance.provenance.distances, instance.service_distance
+    if distance is not None and instance.service_share is None:
+        settings += [("service_distance", distance), ("ignore", "service_distance")]
+    if instance.distance_unit and (distances or distance is not None):
+        settings.append(("distance_unit", instance.distance_unit))
+    if distances and (np.isnan(_given_lengths(instance)) & ~np.isnan(instance.lane_lengths)).any():
+        settings.append(("detour_factor", distances.detour))
+    return settings
+
+
+def _given_lengths(instance: Instance) -> Floats:
+    """By lane to a retailer, and NaN where only coordinates give one."""
+    given = replace(instance.provenance.distances or Distances(), unit=None)
+    return given.along(instance.warehouses, instance.warehouse_lanes, instance.retailers)
+
+
 def _places_frame(places: Places) -> pd.DataFrame:
     """A row for each name, or for each of its sizes or products."""
     rows, varying = np.arange(len(places)), dict[str, Any]()
@@ -109,6 +146,9 @@ def _places_frame(places: Places) -> pd.DataFrame:
             columns[name] = np.array(values, object)[rows].tolist()
         elif isinstance(values, np.ndarray) and not (len(values) and np.isnan(values).all()):
             columns[name] = values[rows]
+    if "split_deliveries" in columns:
+        answers = {1.0: "yes", 0.0: "no"}
+        columns["split_deliveries"] = [answers.get(v, "") for v in columns["split_deliveries"]]
     return pd.DataFrame(columns | varying)
 
 
@@ -134,13 +174,15 @@ def _lanes_frame(instance: Instance, with_leg: bool) -> pd.DataFrame:
             "unit_cost": lanes.unit_cost,
             "co2": lanes.co2,
             "lead_time": lanes.lead_time if at == 1 else np.full(len(lanes), np.nan),
+            "distance": _given_lengths(instance) if at == 2 else np.full(len(lanes), np.nan),
             "leg": np.full(len(lanes), leg_name(ECHELONS[at], ECHELONS[at + 1]), dtype=object),
         }
         for at, (origins, lanes, destinations) in enumerate(instance.legs())
     ]
     columns = {name: np.concatenate([leg[name] for leg in legs]) for name in legs[0]}
-    if np.isnan(columns["co2"]).all():
-        del columns["co2"]
+    for optional in ("co2", "distance"):
+        if np.isnan(columns[optional]).all():
+            del columns[optional]
     if not instance.plant_lanes.lead_time.any():
         del columns["lead_time"]
     if not with_leg:

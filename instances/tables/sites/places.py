@@ -31,6 +31,7 @@ REQUIRED = {
     "retailer": ("demand",),
 }
 SPREADS = ("variance", "std_dev", "cv")
+_COST_WORDS = ("handling", "production", "manufacturing", "processing", "throughput", "variable")
 
 
 @dataclass
@@ -42,6 +43,7 @@ class EchelonRows:
     pins: list[tuple[CellColumn, Indices]] = field(default_factory=list)  # with each row's site
     parts: list[Part] = field(default_factory=list)
     loadings: Floats | None = None  # of the correlation, where the history is to give it
+    handling_word: str | None = None  # the files' own, such as "Production"
 
     @property
     def kind(self) -> str:
@@ -96,6 +98,7 @@ def read_echelon(
     if name in ("plant", "warehouse"):
         values = _with_sizes(values | reader.optional_site_fields(), variants, context)
         values["status"] = tuple(variants.shared(*reader.status(), "status", findings))
+        echelon.handling_word = reader.handling_word()
     elif name == "retailer" and not histories:
         values["variance"] = reader.variance(values["demand"])
         values = _with_products(values, variants, catalogue, context)
@@ -224,6 +227,15 @@ class _Reader:
             "safety_factor": self._safety_factors(),
             "lead_time_variance": np.nan_to_num(variance),
         }
+
+    def handling_word(self) -> str | None:
+        """What the headings call the handling cost, if they agree on another word."""
+        columns = [table.columns.get("handling_cost") for table, _ in self.parts]
+        given = [column for column in columns if column and column.holds_data()]
+        if not given and (cell := self.context.settings.find("handling_cost", self.index.echelon)):
+            given = [cell]
+        words = {next((w for w in _COST_WORDS if w in c.phrase.key), "handling") for c in given}
+        return words.pop().capitalize() if len(words) == 1 and words != {"handling"} else None
 
     def _merge_variances(self, variance: Floats, implied: Floats, name: str) -> Floats:
         """Fill gaps with what the field `name` implies. They may differ by 10%, for rounding."""
