@@ -99,8 +99,8 @@ class Terms:
 
     def to_dict(self) -> dict[str, Any]:
         data = asdict(self) | {"stand_ins": list(self.stand_ins)}
-        words = dict(data.pop("cost_words"))
-        return data | {"cost_words": words} if words else data
+        del data["cost_words"]
+        return data | {"cost_words": dict(self.cost_words)} if self.cost_words else data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Terms:

@@ -142,7 +142,7 @@ def test_descriptive_and_empty_columns_pass(read, clean, table):
         ("retailers", "Region surcharge", ""),
         ("lanes", "Loading time", "a lane from a plant to a warehouse takes a lead_time"),
         ("lanes", "Max volume", "no limits on their volume"),
-        ("lanes", "distance", "only for max_distance"),
+        ("lanes", "Return distance", "only for max_distance"),
         ("lanes", "Total cost", "belongs in unit_cost"),
         ("settings", "High case", "only one value"),
     ],
