@@ -15,6 +15,7 @@ from instances.stand_ins import ECHELONS
 # The evaluator applies its tolerance at a capacity and again at a plant's balance.
 SLACK = 1 + 4 * CAPACITY_TOLERANCE
 MOST_LISTED = 8
+ALLOW_SPLITS = "set split_deliveries to yes, to let a retailer have several warehouses"
 FLOW_UNITS = 2**29  # total demand on the integer scale of the maximum flow
 
 
@@ -126,7 +127,9 @@ def _stranded_retailers(instance: Instance, tiers: list[_Tier]) -> Iterator[str]
         return warehouses.largest(np.minimum(warehouses.capacity, limit), len(retailers))
 
     supplied = most_within(by_supply)
-    stranded = np.flatnonzero(retailers.need_service() & (retailers.demand > supplied * SLACK))
+    # A retailer that may split needs only some route. `_short_region` adds up what they all hold.
+    least = retailers.demand * ~instance.may_split
+    stranded = np.flatnonzero(retailers.need_service() & (least > supplied * SLACK))
     if not len(stranded):
         return
     own, fed = most_within(np.inf), most_within(by_plant)
@@ -136,17 +139,18 @@ def _stranded_retailers(instance: Instance, tiers: list[_Tier]) -> Iterator[str]
             has_lane = row in instance.warehouse_lanes.destination
             closed = "all its lanes come from closed warehouses"
             cause = closed if has_lane else "no lane reaches it"
-        elif demand > own[row] * SLACK:
+        elif least[row] > own[row] * SLACK:
             cause = f"the largest warehouse with a lane to it holds {own[row]:,.12g}"
             in_reach = warehouses.origin[warehouses.destination == row]
             if demand <= warehouses.capacity[in_reach].sum():
                 cause += ", and a retailer has only one warehouse (single sourcing)"
-                cause += ": split it in two"
+                cause += f": {ALLOW_SPLITS}"
         elif fed[row] < 0:
             cause = "none of its warehouses has a lane from a plant that may open"
-        elif demand > fed[row] * SLACK:
+        elif least[row] > fed[row] * SLACK:
             cause = f"no plant and warehouse on its lanes can carry more than {fed[row]:,.12g}"
             cause += ", and it has only one of each (single sourcing)"
+            cause += f": {ALLOW_SPLITS}" * bool((warehouses.destination == row).sum() > 1)
         else:
             cause = f"suppliers can send at most {supplied[row]:,.12g} along any route to it"
         yield f"retailer {retailers.names[row]} has demand {demand:,.12g}, but {cause}"
@@ -307,7 +311,7 @@ def _broken_counts(instance: Instance) -> Iterator[str]:
         if least > (~closed).sum():
             barred = f" (closed: {_names(sites, closed)})" if closed.any() else ""
             yield f"min_{kind}s is {least}, but only {(~closed).sum()} may open{barred}"
-        elif least > forced.sum() + needy:
+        elif least > forced.sum() + needy and not instance.may_split.any():
             yield (
                 f"min_{kind}s is {least}, but a {kind} counts only if it serves a retailer or has "
                 f"the status open, which leaves at most {forced.sum() + needy}"

@@ -1,7 +1,9 @@
 """How far goods travel from warehouses to retailers."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,6 +40,14 @@ class Distances:
         used = (source[self.destination] == self.origin) & np.isfinite(self.length)
         names = (self.retailers[at] for at in self.destination[used])
         return dict(zip(names, self.length[used].tolist(), strict=True))
+
+    def renamed(self, warehouses: Mapping[str, str], retailers: Mapping[str, str]) -> Distances:
+        """For sites with these new names. One that has none loses its lengths."""
+        return replace(
+            self,
+            warehouses=tuple(warehouses.get(name, "") for name in self.warehouses),
+            retailers=tuple(retailers.get(name, "") for name in self.retailers),
+        )
 
     def along(self, warehouses: Sites, lanes: Lanes, retailers: Retailers) -> Floats:
         """The length of each lane in `unit`, or NaN if it is unknown."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from echelon_support.arrays import Floats, Indices
+from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.display import Displayed
 from echelon_support.errors import InputError, Problem
 from echelon_support.plots import Bars
@@ -190,6 +190,7 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         ]
 
     sold = np.bincount(sellers, bought, len(instance.suppliers)).astype(float)
+    at_work = np.append(serving, fed[_could_take_a_share(instance)[fed]])
     breaches = [
         *_over_capacity("supplier", instance.suppliers.names, sold, instance.suppliers.capacity),
         *_site_breaches(plants),
@@ -197,8 +198,8 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
         *_forbidden_splits(instance, served),
         *_broken_pins(instance, 1, feeding, fed),
         *_broken_pins(instance, 2, serving, served),
-        *_broken_counts(instance, plants, feeding[np.isin(fed, serving)]),
-        *_broken_counts(instance, warehouses, serving),
+        *_broken_counts(instance, plants, feeding[np.isin(fed, at_work)]),
+        *_broken_counts(instance, warehouses, at_work),
     ]
     cap = math.inf if instance.co2_cap is None else instance.co2_cap
     if not gaps and co2 > cap * (1 + CAPACITY_TOLERANCE):
@@ -323,6 +324,17 @@ def _broken_pins(instance: Instance, leg: int, origin: Indices, end: Indices) ->
             f"{'warehouse' if leg == 1 else 'retailer'} {ends.names[end[at]]} is pinned to "
             f"{origins.names[pinned[at]]}, but is served by {origins.names[origin[at]]}"
         )
+
+
+def _could_take_a_share(instance: Instance) -> Flags:
+    """By warehouse. Such a one counts as at work even if idle, since no share is the least one."""
+    lanes, is_free = instance.warehouse_lanes, instance.may_split
+    if not is_free.any():
+        return np.zeros(len(instance.warehouses), bool)
+    pinned = instance.pinned_origins(2)[lanes.destination]
+    is_usable = (is_free & instance.retailers.need_service())[lanes.destination]
+    is_usable &= (pinned < 0) | (pinned == lanes.origin)
+    return np.bincount(lanes.origin, is_usable, len(instance.warehouses)) > 0
 
 
 def _broken_counts(instance: Instance, echelon: Loads, at_work: Indices) -> Iterator[str]:

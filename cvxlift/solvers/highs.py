@@ -197,9 +197,10 @@ def _read(highs: highspy.Highs, request: Request) -> SolverRun:
 class LinearProgram:
     """An LP that keeps its basis while its costs, bounds and rows change."""
 
-    def __init__(self, matrices: MatrixModel) -> None:
+    def __init__(self, matrices: MatrixModel, tolerance: float = FEASIBILITY_TOLERANCE) -> None:
         self._highs, self._width = load(matrices.relaxed()), len(matrices.cost)
-        for name, value in {"threads": 1, **FOR_AN_LP}.items():
+        options = {"threads": 1, "primal_feasibility_tolerance": tolerance, **FOR_AN_LP}
+        for name, value in options.items():
             self._highs.setOptionValue(name, value)
         self.iterations = 0
 

@@ -31,12 +31,10 @@ def search_for(
     if network.added:  # they may rule out much, which the heuristics must know
         domain = propagate(network, domain) or domain
     if not is_large(len(network.demand)) or (root := propagate(network, domain)) is None:
-        return FineSearch(network, domain, budget, keep_leaves=keep_leaves)
-    from echelon.lagrangian.coarse.search import CoarseSearch
-
+        return _kind(network, is_coarse=False)(network, domain, budget, keep_leaves=keep_leaves)
     first = greedy_design(network, root, budget)
     room = network.warehouses.capacity[np.unique(first.warehouse_of)].sum()
-    kind = CoarseSearch if network.total[MEAN] >= LEAST_FILL * room else FineSearch
+    kind = _kind(network, is_coarse=network.total[MEAN] >= LEAST_FILL * room)
     search = kind(network, domain, budget, keep_leaves=keep_leaves)
     multipliers = initial_multipliers(network, root)
     cost = search.primal.polish(first, multipliers, SCALED_COST)
@@ -45,6 +43,19 @@ def search_for(
         roomier = greedy_design(network, root, budget, SPARE_ROOM)
         search.primal.polish(roomier, multipliers, SCALED_COST)
     return search
+
+
+def _kind(network: Network, *, is_coarse: bool) -> type[FineSearch]:
+    """Each is imported only when it is needed. That for splits brings in a solver."""
+    if network.has_splits:
+        from echelon.lagrangian.splits.search import SplitCoarseSearch, SplitSearch
+
+        return SplitCoarseSearch if is_coarse else SplitSearch
+    if is_coarse:
+        from echelon.lagrangian.coarse.search import CoarseSearch
+
+        return CoarseSearch
+    return FineSearch
 
 
 def solve(network: Network, domain: Domain, _options: Options, budget: Budget) -> Outcome:

@@ -47,7 +47,7 @@ def _narrowed(search: FineSearch, subtree: Subtree, priced: bool) -> Domain | No
     if dual.bound > search.cutoff:
         return None
     sets = None
-    if node.sites.are_decided():
+    if node.sites.are_decided() and not search.network.has_splits:
         sets = list_sets(node, dual, search.cutoff, search.most_sets, search.budget)
     if sets is None:
         return fix_by_reduced_cost(domain, node, dual, search.cutoff) or domain

@@ -13,7 +13,7 @@ from cvxlift.solvers.matrix import with_row_owners
 from echelon.models.open_model import OpenModel
 from echelon.network.rows import LOAD, NO_ROWS, OPEN, SERVE, SOURCE, LinearRows, RowTerms
 from echelon.network.scaled import MEAN
-from echelon_support.arrays import Floats
+from echelon_support.arrays import Flags, Floats
 from echelon_support.stack import deep_stack
 
 TOLERANCE = 1e-12  # of the most that a row's terms can add up to: enough for rounding alone
@@ -52,7 +52,9 @@ def sort_constraints(model: OpenModel, constraints: Sequence[cp.Constraint]) -> 
     found = _coefficients(linear, columns, stand_ins[0]) if linear else {}
     tops = np.concatenate([ranges.high[MEAN] for ranges in model.domain.echelons])
     rows = [
-        _conditioned(terms, limit, _SIDES[type(constraints[number])][1], tops)
+        _conditioned(
+            terms, limit, _SIDES[type(constraints[number])][1], tops, model.network.may_split
+        )
         for number, own in found.items()
         for terms, limit in own
     ]
@@ -118,7 +120,9 @@ def _coefficients(
     return {number: own for number, own in found.items() if number not in unfit}
 
 
-def _conditioned(terms: RowTerms, limit: float, is_equation: bool, tops: Floats) -> LinearRows:
+def _conditioned(
+    terms: RowTerms, limit: float, is_equation: bool, tops: Floats, may_split: Flags
+) -> LinearRows:
     """The row with its tolerance, in units of a retailer's move, or else of its largest term.
 
     `tops` are the sites' greatest loads. A binary's weight is cut to what it takes to make an
@@ -134,14 +138,16 @@ def _conditioned(terms: RowTerms, limit: float, is_equation: bool, tops: Floats)
         return LinearRows(NO_ROWS.terms, np.array([[-np.inf, -1.0]]))
     tolerance = CANCELLATION * (most + abs(limit))
     if not is_equation:
-        weight = np.where(is_load, weight, np.clip(weight, limit - most, most - limit))
+        is_share = terms.kind == SERVE
+        is_share[is_share] = may_split[terms.destination[is_share]]
+        weight = np.where(is_load | is_share, weight, np.clip(weight, limit - most, most - limit))
         limit -= float(np.maximum(terms.weight - weight, 0.0).sum())
     size = np.abs(weight)
     tolerance += TOLERANCE * (float(size @ top) + abs(limit))
     is_move, largest = is_load | (terms.kind == SERVE), size.max(initial=0.0) or 1.0
     unit = max(size[is_move].mean(), largest / tops.max(initial=1.0)) if is_move.any() else largest
     limits = np.array([[limit - tolerance if is_equation else -np.inf, limit + tolerance]])
-    return LinearRows(terms._replace(weight=weight / unit), limits / unit)
+    return LinearRows(terms._replace(weight=weight / unit), limits / unit, tolerance / unit)
 
 
 def are_met(constraints: Sequence[cp.Constraint]) -> bool:

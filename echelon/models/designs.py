@@ -15,9 +15,9 @@ from cvxlift.solvers.exclusion import no_good_cut
 from cvxlift.solvers.run import Request, SolverRun
 from echelon.models.linear import NetworkModel
 from echelon.network.lanes import NetworkLanes
-from echelon.network.local_search import true_cost
 from echelon.network.outcome import Outcome
 from echelon.network.scaled import Assignment, Network
+from echelon.network.shares import within_limits
 from echelon.options import Options
 from echelon_support.arrays import Floats, Indices
 from echelon_support.budget import Budget
@@ -44,7 +44,7 @@ def with_designs(request: Request, lanes: NetworkLanes, columns: Indices) -> Req
 
     start = None
     if budget.start is not None and math.isinf(request.cutoff):  # else a better design is known
-        start = columns, np.concatenate(lanes.used_by(budget.start)).astype(float)
+        start = columns, np.concatenate(lanes.used_by(budget.start))
     on_solution = keep if budget.on_solution else None
     return replace(request, start=start, on_solution=on_solution)
 
@@ -87,12 +87,18 @@ def until_feasible(
         run, outcome = attempt(cuts)
         bound, nodes = max(bound, run.bound), nodes + run.nodes
         assignment = None if run.solution is None else _assignment(lanes, run.solution)
-        if assignment is None or true_cost(network, assignment) < math.inf:
+        if assignment is None:
             break
-        is_used = np.concatenate(lanes.used_by(assignment))
-        if any(cut.at(is_used.astype(float)) > 0 for cut in cuts):
+        if mended := within_limits(network, assignment):
+            assignment = mended
+            break
+        values = np.concatenate(lanes.used_by(assignment))
+        if any(cut.at(values) > 0 for cut in cuts):
             raise SolveError("the solver keeps returning a design that breaks the model's rules")
-        cuts.append(no_good_cut(np.flatnonzero(is_used), np.ones(is_used.sum())))
+        # Without splits, the lanes in use tell all the binaries.
+        is_binary = np.append(lanes.is_whole, np.ones(lanes.source.count, bool))
+        binaries = np.flatnonzero(is_binary if network.has_splits else values)
+        cuts.append(no_good_cut(binaries, values[binaries]))
         budget.trace.clear()
     has_bound = math.isfinite(bound) and not run.infeasible
     return replace(

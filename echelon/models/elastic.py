@@ -13,12 +13,13 @@ from cvxlift.solvers.dispatch import solve_matrices
 from cvxlift.solvers.matrix import to_matrices
 from cvxlift.solvers.run import Request
 from echelon.models.conflicts import MOST_LANES, conflict_among_rules, has_design, without_rules
+from echelon.models.linear import share_variable
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
-from instances.checks import infeasibility_reasons
+from instances.checks import ALLOW_SPLITS, infeasibility_reasons
 from instances.columns import Lanes
 from instances.evaluator import CAPACITY_TOLERANCE
-from instances.instance import Instance
+from instances.instance import UNSPLITTABLE, Instance
 from instances.supply import cheapest_supply
 
 GAP = 1e-6
@@ -42,6 +43,7 @@ class Shortfall:
     extras: tuple[Extra, ...] | None
     bound: float = 0.0
     is_least: bool = False
+    has_splits: bool = False
 
     def sentences(self) -> tuple[str, ...]:
         at_least = f"at least {self.bound:,.6g} is needed"
@@ -54,9 +56,11 @@ class Shortfall:
         else:
             proof = f"; {at_least}" if self.bound else ""
             amount = f"extra capacity of {total:,.6g} makes it fit (not proven least{proof})"
+        rules = "one warehouse for each retailer and one plant for each warehouse"
+        if self.has_splits:
+            rules = "the splits that are allowed and one plant for each warehouse"
         return (
-            "demand does not fit with one warehouse for each retailer and one plant for each "
-            f"warehouse: {amount}",
+            f"demand does not fit with {rules}: {amount}",
             *(
                 f"raise {e.echelon} {e.name} from {e.capacity:,.12g} to {e.needed:,.12g} "
                 f"(+{e.needed - e.capacity:,.6g})"
@@ -89,6 +93,24 @@ class _Arcs:
 
 def explain_infeasibility(instance: Instance, budget: Budget) -> tuple[str, ...]:
     """For a network that has no design: which rules conflict, or else what capacity it lacks."""
+    return (*_causes(instance, budget), *if_split(instance, budget))
+
+
+def if_split(instance: Instance, budget: Budget) -> tuple[str, ...]:
+    """For a network that has no design: a sentence if single sourcing alone is to blame."""
+    if instance.may_split.all() or {*UNSPLITTABLE} & {*instance.couplings()}:
+        return ()
+    relaxed = instance.replace(retailers=instance.retailers.replace(split_deliveries=1))
+    if not has_design(relaxed, budget):
+        return ()
+    if (instance.retailers.split_deliveries == 0).any():
+        return (
+            "a design exists if split_deliveries is yes for every retailer, in their column too",
+        )
+    return (f"a design exists without single sourcing: {ALLOW_SPLITS}",)
+
+
+def _causes(instance: Instance, budget: Budget) -> tuple[str, ...]:
     if instance.rules() and has_design(without_rules(instance), budget) is not False:
         return conflict_among_rules(instance, budget)
     shortfall = least_extra_capacity(instance, budget)
@@ -116,7 +138,8 @@ def least_extra_capacity(instance: Instance, budget: Budget) -> Shortfall:
 
     unit = demand.max()
     carried = demand[serving.destination] / unit
-    serve = cp.Variable(len(serving.origin), boolean=True)
+    is_whole = ~instance.may_split[serving.destination]
+    serve = share_variable("serve", is_whole)
     source = cp.Variable(len(feeding.origin), boolean=True)
     ship, buy = (cp.Variable(len(arcs.origin), nonneg=True) for arcs in (feeding, buying))
     loads = (
@@ -126,6 +149,7 @@ def least_extra_capacity(instance: Instance, budget: Budget) -> Shortfall:
     )
     most = (serving.leaving @ carried)[feeding.destination]
     constraints = [
+        serve >= 0,
         serving.entering[demand > 0] @ serve == 1,
         feeding.entering[feeding.reached()] @ source == 1,
         ship <= cp.multiply(most, source),
@@ -143,12 +167,16 @@ def least_extra_capacity(instance: Instance, budget: Budget) -> Shortfall:
     bound = run.bound * unit if NOISE < run.bound < math.inf else 0.0
     if run.solution is None:
         return Shortfall(None, bound)
-    served, fed = (matrices.values_of(v, run.solution) > 0.5 for v in (serve, source))
+    shares, fed = (
+        matrices.values_of(serve, run.solution),
+        matrices.values_of(source, run.solution) > 0.5,
+    )
+    served = np.where(is_whole, shares > 0.5, shares.clip(0))
     warehouse_load = serving.leaving @ (demand[serving.destination] * served)
     plant_load = feeding.leaving @ (warehouse_load[feeding.destination] * fed)
     extras = _extras(instance, plant_load, warehouse_load)
     total = math.fsum(extra.needed - extra.capacity for extra in extras)
-    return Shortfall(extras, min(bound, total), is_least=total <= bound * (1 + 10 * GAP))
+    return Shortfall(extras, min(bound, total), total <= bound * (1 + 10 * GAP), not is_whole.all())
 
 
 def _extras(instance: Instance, plant_load: Floats, warehouse_load: Floats) -> tuple[Extra, ...]:

@@ -117,6 +117,8 @@ class ChordGrid:
 
 def _least_positive(network: Network, root: InventoryRoot) -> float:
     """No design gives the root an argument between 0 and this."""
+    if network.has_splits:
+        return root.low
     if network.stock is None:
         amounts = network.amount[root.term]
     else:

@@ -47,6 +47,13 @@ def _numbered(is_usable: Flags) -> Indices:
     return np.where(is_usable, np.cumsum(is_usable).reshape(is_usable.shape) - 1, -1)
 
 
+def share_variable(name: str, is_whole: Flags) -> cp.Variable:
+    """Binary where a retailer may not split. Other entries need a row that keeps them >= 0."""
+    if is_whole.all() or not is_whole.any():
+        return cp.Variable(len(is_whole), name, boolean=bool(is_whole.all()))
+    return cp.Variable(len(is_whole), name, boolean=np.nonzero(is_whole))
+
+
 class Carried(NamedTuple):
     """An amount by retailer. By echelon: its sums, and their least and greatest at an open site."""
 
@@ -82,7 +89,7 @@ class NetworkModel(ABC):
         )
         self.supply = cp.Variable(lanes.supply.count, "supply", nonneg=True)  # β
         self.source = cp.Variable(lanes.source.count, "source", boolean=True)  # w
-        self.serve = cp.Variable(lanes.serve.count, "serve", boolean=True)  # z
+        self.serve = share_variable("serve", lanes.is_whole)  # z
         carried = network.amount[:, lanes.serve.destination]
         # By echelon and term: δ and η at plants, λ and π (equations 11 and 12) at warehouses.
         self.amount: list[list[cp.Expression]] = [[], list(map(self.served, network.amount))]
@@ -98,6 +105,8 @@ class NetworkModel(ABC):
             + (lanes.serve.unit_cost * carried[MEAN]) @ self.serve
         )
         self.co2: cp.Expression = (lanes.serve.of(network.serve_co2) * carried[MEAN]) @ self.serve
+        if network.has_splits:
+            self.constraints.append(self.serve >= 0)
         self._count_sites()
 
     def _count_sites(self) -> None:
@@ -114,9 +123,10 @@ class NetworkModel(ABC):
             self.keep_open_sites_busy()
 
     def keep_open_sites_busy(self) -> None:
+        may_idle = self.network.may_idle.astype(float)
         self.constraints += [
             self.is_open[0] <= self.lanes.source.leaving @ self.source,
-            self.is_open[1] <= self.lanes.serve.leaving @ self.serve,
+            self.is_open[1] <= self.lanes.serve.leaving @ self.serve + may_idle,
         ]
 
     def _hold_added_rows(self) -> None:

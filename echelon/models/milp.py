@@ -14,6 +14,7 @@ from echelon.network.domain import Domain, whole_domain
 from echelon.network.local_search import true_cost
 from echelon.network.outcome import Outcome
 from echelon.network.scaled import Network
+from echelon.network.shares import with_better_shares
 from echelon.options import Options
 from echelon_support.budget import Budget
 from echelon_support.limits import DEFAULT_GAP
@@ -28,7 +29,7 @@ def build(network: Network, domain: Domain, options: Options) -> NetworkModel:
 
 
 def solve(network: Network, domain: Domain, options: Options, budget: Budget) -> Outcome:
-    run = _solve_adaptively if options.breakpoints == "adaptive" else solve_on
+    run = solve_adaptively if options.breakpoints == "adaptive" else solve_on
     return run(grid_for(network, domain, options), domain, options, budget)
 
 
@@ -70,7 +71,7 @@ def solve_on(
     return replace(outcome, approximation=grid.describe(outcome.assignment))
 
 
-def _solve_adaptively(grid: ChordGrid, domain: Domain, options: Options, budget: Budget) -> Outcome:
+def solve_adaptively(grid: ChordGrid, domain: Domain, options: Options, budget: Budget) -> Outcome:
     """Add breakpoints at each solution's loads until the bound meets the best true cost.
 
     Unlike the toolkit's own rounds, these switch a site's chords off with the site, and so keep
@@ -84,8 +85,12 @@ def _solve_adaptively(grid: ChordGrid, domain: Domain, options: Options, budget:
         request = network_request(options, budget, budget.gap / 2, None, lean=True)
         last = solve_network_model(model, options.solver, request)
         bound, nodes = max(bound, last.bound or 0.0), nodes + (last.nodes or 0)
-        if last.assignment is not None and true_cost(network, last.assignment) < cost:
-            best, cost = last.assignment, true_cost(network, last.assignment)
+        if last.assignment is not None:
+            found = true_cost(network, last.assignment), last.assignment
+            if network.has_splits:
+                found = with_better_shares(network, last.assignment, budget)
+            if found[0] < cost:
+                cost, best = found
         budget.report(cost, bound, final=True)
         if best is None:
             return replace(last, approximation=grid.describe())

@@ -19,7 +19,7 @@ from echelon.models.designs import network_request, until_feasible, with_designs
 from echelon.models.linear import BRANCHING_PRIORITY
 from echelon.models.three_index import plants_that_must_buy
 from echelon.network.domain import Domain, InventoryRoot, root_ceiling, roots, whole_domain
-from echelon.network.lanes import Leg, NetworkLanes
+from echelon.network.lanes import NetworkLanes
 from echelon.network.outcome import Outcome
 from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon.options import Options
@@ -75,7 +75,8 @@ class _ScipModel:
         # Unless a bound of 0 is widened too, SCIP 10 can prove a wrong optimum with its own roots.
         self.scip.setParam("constraints/nonlinear/varboundrelax", "b")
         self.lanes = lanes = NetworkLanes.of(network, domain)
-        self.serve, self.source = self._binaries(lanes.serve), self._binaries(lanes.source)
+        self.serve = [self.scip.addVar(vtype="B" if w else "C", ub=1) for w in lanes.is_whole]
+        self.source = [self.scip.addVar(vtype="B") for _ in range(lanes.source.count)]
         self.supply = [self.scip.addVar() for _ in range(lanes.supply.count)]
         self.is_open = [
             [
@@ -92,9 +93,6 @@ class _ScipModel:
         self._add_shared_rows()
         self._count_sites()
         self._keep_service_rule()
-
-    def _binaries(self, leg: Leg) -> list[Any]:
-        return [self.scip.addVar(vtype="B") for _ in range(leg.count)]
 
     def _add_shared_rows(self) -> None:
         network, lanes, add = self.network, self.lanes, self.scip.addCons
@@ -132,7 +130,8 @@ class _ScipModel:
             for (leg, chosen), flags in zip(legs, self.is_open, strict=True):
                 used = _grouped(leg.origin, chosen)
                 for site, is_open in enumerate(flags):
-                    add(is_open <= used[site])
+                    if leg is self.lanes.source or not network.may_idle[site]:
+                        add(is_open <= used[site])
 
     def _keep_service_rule(self) -> None:
         """From the instance, and not from the row that the other methods share."""

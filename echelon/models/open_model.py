@@ -143,7 +143,8 @@ class OpenModel(TightModel):
         plant_of = assignment.plant_of[assignment.warehouse_of]
         passes = [(np.arange(self.is_open[0].size)[:, None] == plant_of).ravel()]
         flows = amounts[1][:, self.lanes.source.destination] * source
-        is_open = [amount.any(axis=0) for amount in amounts]
+        plants = self.is_open[0].size
+        is_open = np.split(assignment.open_sites(plants), [plants])
         values = [*is_open, serve, source, *flows, *passes * bool(self._members)]
         for variable, value in zip(self.variables[:-1], values, strict=True):
             variable.save_value(np.asarray(value, float))

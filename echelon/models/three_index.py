@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from echelon.models.linear import Ends, NetworkModel
+from echelon.models.linear import Ends, NetworkModel, share_variable
 from echelon.network.domain import Domain
 from echelon.network.lanes import Leg
 from echelon.network.scaled import MEAN, Network
@@ -11,9 +11,9 @@ from echelon_support.arrays import Flags, Floats
 
 
 def plants_that_must_buy(network: Network) -> Flags:
-    """Where equation 10 applies. It changes nothing only if every demand is at least 1."""
+    """Where equation 10 applies. It changes nothing only if every delivery is at least 1."""
     demand = network.instance.retailers.demand[network.instance.retailers.need_service()]
-    return ~network.plants.forced & bool((demand >= 1).all())
+    return ~network.plants.forced & bool((demand >= 1).all() and not network.has_splits)
 
 
 class ThreeIndexModel(NetworkModel):
@@ -29,12 +29,14 @@ class ThreeIndexModel(NetworkModel):
             f"{self.labels['source'][lane]},{network.retailer_names[retailer]}"
             for lane, retailer in zip(paths.row, self.path_retailer, strict=True)
         ]
-        self.route = route = cp.Variable(paths.nnz, "route", boolean=True)
+        self.route = route = share_variable("route", self.lanes.is_whole[paths.col])
         self.constraints += [
             route >= self.source[paths.row] + self.serve[paths.col] - 1,  # 26
             route <= self.source[paths.row],  # 27
             route <= self.serve[paths.col],  # 28
         ]
+        if network.has_splits:
+            self.constraints.append(route >= 0)
         self._of_plant = source.leaving[:, paths.row]
         carried = network.amount[:, self.path_retailer]
         self.amount[0] = [self.pass_on("", row, route, []) for row in network.amount]  # 29, 30

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from echelon_support.arrays import Floats, Indices
-from instances.stock import StockCost, summed
+from instances.stock import StockCost
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,6 @@ class CoupledStock:
             ([cost for cost, _ in plants], [cost for cost, _ in warehouses]),
             (np.array([size for _, size in plants]), np.array([size for _, size in warehouses])),
         )
-
-    def sums(self, echelon: int, site_of_retailer: Indices) -> Floats:
-        return summed(self.amounts, site_of_retailer, self.units[echelon].shape[1])
 
     def cost(self, echelon: int, sums: Floats, sites: Indices | slice = slice(None)) -> Floats:
         """Of all terms, for sums by amount and by these sites."""

@@ -66,14 +66,14 @@ class Domain:
         )
 
     def contains(self, network: Network, assignment: Assignment) -> bool:
-        homes = assignment.warehouse_of
+        homes, retailers, _ = assignment.deliveries
         used = np.unique(homes)
         feeding = assignment.plant_of[used]
         plants, warehouses = (np.arange(count) for count in self.sources.shape)
         at_plants, at_warehouses = network.amounts_at_sites(assignment)
         slack = rounding_slack(network)
         return (
-            bool(self.serves[homes, np.arange(len(homes))].all())
+            bool(self.serves[homes, retailers].all())
             and bool(self.sources[feeding, used].all())
             and self.plants.admits(np.isin(plants, feeding), at_plants, slack)
             and self.warehouses.admits(np.isin(warehouses, used), at_warehouses, slack)
@@ -98,7 +98,7 @@ def common_unit(demand: Floats) -> float:
 
 def whole_domain(network: Network) -> Domain:
     """Every design of the network, with no range narrowed but by capacity."""
-    unit = common_unit(network.demand)
+    unit = 0.0 if network.has_splits else common_unit(network.demand)
 
     def ranges(sites: Echelon) -> SiteRanges:
         high = np.repeat(network.total[:, None], len(sites.names), axis=1)

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from echelon.network.domain import Domain
-from echelon.network.scaled import Assignment, Network
+from echelon.network.scaled import Assignment, Deliveries, Network
 from echelon_support.arrays import Flags, Floats
+
+LEAST_SHARE = 1e-10  # a solver's smaller one is rounding
 
 
 class Leg:
@@ -46,24 +48,43 @@ class NetworkLanes:
     supply: Leg
     source: Leg
     serve: Leg
+    is_whole: Flags  # by serving lane: its retailer may not split
 
     @classmethod
     def of(cls, network: Network, domain: Domain) -> NetworkLanes:
-        can_supply = np.isfinite(network.supply_cost) & domain.plants.allowed
+        return cls.between(network, domain.sources, domain.serves, domain.plants.allowed)
+
+    @classmethod
+    def between(
+        cls, network: Network, sources: Flags, serves: Flags, plants: Flags
+    ) -> NetworkLanes:
+        """These sourcing and serving lanes, and all lanes to these plants."""
+        serve = Leg(serves, network.serve_cost)
         return cls(
-            Leg(can_supply, network.supply_cost),
-            Leg(domain.sources, network.source_cost),
-            Leg(domain.serves, network.serve_cost),
+            Leg(np.isfinite(network.supply_cost) & plants, network.supply_cost),
+            Leg(sources, network.source_cost),
+            serve,
+            ~network.may_split[serve.destination],
         )
 
     def assignment(self, serve: Floats, source: Floats) -> Assignment:
-        return Assignment(self.serve.chosen_origins(serve), self.source.chosen_origins(source))
+        """Of a solver's values. Shares may break a limit by its tolerance: see `within_limits`."""
+        leg, plant_of = self.serve, self.source.chosen_origins(source)
+        if self.is_whole.all():
+            return Assignment(leg.chosen_origins(serve), plant_of)
+        values = np.where(self.is_whole, np.round(serve), serve) * (plant_of[leg.origin] >= 0)
+        values[values < LEAST_SHARE] = 0.0
+        share = values / (leg.arriving @ values)[leg.destination]
+        is_idle = (leg.leaving @ share == 0) & (plant_of >= 0)
+        spare = np.flatnonzero(is_idle[leg.origin] & ~self.is_whole)
+        spare = spare[np.unique(leg.origin[spare], return_index=True)[1]]
+        kept = np.append(np.flatnonzero(share), spare)
+        return Assignment.of(Deliveries(leg.origin, leg.destination, share).taken(kept), plant_of)
 
-    def used_by(self, assignment: Assignment) -> tuple[Flags, Flags]:
-        """The serving and the sourcing lanes of a design."""
-        serve, source = self.serve, self.source
-        is_busy = np.isin(source.destination, assignment.warehouse_of)
-        return (
-            assignment.warehouse_of[serve.destination] == serve.origin,
-            (assignment.plant_of[source.destination] == source.origin) & is_busy,
-        )
+    def used_by(self, assignment: Assignment) -> tuple[Floats, Floats]:
+        """A design's values on the serving and on the sourcing lanes."""
+        serve, source, (used, retailer, share) = self.serve, self.source, assignment.deliveries
+        shares = np.zeros((serve.leaving.shape[0], serve.arriving.shape[0]))
+        shares[used, retailer] = share
+        is_chosen = assignment.plant_of[source.destination] == source.origin
+        return serve.of(shares), 1.0 * (is_chosen & np.isin(source.destination, used))

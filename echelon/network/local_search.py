@@ -46,7 +46,7 @@ class _State:
     def __init__(self, network: Network, design: Assignment) -> None:
         assert network.stock is not None
         self.network, self.stock, self.design = network, network.stock, design
-        homes, plant_of = design
+        homes, plant_of, _ = design
         self.amounts = np.vstack([np.ones(len(homes)), network.demand, self.stock.amounts])
         self.sums = [
             self.amounts @ (at[:, None] == np.arange(len(sites.names)))
@@ -105,7 +105,7 @@ class _State:
 
     def relocations(self, warehouse: int) -> Iterator[Assignment]:
         """Promising moves of all its retailers to another plant, size or closed warehouse."""
-        network, (homes, _) = self.network, self.design
+        network, homes = self.network, self.design.warehouse_of
         if not (members := homes == warehouse).any():
             return
         sites = network.warehouses

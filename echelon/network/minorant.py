@@ -29,7 +29,7 @@ def minorant(network: Network, near: Assignment | None = None) -> Network:
 
 def surcharge(network: Network, below: Network, designs: Assignment) -> Floats:
     """What each design, a row of both arrays, costs more than on the minorant `below`."""
-    stock, (homes, plant_of) = network.stock, designs
+    stock, (homes, plant_of, _) = network.stock, designs
     assert stock is not None
     (count, retailers), plants = homes.shape, np.take_along_axis(plant_of, homes, axis=1)
     true, low = (

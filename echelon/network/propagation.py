@@ -34,7 +34,8 @@ def propagate(network: Network, domain: Domain) -> Domain | None:
             _share_total(ranges, network.total[:, None], slack)
         _across_sources(domain, slack)
         room = domain.warehouses.high + slack - network.amount @ sure.T
-        domain.serves &= sure | (network.amount[:, None, :] <= room[:, :, None]).all(axis=0)
+        fits = (network.amount[:, None, :] <= room[:, :, None]).all(axis=0)
+        domain.serves &= sure | fits | network.may_split
         if before - _extent(domain) < WORTH_ANOTHER_ROUND:
             break
     if not (_follow_lanes(domain, slack) and _follow_rules(network, domain, slack)):
@@ -88,7 +89,7 @@ def _follow_rules(network: Network, domain: Domain, slack: Floats) -> bool:
     if not (counted or network.is_capped or network.added):
         return True
     if network.gains_by_opening.any():
-        _keep_sites_busy(domain)
+        _keep_sites_busy(network, domain)
     return (
         all(_follow_count(network, domain, echelon, slack) for echelon in counted)
         and _follow_lanes(domain, slack)
@@ -97,10 +98,12 @@ def _follow_rules(network: Network, domain: Domain, slack: Floats) -> bool:
     )
 
 
-def _keep_sites_busy(domain: Domain) -> None:
+def _keep_sites_busy(network: Network, domain: Domain) -> None:
     """A required site needs a customer. This matters only where a rule rewards opening."""
     for ranges, lanes in zip(domain.echelons, (domain.sources, domain.serves), strict=True):
         last = lanes & (ranges.required & (lanes.sum(axis=1) == 1))[:, None]
+        if lanes is domain.serves:
+            last &= ~network.may_idle[:, None]
         lanes &= last | ~last.any(axis=0)
         if lanes is domain.sources:
             domain.warehouses.required |= last.any(axis=0)
@@ -113,8 +116,9 @@ def _follow_count(network: Network, domain: Domain, echelon: int, slack: Floats)
     ranges, counted = domain.echelons[echelon], ~network.echelons[echelon].forced
     free = counted & ranges.allowed & ~ranges.required
     lacking, spare = network.open_range[echelon] - (counted & ranges.required).sum()
-    # Each open site needs a customer of its own.
-    customers = domain.warehouses.allowed.sum() if echelon == 0 else len(network.demand)
+    # Each open site needs a customer of its own, unless it may idle.
+    retailers = len(network.demand) + network.may_idle.sum()
+    customers = domain.warehouses.allowed.sum() if echelon == 0 else retailers
     spare = min(spare, customers - ranges.required.sum())
     if spare < max(lacking, 0) or lacking > free.sum():
         return False
@@ -140,7 +144,7 @@ def _follow_cap(network: Network, domain: Domain) -> bool:
     excess = excess_co2(network, domain)
     lightest = np.maximum(domain.warehouses.low[MEAN] - rounding_slack(network)[MEAN], 0.0)
     domain.sources &= excess.source * lightest <= excess.room
-    domain.serves &= excess.serve * network.demand <= excess.room
+    domain.serves &= (excess.serve * network.demand <= excess.room) | network.may_split
     return excess.room >= 0
 
 
@@ -158,7 +162,8 @@ def _from_retailers(
     """
     amount, free = network.amount, reach & ~sure
     fixed = amount @ sure.T
-    smallest = np.where(reach, amount[:, None, :], network.total[:, None, None]).min(axis=2)
+    lightest = (amount * ~network.may_split)[:, None, :]
+    smallest = np.where(reach, lightest, network.total[:, None, None]).min(axis=2)
     ranges.low = np.maximum(ranges.low, np.maximum(fixed, smallest))
     ranges.high = np.minimum(ranges.high, amount @ reach.T)
 

@@ -33,6 +33,7 @@ class RowBounds:
     def __init__(self, network: Network, rows: LinearRows) -> None:
         (plants, warehouses), terms = network.source_cost.shape, rows.halves
         self.ceilings, self._margin = rows.ceilings, OUTWARD * rounding_slack(network)[MEAN, 0]
+        self._may_split = network.may_split
         self._sites = sites = plants + warehouses
         self._retailers = retailers = len(network.demand) * bool((terms.kind == SERVE).any())
         self._first_variant = first = network.first_variant
@@ -125,8 +126,8 @@ class RowBounds:
         first, sites, plants = self._first_variant, self._sites, len(domain.sources)
         allowed, sources, serves = np.split(is_allowed, [sites, sites + domain.sources.size])
         domain.sources[:] = sources.reshape(domain.sources.shape)
-        if self._retailers:
-            domain.serves[:] = serves.reshape(domain.serves.shape)
+        if self._retailers:  # a row that has no room for a whole retailer may have it for a share
+            domain.serves &= serves.reshape(domain.serves.shape) | self._may_split
         opens = is_due[:sites].copy()
         opens[plants:] |= is_due[sites : sites + len(domain.serves)]
         variants: Indices = np.bincount(first[allowed], minlength=sites)

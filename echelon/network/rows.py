@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from echelon_support.arrays import Floats, Indices
+from echelon_support.arrays import Flags, Floats, Indices
 
 OPEN, LOAD, SOURCE, SERVE = range(4)  # the kinds of term
 LOW, HIGH = range(2)
@@ -20,8 +20,8 @@ class RowTerms(NamedTuple):
     """Each is a weight in a row, on a quantity of one `kind`. A quantity may repeat in a row.
 
     OPEN and LOAD are of the site `origin`: plants are sites 0..J-1, and warehouse k is site J+k.
-    SOURCE is 1 if the plant `origin` feeds the open warehouse `destination`, and SERVE if the
-    warehouse `origin` serves the retailer `destination`.
+    SOURCE is 1 if the plant `origin` feeds the open warehouse `destination`, and SERVE is the share
+    that the warehouse `origin` has of the retailer `destination`.
     """
 
     row: Indices
@@ -55,10 +55,11 @@ class RowTerms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LinearRows:
-    """Each row's sum of terms lies within its `limits`, which include any tolerance."""
+    """Each row's sum of terms lies within its `limits`, which include its `tolerance`."""
 
     terms: RowTerms
     limits: Floats  # (rows, 2); an end may be infinite
+    tolerance: Floats | float = 0.0
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -67,7 +68,9 @@ class LinearRows:
     def stacked(cls, parts: Sequence[LinearRows]) -> LinearRows:
         firsts = np.cumsum([0, *map(len, parts)])
         terms = [p.terms._replace(row=p.terms.row + n) for p, n in zip(parts, firsts, strict=False)]
-        return cls(RowTerms.joined(terms), np.concatenate([part.limits for part in parts]))
+        limits = np.concatenate([part.limits for part in parts])
+        tolerance = np.concatenate([np.full(len(part), part.tolerance) for part in parts])
+        return cls(RowTerms.joined(terms), limits, tolerance)
 
     @cached_property
     def halves(self) -> RowTerms:
@@ -88,15 +91,16 @@ class LinearRows:
     def ceilings(self) -> Floats:
         return (self.limits * [-1, 1]).ravel()
 
-    def sums(self, warehouse_of: Indices, plant_of: Indices, amount: Floats) -> Floats:
-        """Each row's sum in a design whose sites have this mean and variance, (2, sites)."""
+    def sums(self, is_open: Flags, load: Floats, feeder: Indices, shares: Floats) -> Floats:
+        """Each row's sum in a design. `feeder` is each warehouse's plant, or -1 if it is closed."""
         row, kind, origin, destination, weight = self.terms
-        is_open, value = np.asarray(amount.any(axis=0)), np.zeros(len(row))
-        feeder = np.where(is_open[-len(plant_of) :], plant_of, -1)
-        for own, by_site in ((kind == OPEN, is_open), (kind == LOAD, amount[0])):
+        value = np.zeros(len(row))
+        for own, by_site in ((kind == OPEN, is_open), (kind == LOAD, load)):
             value[own] = by_site[origin[own]]
-        for own, chosen in ((kind == SOURCE, feeder), (kind == SERVE, warehouse_of)):
-            value[own] = chosen[destination[own]] == origin[own]
+        own = kind == SOURCE
+        value[own] = feeder[destination[own]] == origin[own]
+        own = kind == SERVE
+        value[own] = shares[origin[own], destination[own]]
         return np.bincount(row, weight * value, len(self)).astype(float)
 
     def hold_at(self, sums: Floats) -> bool:

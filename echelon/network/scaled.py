@@ -10,7 +10,7 @@ import numpy as np
 
 from echelon.network.coupling import CoupledStock
 from echelon.network.curves import SiteCurves
-from echelon.network.rows import NO_ROWS, OPEN, SOURCE, LinearRows
+from echelon.network.rows import NO_ROWS, OPEN, SERVE, SOURCE, LinearRows
 from echelon.network.variants import Variants
 from echelon_support.arrays import Flags, Floats, Indices
 from instances import Design, Instance
@@ -21,11 +21,44 @@ TERMS = ("mean", "variance")
 Derived = TypeVar("Derived")
 
 
-class Assignment(NamedTuple):
-    """A design by row numbers. A warehouse that serves no retailer ignores its plant."""
+class Deliveries(NamedTuple):
+    """Each gives a warehouse a share of a retailer. A share of 0 keeps an idle warehouse open."""
 
-    warehouse_of: Indices  # by retailer of the network
+    warehouse: Indices
+    retailer: Indices
+    share: Floats
+
+    def taken(self, which: np.ndarray) -> "Deliveries":
+        return Deliveries._make(field[which] for field in self)
+
+
+class Assignment(NamedTuple):
+    """A design by row numbers. A warehouse without a delivery ignores its plant."""
+
+    warehouse_of: Indices  # by retailer of the network: the one with the largest share
     plant_of: Indices  # by warehouse
+    split: Deliveries | None = None  # all deliveries, where `warehouse_of` does not tell them
+
+    @classmethod
+    def of(cls, deliveries: Deliveries, plant_of: Indices) -> "Assignment":
+        """Every retailer must have a delivery."""
+        order = np.lexsort((-deliveries.share, deliveries.retailer))
+        largest = order[np.unique(deliveries.retailer[order], return_index=True)[1]]
+        is_whole = len(largest) == len(order)
+        return cls(deliveries.warehouse[largest], plant_of, None if is_whole else deliveries)
+
+    @property
+    def deliveries(self) -> Deliveries:
+        if self.split is not None:
+            return self.split
+        count = len(self.warehouse_of)
+        return Deliveries(self.warehouse_of, np.arange(count), np.ones(count))
+
+    def open_sites(self, plants: int) -> Flags:
+        """By site, with the network's `plants` first."""
+        is_open, used = np.zeros(plants + len(self.plant_of), bool), self.deliveries.warehouse
+        is_open[self.plant_of[used]] = is_open[plants + used] = True
+        return is_open
 
 
 @dataclass(frozen=True)
@@ -78,7 +111,8 @@ class Network:
     """Scaled data. Lane costs are per unit of demand, and infinite where there is no lane.
 
     Here a site is *open* exactly when it serves a retailer. No optimum is lost, because closing
-    an idle site never costs more. A site forced open has its fixed cost in `constant`.
+    an idle site never costs more. Only a warehouse that `may_idle` can be open without a retailer.
+    A site forced open has its fixed cost in `constant`.
     Retailers without demand or variance are left out, and so are the lanes that a pin rules out.
     `open_range` counts the open sites that are not forced. CO2 is per unit of demand, and 0 where
     there is no lane or no cap. A site's handling cost is part of the lanes that leave it. Where
@@ -122,6 +156,20 @@ class Network:
     def echelons(self) -> tuple[Echelon, Echelon]:
         return self.plants, self.warehouses
 
+    @cached_property
+    def may_split(self) -> Flags:
+        """By retailer."""
+        return self.instance.may_split[self.instance.retailers.need_service()]
+
+    @cached_property
+    def has_splits(self) -> bool:
+        return bool(self.may_split.any())
+
+    @cached_property
+    def may_idle(self) -> Flags:
+        """By warehouse: whether it could take a share, however small, and so counts as in use."""
+        return np.asarray(np.isfinite(self.serve_cost[:, self.may_split]).any(axis=1))
+
     @property
     def is_capped(self) -> bool:
         return self.co2_cap < math.inf
@@ -159,30 +207,50 @@ class Network:
     def meets_added_rows(self, assignment: Assignment) -> bool:
         if not self.added:
             return True
-        amount = np.hstack(self.amounts_at_sites(assignment))
-        return self.added.hold_at(self.added.sums(*assignment, amount))
+        return self.added.hold_at(self.sums_of(self.added, assignment))
+
+    def sums_of(self, rows: LinearRows, assignment: Assignment) -> Floats:
+        """Each row's sum in the design."""
+        is_open, shares = assignment.open_sites(len(self.source_cost)), np.zeros((0, 0))
+        if (rows.terms.kind == SERVE).any():
+            shares = self.shares_of(assignment)
+        feeder = np.where(is_open[len(self.source_cost) :], assignment.plant_of, -1)
+        return rows.sums(
+            is_open, np.hstack(self.amounts_at_sites(assignment))[MEAN], feeder, shares
+        )
+
+    def shares_of(self, assignment: Assignment) -> Floats:
+        """By warehouse and retailer."""
+        shares, (warehouse, retailer, share) = (
+            np.zeros(self.serve_cost.shape),
+            assignment.deliveries,
+        )
+        shares[warehouse, retailer] = share
+        return shares
 
     def is_weightless(self) -> Flags:
         """Retailers so small that a solver's tolerance could let a closed site serve them."""
         return self.demand < 1e-3 * self.total[MEAN] + 1e-12
 
-    def amounts_at_sites(self, assignment: Assignment) -> tuple[Floats, Floats]:
-        """Mean and variance through each plant and each warehouse, both (2, sites)."""
-        plants, warehouses = self.source_cost.shape
-        plant_of_retailer = assignment.plant_of[assignment.warehouse_of]
-        return (
-            np.array([np.bincount(plant_of_retailer, a, plants) for a in self.amount]),
-            np.array([np.bincount(assignment.warehouse_of, a, warehouses) for a in self.amount]),
+    def amounts_at_sites(
+        self, assignment: Assignment, amounts: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Mean and variance, or these `amounts`, through each plant and through each warehouse."""
+        (plants, warehouses), (used, retailer, share) = (
+            self.source_cost.shape,
+            assignment.deliveries,
         )
+        carried = (self.amount if amounts is None else amounts)[:, retailer] * share
+        return summed(carried, assignment.plant_of[used], plants), summed(carried, used, warehouses)
 
     def arguments_at_sites(self, assignment: Assignment) -> tuple[Floats, Floats]:
         """What stands under each root at the plants and at the warehouses, by term and site."""
         if (stock := self.stock) is None:
             return self.amounts_at_sites(assignment)
-        homes, plant_of = assignment
+        sums = self.amounts_at_sites(assignment, stock.amounts)
         plants, warehouses = (
-            np.array([cost.argument(stock.sums(echelon, at)) for cost in stock.costs[echelon]])
-            for echelon, at in enumerate((plant_of[homes], homes))
+            np.array([cost.argument(own) for cost in costs])
+            for costs, own in zip(stock.costs, sums, strict=True)
         )
         return plants, warehouses
 
@@ -193,7 +261,7 @@ class Network:
 
     def design(self, assignment: Assignment) -> Design:
         """The design by names. Its purchases are left to the evaluator."""
-        used, names = np.unique(assignment.warehouse_of), []
+        used, names = np.unique(assignment.deliveries.warehouse), []
         sizes: dict[str, str] = {}
         for sites, rows in zip(self.echelons, (assignment.plant_of[used], used), strict=True):
             own, size = sites.variants.sites.names, sites.variants.sites.options.size
@@ -201,7 +269,11 @@ class Network:
             sizes |= {name: size[sites.variants.option[row]] for row, name in names[-1].items()}
         plants, warehouses = names
         homes = zip(self.retailer_names, assignment.warehouse_of.tolist(), strict=True)
+        shares: dict[str, dict[str, float]] = {}
+        for k, retailer, share in zip(*(f.tolist() for f in assignment.split or ()), strict=True):
+            shares.setdefault(self.retailer_names[retailer], {})[warehouses[k]] = share
         return Design(
+            shares=shares,
             retailers={name: warehouses[k] for name, k in homes},
             warehouses={name: plants[assignment.plant_of[k]] for k, name in warehouses.items()},
             sizes={name: size for name, size in sizes.items() if size},

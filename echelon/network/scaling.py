@@ -176,7 +176,7 @@ def _service_row(instance: Instance, leg: Any, has_lane: Flags, demand: Floats) 
         room, is_far = room - demand @ is_remote, is_far & ~is_remote
     warehouse, retailer = np.nonzero(is_far)
     terms = RowTerms.of(0, SERVE, warehouse, retailer, demand[retailer])
-    return LinearRows(terms, np.array([[-np.inf, room]]))
+    return LinearRows(terms, np.array([[-np.inf, room]]), tolerance)
 
 
 def _echelon(

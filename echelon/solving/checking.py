@@ -137,6 +137,7 @@ def _totals(instance: Instance) -> dict[str, float | None]:
     counts = {
         "sizes": sum(len(sites.sizes or ()) for sites in (plants, warehouses)),
         "products": len(instance.retailers.products or ()),
+        "retailers_that_may_split": int(instance.may_split.sum()),
     }
     totals |= {name: count for name, count in counts.items() if count}
     return {name: total if total < np.inf else None for name, total in totals.items()}
@@ -150,7 +151,7 @@ def _verdict(instance: Instance, time_limit: float) -> tuple[Status, tuple[str, 
     ).feasible:
         return Status.FEASIBLE, ()
     from echelon.models.conflicts import has_design
-    from echelon.models.elastic import explain_infeasibility, least_extra_capacity
+    from echelon.models.elastic import explain_infeasibility, if_split, least_extra_capacity
     from echelon_support.budget import Budget
 
     budget = Budget(time_limit)
@@ -161,7 +162,9 @@ def _verdict(instance: Instance, time_limit: float) -> tuple[Status, tuple[str, 
     shortfall = least_extra_capacity(instance, budget)
     if shortfall.extras == ():
         return Status.FEASIBLE, ()
-    return (Status.INFEASIBLE, shortfall.sentences()) if shortfall.bound else (Status.UNKNOWN, ())
+    if not shortfall.bound:
+        return Status.UNKNOWN, ()
+    return Status.INFEASIBLE, (*shortfall.sentences(), *if_split(instance, budget))
 
 
 def _roomy_design(instance: Instance) -> Design | None:

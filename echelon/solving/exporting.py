@@ -133,7 +133,11 @@ def _write(instance: Instance, options: Options, path: Path) -> ModelFile:
         }
         for origins, ends in pairwise(ECHELONS[1:])
     }
-    model = build_model(instance.replace(**renamed, **pins), options)
+    read = instance.provenance
+    if read.distances:  # a service rule finds them by name
+        distances = read.distances.renamed(names["warehouses"], names["retailers"])
+        read = replace(read, distances=distances)
+    model = build_model(instance.replace(**renamed, **pins, provenance=read), options)
     matrices, money = model.matrices(), model.network.cost_unit
     if matrices.separator:
         matrices = with_root_cuts(matrices, Budget())

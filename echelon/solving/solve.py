@@ -122,7 +122,7 @@ def _solve_and_appraise(
     # A piecewise solve reports the design that its chords choose, so only `start` may replace that.
     is_exact = options.method != "piecewise"
     if today and today.feasible and is_exact:
-        starts.append(Design(today.design.retailers, today.design.warehouses))
+        starts.append(feasible_start(instance, today.design))
     best = min(starts, key=lambda design: evaluate(instance, design).cost or 0.0, default=None)
     sequential = options.for_search()
     integrates = today is not None if integration is None else integration

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from echelon.network.scaled import Assignment, Network
+from echelon.network.scaled import Assignment, Deliveries, Network
 from echelon.solving.evaluating import DesignSource, design_in, priced
 from echelon_support.errors import Problem
 from instances import Design, InputError, Instance
@@ -19,7 +19,7 @@ MOST_VIOLATIONS = 10
 def feasible_start(instance: Instance, source: DesignSource) -> Design:
     """Who serves whom in `source`. Purchases and sizes are chosen anew, as demand may differ."""
     given = design_in(source, instance)
-    design = Design(given.retailers, given.warehouses)
+    design = Design(given.retailers, given.warehouses, shares=given.shares)
     violations = priced(instance, design, source, "start").violations
     if not violations:
         return design
@@ -45,8 +45,13 @@ def assignment_of(network: Network, design: Design) -> Assignment:
         is_own = fits[1] & (network.warehouses.site == warehouse_row[name])
         variant[name] = (is_own * (1 + np.isfinite(network.source_cost[plant]))).argmax()
         plant_of[variant[name]] = plant
-    homes = [variant[design.retailers[name]] for name in network.retailer_names]
-    return Assignment(np.array(homes, dtype=np.int64), plant_of)
+    row = {name: at for at, name in enumerate(network.retailer_names)}
+    parts = [(variant[w], row[r], share) for r, w, share in design.parts() if r in row]
+    for idle in sorted({*variant.values()} - {warehouse for warehouse, _, _ in parts}):
+        if network.may_idle[idle] and network.gains_by_opening.any():
+            has_lane = np.isfinite(network.serve_cost[idle]) & network.may_split
+            parts.append((idle, int(has_lane.argmax()), 0.0))
+    return Assignment.of(Deliveries._make(map(np.array, zip(*parts, strict=True))), plant_of)
 
 
 def refuse_to_replace_start(out: Path, start: DesignSource | None) -> None:

@@ -133,10 +133,15 @@ class CoarseHeuristic:
             return
         ceiling = min(primal.cost, 1.01 * max(split.cost for split in splits.values()) + 1)
         sites = max(splits, key=lambda sites: (ceiling - splits[sites].cost) / 2 ** efforts[sites])
-        split, effort, demand = splits[sites], efforts[sites], primal.network.demand
+        effort, before = efforts[sites], primal.cost
         efforts[sites] += 1
         rest = (3 + self._failed_roundings) * (2**effort - 1)
         self._rest_from_rounding = max(self._rest_from_rounding, 0) + rest
+        self._round(splits[sites], effort)
+        self._failed_roundings = 0 if primal.cost < before else self._failed_roundings + 1
+
+    def _round(self, split: SplitDesign, effort: int) -> None:
+        primal, demand = self.primal, self.primal.network.demand
         (random,) = self._random.spawn(1)
         roles, (under, over) = self._roles, split.dual.multipliers.row
         rows = self.layout.rows.only(roles.is_rounded)
@@ -152,7 +157,7 @@ class CoarseHeuristic:
                 random,
                 primal.budget,
             )
-        before, plant_of = primal.cost, np.maximum(split.plant_of, 0)
+        plant_of = np.maximum(split.plant_of, 0)
         cost = math.inf if homes is None else primal.offer(Assignment(homes, plant_of))
         if homes is None:
             homes = split.target[np.arange(len(demand)), split.main_lanes] % len(plant_of)
@@ -162,4 +167,3 @@ class CoarseHeuristic:
         if math.isinf(cost) and not primal.budget.stop_reason:
             multipliers = split.dual.fine_multipliers(primal.network)
             primal.polish(Assignment(homes, plant_of), multipliers, abs(split.cost))
-        self._failed_roundings = 0 if primal.cost < before else self._failed_roundings + 1

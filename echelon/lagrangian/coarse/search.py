@@ -48,6 +48,7 @@ def _has_diverged(dual: CoarseDual, subtree: Subtree) -> bool:
 
 
 class CoarseSearch(FineSearch):
+    kind_of_heuristic = CoarseHeuristic
     nodes_before_threads = 0
 
     def __init__(
@@ -59,7 +60,7 @@ class CoarseSearch(FineSearch):
             ScopePropagator(network, domain, layout),
             threading.local(),
         )
-        self._heuristic = CoarseHeuristic(layout, self.primal, self._in_parallel)
+        self._heuristic = self.kind_of_heuristic(layout, self.primal, self._in_parallel)
         root, scope = self._open.pop(), scope_of(domain, layout)
         multipliers = initial_multipliers(network, domain, layout)
         self._unit_cost = float(multipliers.retailer @ layout.demand) / len(layout.demand) + 1e-6

@@ -19,7 +19,7 @@ def branch(
 ) -> tuple[Domain, ...]:
     """Two domains that together hold every design of `domain`; none if it holds just one.
 
-    Sites come first, plants before warehouses. Then come sources, then ranges whose chord's error
+    With splits, sites or sources must be left to decide. Sites come first, plants before warehouses. Then come sources, then ranges whose chord's error
     is a good part of `gap`, and last the retailers. A plant's range with a much larger error comes
     right after the plants, since every choice of warehouses would have to split it again.
     """
@@ -27,7 +27,7 @@ def branch(
     undecided = sites.allowed & ~sites.required
     chord_error = chord_errors(sites, averages)
     if not undecided[:plants].any() and chord_error[:, :plants].max() > URGENT_PART * gap:
-        return _on_range(domain, chord_error[:, :plants], averages.amount)
+        return on_range(domain, chord_error[:, :plants], averages.amount)
     if undecided.any():
         if undecided[:plants].any():
             undecided[plants:] = False
@@ -39,14 +39,14 @@ def branch(
     source_fractionality = np.where(can_choose, _fractionality(averages.source), -1.0)
     if source_fractionality.max() > LEAST_FRACTIONALITY:
         size = sites.high[MEAN, plants:] + 1e-3
-        return _on_lane(domain, "sources", source_fractionality * size)
+        return on_lane(domain, "sources", source_fractionality * size)
     if chord_error.max() > CHORD_ERROR_PART * gap:
-        return _on_range(domain, chord_error, averages.amount)
+        return on_range(domain, chord_error, averages.amount)
     is_free = domain.serves.sum(axis=0) > 1
-    if is_free.any():
+    if is_free.any() and not network.has_splits:
         score = _fractionality(averages.serve) * (network.amount.sum(axis=0) + 1e-3)
-        return _on_lane(domain, "serves", np.where(domain.serves & is_free, score, -1.0))
-    return _on_lane(domain, "sources", source_fractionality) if can_choose.any() else ()
+        return on_lane(domain, "serves", np.where(domain.serves & is_free, score, -1.0))
+    return on_lane(domain, "sources", source_fractionality) if can_choose.any() else ()
 
 
 def chord_errors(sites: NodeSites, averages: FineAverages) -> Floats:
@@ -74,7 +74,7 @@ def _on_site(domain: Domain, site: int) -> tuple[Domain, Domain]:
     return opened, closed
 
 
-def _on_lane(domain: Domain, leg: str, score: np.ndarray) -> tuple[Domain, Domain]:
+def on_lane(domain: Domain, leg: str, score: np.ndarray) -> tuple[Domain, Domain]:
     origin, destination = np.unravel_index(score.argmax(), score.shape)
     used, unused = domain.copy(), domain.copy()
     getattr(used, leg)[:, destination] = np.arange(len(score)) == origin
@@ -82,7 +82,7 @@ def _on_lane(domain: Domain, leg: str, score: np.ndarray) -> tuple[Domain, Domai
     return used, unused
 
 
-def _on_range(domain: Domain, score: np.ndarray, amount: np.ndarray) -> tuple[Domain, Domain]:
+def on_range(domain: Domain, score: np.ndarray, amount: np.ndarray) -> tuple[Domain, Domain]:
     term, site = map(int, np.unravel_index(score.argmax(), score.shape))
     (echelon, row), lower, upper = _locate(domain, site), domain.copy(), domain.copy()
     low, high = domain.echelons[echelon].low[term, row], domain.echelons[echelon].high[term, row]

@@ -59,19 +59,19 @@ class PrimalHeuristic:
 
     def price(self, assignment: Assignment) -> float:
         """The cost, or infinity for a design that is infeasible or breaks a rule."""
-        network, (homes, plant_of) = self.network, assignment
+        network, (homes, retailers, share) = self.network, assignment.deliveries
         amount, plants = np.hstack(network.amounts_at_sites(assignment)), len(network.source_cost)
-        lanes = network.serve_cost[homes, np.arange(len(homes))]
-        lanes = lanes + network.source_cost[plant_of[homes], homes]
+        lanes = network.serve_cost[homes, retailers]
+        lanes = lanes + network.source_cost[assignment.plant_of[homes], homes]
         if np.isinf(lanes).any() or (amount[MEAN] > self._sites.capacity).any():
             return math.inf
-        is_open = np.asarray(amount.any(axis=0))
+        is_open = assignment.open_sites(plants)
         rows, usable = self._rules.rows, np.append(network.plants.usable, network.warehouses.usable)
-        if not (usable[is_open].all() and rows.hold_at(rows.sums(homes, plant_of, amount))):
+        if not (usable[is_open].all() and rows.hold_at(network.sums_of(rows, assignment))):
             return math.inf
         return float(
             network.constant
-            + lanes @ network.demand
+            + lanes @ (network.demand[retailers] * share)
             + self._sites.fixed_cost[is_open].sum()
             + self._sites.curves.cost(amount).sum()
             + supply_cost(self._transport, amount[MEAN, :plants].copy(), self._room(assignment))
@@ -81,9 +81,9 @@ class PrimalHeuristic:
         """The excess CO2 that the design leaves for its purchases."""
         if not self.network.is_capped:
             return math.inf
-        co2, (homes, plant_of) = self._co2, assignment
-        rates = co2.serve[homes, np.arange(len(homes))] + co2.source[plant_of[homes], homes]
-        return float(co2.room_to_buy_within() - rates @ self.network.demand)
+        co2, (homes, retailers, share) = self._co2, assignment.deliveries
+        rates = co2.serve[homes, retailers] + co2.source[assignment.plant_of[homes], homes]
+        return float(co2.room_to_buy_within() - rates @ (self.network.demand[retailers] * share))
 
     def offer(self, assignment: Assignment) -> float:
         """Keep the design if it is the best so far. Returns its cost."""
@@ -96,7 +96,7 @@ class PrimalHeuristic:
 
     def polish(self, start: Assignment, multipliers: FineMultipliers, size: float) -> float:
         """Anneal within the sites of a design, which may be infeasible. Returns the cost found."""
-        averages, (homes, plant_of) = averages_for(self.network), start
+        averages, (homes, plant_of, _) = averages_for(self.network), start
         averages.serve[homes, np.arange(len(homes))] = averages.source[plant_of[homes], homes] = 1.0
         averages.is_open[:] = np.concatenate([averages.source.max(axis=axis) for axis in (1, 0)])
         return self.suggest(averages, multipliers, size, POLISHING_MOVES)
@@ -272,7 +272,7 @@ class PrimalHeuristic:
     def _initial_state(
         self, data: AnnealingData, start: Assignment, penalty: float, rows: RowTable
     ) -> AnnealingState:
-        (homes, plant_of), sites = start, data.sites
+        (homes, plant_of, _), sites = start, data.sites
         plants, warehouses = data.source_cost.shape
         amount = np.hstack(self.network.amounts_at_sites(start))
         counts = np.bincount(homes, minlength=warehouses)

@@ -102,6 +102,7 @@ def lay_out(network: Network, domain: Domain, unit: float, *, fineness: int = 1)
     """
     is_free = domain.serves.sum(axis=0) > 1
     is_fractional = not fineness or bool(is_free.sum() > MOST_FREE_RETAILERS_ON_GRID)
+    is_fractional |= bool(network.may_split[is_free].any())
     rules = network.derived(Rules)
     knapsacks = _knapsacks(network, domain, is_free, unit, max(fineness, 1))
     if is_fractional:  # true loads are used, so nothing is lost to rounding

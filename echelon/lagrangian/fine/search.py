@@ -56,6 +56,7 @@ class Subtree:
 class FineSearch:
     """Costs are scaled. With `keep_leaves`, every design up to `cutoff` stays in `subtrees()`."""
 
+    kind_of_primal = PrimalHeuristic
     most_nodes: float = math.inf
     nodes_before_threads = 200  # a search that ends sooner is repeatable, and would gain little
 
@@ -64,7 +65,7 @@ class FineSearch:
     ) -> None:
         self.network, self.budget, self.keep_leaves = network, budget, keep_leaves
         self.unit = common_unit(network.demand)
-        self.primal = PrimalHeuristic(network, domain, budget)
+        self.primal = self.kind_of_primal(network, domain, budget)
         self.nodes = self._misses = self._next_look = 0
         self._ceiling = _dearest_cost(network, domain)
         self._count = itertools.count(0, -1)  # the newest of equal bounds first
@@ -119,7 +120,12 @@ class FineSearch:
             work.result()
         money, stop = self.network.cost_unit, self.budget.stop_reason if self._open else None
         best, cost = self.primal.best, self.primal.cost
-        if best is None and not self._open:
+        # With shares, a subtree can end with neither a design nor a proof that it has none.
+        is_unsettled = self.network.has_splits and self._closed_bound < self._within(
+            self.budget.gap
+        )
+        stop = stop or (StopReason.SOLVER_LIMIT if is_unsettled else None)
+        if best is None and not stop and not self._open:
             return Outcome(StopReason.MODEL_SOLVED, infeasible=True, nodes=self.nodes)
         self.budget.report(cost * money, self.bound * money, final=True)
         is_solved = cost - self.bound <= EXACT_BELOW_GAP * cost
@@ -198,19 +204,26 @@ class FineSearch:
         domain = fix_by_reduced_cost(domain, node, dual, self.cutoff) or domain
         if domain is not subtree.domain and not (domain := propagate(self.network, domain)):
             return
-        sites, gap = sites_of(self.network, domain), self.target - dual.bound
-        if sites.are_decided() and not node.sites.are_decided():
+        if sites_of(self.network, domain).are_decided() and not node.sites.are_decided():
             parts: tuple[Domain, ...] = (domain,)  # its narrow ranges deserve a new bound
         else:
-            chord_error = float(chord_errors(sites, dual.averages).sum())
-            subtree.resolution = subtree.resolution.after(node, dual.bound, gap, chord_error)
-            is_again = subtree.resolution.trial is not None
-            parts = (domain,) if is_again else branch(self.network, domain, dual.averages, gap)
+            parts = self._children(subtree, node, dual, domain)
+        for part in reversed(parts):
+            heapq.heappush(self._open, replace(subtree, order=next(self._count), domain=part))
+
+    def _children(
+        self, subtree: Subtree, node: Node, dual: Dual, domain: Domain
+    ) -> tuple[Domain, ...]:
+        """The parts of what is left of a subtree. If there are none, it is finished here."""
+        sites, gap = sites_of(self.network, domain), self.target - dual.bound
+        chord_error = float(chord_errors(sites, dual.averages).sum())
+        subtree.resolution = subtree.resolution.after(node, dual.bound, gap, chord_error)
+        is_again = subtree.resolution.trial is not None
+        parts = (domain,) if is_again else branch(self.network, domain, dual.averages, gap)
         if not parts:
             only = Assignment(domain.serves.argmax(axis=0), domain.sources.argmax(axis=0))
             self._finish(subtree, self.primal.offer(only))
-        for part in reversed(parts):
-            heapq.heappush(self._open, replace(subtree, order=next(self._count), domain=part))
+        return parts
 
     def _look_for_design(self, dual: Dual) -> None:
         """Anneal from the node's averages, ever more rarely while that finds nothing better."""

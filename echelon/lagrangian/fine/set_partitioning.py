@@ -284,7 +284,7 @@ def best_partition(
     complete, cost = combine(node, sets, levels, side, dual.bound, target, MOST_WORK, CHEAPEST)
     if cost >= target:
         return complete, None
-    homes, plant_of = _designs(domain, sets, levels.best[None])
+    homes, plant_of, _ = _designs(domain, sets, levels.best[None])
     return complete, Assignment(homes[0], plant_of[0])
 
 

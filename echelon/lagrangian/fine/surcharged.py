@@ -22,7 +22,7 @@ class SurchargedHeuristic(PrimalHeuristic):
         self._true = true
 
     def price(self, assignment: Assignment) -> float:
-        cost, rows = super().price(assignment), Assignment(*(part[None] for part in assignment))
+        cost, rows = super().price(assignment), Assignment(assignment[0][None], assignment[1][None])
         return cost + float(surcharge(self._true, self.network, rows)[0]) if cost < np.inf else cost
 
 
@@ -43,4 +43,4 @@ class SurchargedSearch(FineSearch):
         if not len(costs):
             return complete, None
         best = (costs + surcharge(self._true, self.network, designs)).argmin()
-        return complete, Assignment(*(part[best].copy() for part in designs))
+        return complete, Assignment(designs[0][best].copy(), designs[1][best].copy())

@@ -1,0 +1,1 @@
+"""The searches, for networks in which retailers may have several warehouses."""
