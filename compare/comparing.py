@@ -50,6 +50,7 @@ def compare(
     """Solve the exact conic model, then the piecewise MILP at each number of segments.
 
     For a network, `formulation` and `solver` apply to the MILP, and `presolve` to both models.
+    With split deliveries, for which cones are not exact, the exact side is the search.
 
     For a CVXPY problem, the exact side is solved as by `conic.solve`. The polylines are those of
     `piecewise.approximate`, `solver` applies to both sides, and the problem's variables are left at
@@ -85,8 +86,7 @@ def compare(
     chords = crossed(counts, [breakpoints], [encoding], [formulation], [options["solver"]])
     settings = [setting | {"tolerance": tolerance} for setting in chords]
     limits = {name: value for name, value in options.items() if name != "solver"}
-    exact = kind_of(instance).exact_method
-    found = _solved(instance, [exact], settings, limits | {"presolve": presolve}, progress)
+    found = _solved(instance, None, settings, limits | {"presolve": presolve}, progress)
     return Comparison(**found)
 
 
@@ -154,14 +154,16 @@ def sweep(
 
 def _solved(
     source: object,
-    exact: Sequence[str],
+    exact: Sequence[str] | None,
     settings: Sequence[Mapping[str, Any]],
     limits: Mapping[str, Any],
     progress: bool,
 ) -> dict[str, Any]:
-    """The fields of a `Comparison`."""
+    """The fields of a `Comparison`. Without `exact` methods, the case chooses one."""
     case = kind_of(source)(source)
-    formulations = case.formulations(exact, settings, limits)
+    formulations = case.formulations(
+        [case.exact_method] if exact is None else exact, settings, limits
+    )
     results, was_interrupted = case.solve_in_turn(formulations, progress)
     optimum = Optimum.from_results(results)
     case.adopt(optimum.best)

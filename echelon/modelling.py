@@ -95,7 +95,8 @@ class Model:
     open_plant, open_warehouse : mapping
         By name: 1 if the site serves someone, or its status is open.
     source, serve : mapping
-        By plant and warehouse, and by warehouse and retailer: 1 if the lane is used.
+        By plant and warehouse, and by warehouse and retailer: 1 if the lane is used. For a
+        retailer that may split, `serve` is the warehouse's share of it.
     supply : mapping
         By supplier and plant: units per period.
     load, variance : mapping
@@ -197,7 +198,7 @@ class Model:
         ------
         InputError
             For a bad option, or a constraint that is not convex but for its roots and products.
-            With decomposition, for any constraint that the search cannot take.
+            With decomposition or split deliveries, for any constraint that the search cannot take.
         SolveError
             If the solver fails, or two checks contradict each other.
         """

@@ -72,7 +72,7 @@ class Comparable(Case):
     """A case with exact and piecewise formulations, each given by the options of its run."""
 
     wording: ClassVar[Wording]
-    exact_method: ClassVar[str]  # the one that `compare` uses
+    exact_method: str  # the one that `compare` uses
     own_figures: ClassVar[tuple[str, ...]] = ()  # attributes of a result that join its row
 
     @abstractmethod

@@ -5,6 +5,7 @@ Each root of a sum of binaries is typed as `cp.sqrt`, and the toolkit writes its
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from cvxlift.solvers import solver_named
 from cvxlift.terms.power import SQUARE_ROOT
 from echelon.methods import FORMULATIONS
+from echelon.models import milp
 from echelon.models.designs import network_request, solve_network_model
 from echelon.models.linear import Carried, NetworkModel, is_crowded
 from echelon.models.three_index import ThreeIndexModel
@@ -30,11 +32,13 @@ from echelon.network.scaled import MEAN, Network
 from echelon.options import Options
 from echelon_support.arrays import Floats
 from echelon_support.budget import Budget
+from instances import InputError
 from piecewise.chords import Chords
 
 # For the mean and for the variance, which costs far more and ranges more widely.
 FEW_CHORDS, MANY_CHORDS = (1, 4), (2, 8)
 PLANES = 6
+NO_CONES = "with split_deliveries the cone of a square root is not exact"
 
 
 class ConeForm(NamedTuple):
@@ -83,6 +87,8 @@ def form_for(
 
 def build(network: Network, domain: Domain, options: Options) -> NetworkModel:
     """The MISOCP over `domain`. Exact: at binary points every cone equals its square root."""
+    if _has_roots_of_shares(network, domain):
+        raise InputError(f"{NO_CONES}, so there is no conic model: use the piecewise method")
     return _written(network, domain, options, form_for(network, domain, options))
 
 
@@ -90,6 +96,8 @@ def solve(
     network: Network, domain: Domain, options: Options, budget: Budget, cutoff: float = math.inf
 ) -> Outcome:
     """A finite `cutoff` marks `domain` as reduced: it holds every design that costs no more."""
+    if _has_roots_of_shares(network, domain):
+        return _by_refined_chords(network, domain, options, budget)
     is_reduced = math.isfinite(cutoff)
     form = form_for(network, domain, options, is_reduced=is_reduced)
     model = _written(network, domain, options, form)
@@ -99,6 +107,19 @@ def solve(
     gap = budget.gap / 2
     request = network_request(options, budget, gap, network.cost_unit, cutoff=cutoff, lean=lean)
     return solve_network_model(model, options.solver, request)
+
+
+def _has_roots_of_shares(network: Network, domain: Domain) -> bool:
+    return network.has_splits and bool(roots(network, domain))
+
+
+def _by_refined_chords(
+    network: Network, domain: Domain, options: Options, budget: Budget
+) -> Outcome:
+    chords = replace(options, method="piecewise", breakpoints="adaptive", cone_form="auto")
+    solved = milp.solve(network, domain, chords.resolved(), budget)
+    note = f"Refined chords took the place of the cones: {NO_CONES}."
+    return replace(solved, method="refined", approximation=None, notes=(*solved.notes, note))
 
 
 def _written(network: Network, domain: Domain, options: Options, form: ConeForm) -> NetworkModel:

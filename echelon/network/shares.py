@@ -6,6 +6,7 @@ bound. With tangents at a design, its solution is a design that costs no more.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -250,14 +251,12 @@ def amounts_of(network: Network, design: Assignment) -> Floats:
 
 
 def with_better_shares(
-    network: Network, design: Assignment, budget: Budget
+    network: Network, start: Assignment, budget: Budget
 ) -> tuple[float, Assignment]:
     """The same sites with shares that tangents cannot improve, and their cost in money."""
-    program = ShareProgram(network, *choices_of(network, design))
-    start = amounts_of(network, design)
-    cost, found = program.descend(start, lambda each: true_cost(network, each), budget)
-    given = true_cost(network, design)
-    return (cost, found) if found and cost < given else (given, design)
+    program, given = ShareProgram(network, *choices_of(network, start)), true_cost(network, start)
+    cost, found = program.descend(amounts_of(network, start), partial(true_cost, network), budget)
+    return (cost, found) if found and cost < given else (given, start)
 
 
 def within_limits(network: Network, design: Assignment) -> Assignment | None:
@@ -265,10 +264,7 @@ def within_limits(network: Network, design: Assignment) -> Assignment | None:
 
     A solver may pass a limit by its tolerance. The shares then move as little as is needed.
     """
-
-    def price(each: Assignment) -> float:
-        return true_cost(network, each)
-
+    price = partial(true_cost, network)
     if not network.has_splits:
         return design if price(design) < math.inf else None
     given, slopes_at = network.shares_of(design), amounts_of(network, design)

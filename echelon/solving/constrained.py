@@ -111,19 +111,21 @@ class _ConstrainedSolve:
         takes_chords = METHODS[options.method].takes_chords
         # The search knows only the chords of plain sums.
         searches = options.searches and not (takes_chords and self.network.stock)
-        if searches:
+        if searches or self.network.has_splits:
             rows, others = sort_constraints(base, self.added)
             self.network = replace(
                 base.network, added=LinearRows.stacked([base.network.added, rows])
             )
-        if searches and not others:
-            return self._with_rows_alone(start)
-        if options.method == "decomposition":
+            if not others:
+                return self._with_rows_alone(start)
+        if options.method == "decomposition" or self.network.has_splits:
             number = 1 + [each is others[0] for each in self.added].index(True)
+            who, remedy = "the decomposition method", "Use auto or conic for"
+            if self.network.has_splits:
+                who, remedy = "a model with split_deliveries", "Rewrite or remove"
             raise InputError(
-                "the decomposition method takes only constraints that are linear in open sites, "
-                f"sources, assignments and loads. Use auto or conic for added constraint {number}: "
-                f"{_quoted(others[0])}"
+                f"{who} takes only constraints that are linear in open sites, sources, assignments "
+                f"and loads. {remedy} added constraint {number}: {_quoted(others[0])}"
             )
         self.grid = grid_for(self.network, base.domain, options) if takes_chords else None
         return self._search_then_solver(others, start) if searches else self._by_solver(start)

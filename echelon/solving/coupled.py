@@ -35,10 +35,13 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
     """Raises `SolveError` if either method's proof rules out the other's design."""
     excess = too_many_lanes(domain)
     best, cost, bound, nodes = None, math.inf, 0.0, 0
+    improve = improved
+    if network.has_splits:
+        from echelon.network.shares import with_better_shares as improve
 
     def offer(design: Assignment) -> None:
         nonlocal best, cost
-        if (found := improved(network, design, budget))[0] < cost:
+        if (found := improve(network, design, budget))[0] < cost:
             cost, best = found
             budget.keep(best)
         budget.report(cost, bound, final=True)
@@ -83,7 +86,7 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
     if solved.infeasible:
         if best is not None:
             raise SolveError("methods disagree: the conic model has no design, but the search has")
-        return replace(solved, method="conic")
+        return replace(solved, method=solved.method or "conic")
     if solved.assignment is not None:
         offer(solved.assignment)
     return replace(
@@ -91,7 +94,7 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
         assignment=best,
         bound=checked_bound(max(bound, solved.bound or 0.0), cost, "the conic model"),
         objective=cost if best else None,
-        method="conic",
+        method=solved.method or "conic",
         presolve_seconds=ours.presolve_seconds,
     )
 
@@ -99,6 +102,8 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
 def _pays_to_price(network: Network, cost: float, bound: float, budget: Budget) -> bool:
     """With one product and a wide gap, the conic model is the quicker. With several it is slow."""
     if budget.stop_reason or cost - bound <= budget.gap * cost or is_large(len(network.demand)):
+        return False
+    if network.has_splits:  # the search prices designs by listing them
         return False
     return cost - bound <= CLOSE * cost or "several products" in network.instance.couplings()
 

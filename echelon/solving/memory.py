@@ -54,6 +54,10 @@ def require_support(instance: Instance, options: Options) -> None:
             f"the {options.method} method cannot price {' or '.join(couplings)}: use the method "
             "auto or conic"
         )
+    if options.cone_form not in ("auto", "chords") and instance.may_split.any():
+        raise InputError(
+            f"the cone form {options.cone_form} is not exact with split_deliveries: leave it out"
+        )
     if method.takes_chords and {*couplings} - {"several products"}:
         sites = len(instance.plants.options) + len(instance.warehouses.options)
         pairs = sites * len(instance.demand.pools) * instance.retailers.need_service().sum() ** 2

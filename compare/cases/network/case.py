@@ -50,6 +50,8 @@ class ComparedNetwork(NetworkCase, Comparable):
         refuse_problems(source)
         super().__init__(source.instance if isinstance(source, Model) else source)
         self._model = source if isinstance(source, Model) else None
+        if self.instance.may_split.any():  # the cone of a root is not exact for shares
+            self.exact_method = "auto"
 
     @staticmethod
     def formulations(

@@ -19,9 +19,10 @@ def branch(
 ) -> tuple[Domain, ...]:
     """Two domains that together hold every design of `domain`; none if it holds just one.
 
-    With splits, sites or sources must be left to decide. Sites come first, plants before warehouses. Then come sources, then ranges whose chord's error
+    Sites come first, plants before warehouses. Then come sources, then ranges whose chord's error
     is a good part of `gap`, and last the retailers. A plant's range with a much larger error comes
-    right after the plants, since every choice of warehouses would have to split it again.
+    right after the plants, since every choice of warehouses would have to split it again. With
+    splits the retailers are left to the caller, so a site or a source must be undecided.
     """
     sites, plants = sites_of(network, domain), len(domain.sources)
     undecided = sites.allowed & ~sites.required
