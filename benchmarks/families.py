@@ -14,7 +14,7 @@ from large_networks import run_both_general
 from measure import LIMIT, contradicts, print_machine, print_table
 
 from compare import generate, solve
-from echelon.planning.co2_front import emissions_of
+from echelon.planning.aims import emissions_of
 from instances import evaluate, load_instance
 
 SIZES = {60: "10-5-15-60", 100: "20-8-25-100", 300: "30-10-50-300", 1000: "50-15-100-1000"}

@@ -10,6 +10,7 @@ import typer
 import compare as api
 from echelon.planning.frontier import AXES
 from echelon.planning.pages.findings import summary_of
+from echelon.planning.pages.summary import run_notes
 from echelon.planning.parameters import KINDS
 from echelon.planning.records.plan import Plan
 from echelon.planning.variants import SomePlan
@@ -29,11 +30,15 @@ def _delivered(
 def _show(plan: Plan, out: Path | None) -> None:
     summary = summary_of(plan)
     say(f"{plan.name}: {summary.finding}", "bold")
+    say_each(filter(None, [summary.lead]))
     say_each(summary.cautions, style="yellow")
     has_many_points = isinstance(plan, api.Sensitivity) and len(plan.series) > 1
     for table in summary.tables:
         if not (table.name == "points" and has_many_points):
             print_table(table)
+    if notes := run_notes(plan, summary.answers):
+        say("\nThe run", "bold")
+        say_each(notes)
     study_display.show_problems(plan, summary.problems, out)
 
 
@@ -78,13 +83,16 @@ def sensitivity(instance: InstanceArgument, output: Output, **keywords: Any) -> 
 @flags_of(
     api.frontier,
     against=choice(AXES),
-    points=Flag(int, "N", "How many levels, counts or caps to try."),
-    values=Flag(float, "X,X,...", "The levels, counts or caps to try.", "0.9,0.95 or 2,3,4"),
-    complete=Flag(
-        bool, None, "Every count, or every point of the CO2 front.", spelling="--complete"
+    points=Flag(int, "N", "How many levels, counts, caps or shares to try."),
+    values=Flag(
+        float, "X,X,...", "The levels, counts, caps or shares to try.", "0.9,0.95 or 2,3,4"
     ),
-    step=Flag(float, "CO2", "With --complete, skip savings of less CO2 than this."),
+    complete=Flag(bool, None, "Every count, or every point of a front.", spelling="--complete"),
+    step=Flag(float, "X", "With --complete, skip gains of less CO2 or share than this."),
+    service_distance=Flag(
+        str, "D", "For service-share: 500, 500km or 500miles. Default: the network's setting."
+    ),
 )
 def frontier(instance: InstanceArgument, output: Output, **keywords: Any) -> None:
-    """Set cost against service level, the number of warehouses, or transport CO2."""
+    """Set cost against service level, the number of warehouses, CO2, or the service share."""
     raise exit_with_batch(_delivered(api.frontier, output, instance, **keywords))

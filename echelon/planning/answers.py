@@ -9,19 +9,21 @@ from typing import Any
 
 import pandas as pd
 
-from echelon.solving.differences import differences
 from echelon_support.display import Displayed
 from echelon_support.errors import SolveError
 from echelon_support.limits import SMALLEST_GAP
 from echelon_support.optimum import checked_bound, relative_gap
+from echelon_support.pages.text import counted
 from echelon_support.plots import Bars
 from echelon_support.runs.records import Run
 from echelon_support.statuses import Status, Stop
 from instances import Design, Evaluation, Instance, evaluate
 from instances.checks import listed
+from instances.instance import UNSPLITTABLE
 from instances.stops import UNKNOWN_STOP, stop_of
 
 ROUNDING = 1e-12  # relative; designs that differ by less are tied
+SAME_SHARE = 1e-6  # solvers find a share no more exactly
 OUTCOME_COLUMNS = (
     *("status", "cost", "bound", "gap", "co2"),
     *("plants", "warehouses", "open", "reason"),
@@ -84,10 +86,12 @@ class Answer(Displayed):
 
     @property
     def layout(self) -> object:
-        """What tells designs apart. Purchases follow from it."""
-        design = self.design
+        """Who serves whom, which tells designs apart. Purchases and shares adapt to the data."""
+        if (design := self.design) is None:
+            return None
         sites = self.open_sites("plant"), self.open_sites("warehouse")
-        return design and (design.retailers, design.warehouses, *map(tuple, sites))
+        deliveries = frozenset(part[:2] for part in design.parts())
+        return deliveries, design.warehouses, *map(tuple, sites)
 
     def _facts(self) -> dict[str, Any]:
         return self._pick("name", "status", "cost", "bound", "reason")
@@ -102,9 +106,24 @@ class Answer(Displayed):
         return [s.name for s in self.best.sites if s.echelon == echelon] if self.best else []
 
     def priced_in(self, instance: Instance) -> Evaluation:
-        """This design under other data, with purchases made afresh."""
+        """This design under other data, with the same shares and with purchases made afresh."""
         assert self.design is not None
-        return evaluate(instance, replace(self.design, supply=None))
+        design = replace(self.design, supply=None)
+        undefined = [name for name in instance.couplings() if name in UNSPLITTABLE]
+        if design.shares and undefined:
+            cause = f"it splits {listed(list(design.shares))}, which {undefined[0]} does not allow"
+            return Evaluation(design, None, {}, (), (cause,), terms=instance.terms)
+        return evaluate(instance, design)
+
+    def share_within(self, distance: float) -> float | None:
+        """The share of demand that is served within `distance`; None without distances."""
+        if self.best is None or self.best.service is None:
+            return None
+        if (share := self.best.service.share_within(distance)) is not None:
+            return share
+        measuring = self.instance.replace(service_distance=distance, service_share=None)
+        service = evaluate(measuring, self.best.design).service
+        return service.share_within(distance) if service else None
 
     def offered(self, priced: Evaluation, *, wins_ties: bool = False) -> Answer:
         """This answer, with a design found elsewhere if that is cheaper here.
@@ -153,7 +172,7 @@ class Answer(Displayed):
     def details(self) -> dict[str, Any]:
         """What JSON has beyond a row."""
         priced = self.best.to_dict() if self.best else {}
-        return {name: priced.get(name) for name in ("design", "costs", "sites")}
+        return {name: priced.get(name) for name in ("design", "costs", "sites", "service")}
 
 
 def is_settled(answer: Answer) -> bool:
@@ -161,11 +180,11 @@ def is_settled(answer: Answer) -> bool:
 
 
 def distinct(answers: Iterable[Answer]) -> list[Answer]:
-    """The first answer with each design."""
+    """The first answer with each layout and shares."""
     found: dict[object, Answer] = {}
     for answer in answers:
         if answer.design:
-            found.setdefault(answer.layout, answer)
+            found.setdefault((answer.layout, answer.design.shares), answer)
     return list(found.values())
 
 
@@ -196,17 +215,29 @@ def moves(new: Answer, old: Answer) -> str:
         now, before = new.open_sites(echelon), old.open_sites(echelon)
         opened += [name for name in now if name not in before]
         closed += [name for name in before if name not in now]
-    moved = differences(new.design, old.design)
-    counts = [
-        f"{count} {kind}{'s' if count > 1 else ''}"
-        for kind in ("warehouse", "retailer")
-        if (count := moved[f"{kind}s_moved"])
-    ]
+    sources = old.design.warehouses
+    warehouses = sum(sources.get(name, to) != to for name, to in new.design.warehouses.items())
+    retailers, reshared = _retailers_moved(new.design, old.design)
+    moved = {"warehouse": warehouses, "retailer": retailers}
+    counts = [counted(count, kind) for kind, count in moved.items() if count]
     served = [name for name in new.design.retailers if name not in old.design.retailers]
     parts = {
         "opens": listed(opened),
         "closes": listed(closed),
         "reassigns": " and ".join(counts),
+        "changes the shares of": counted(reshared, "retailer") if reshared else "",
         "also serves": listed(served),
     }
     return "; ".join(f"{verb} {what}" for verb, what in parts.items() if what)
+
+
+def _retailers_moved(new: Design, old: Design) -> tuple[int, int]:
+    """How many retailers have other warehouses, and how many only other shares of the same."""
+    moved = reshared = 0
+    for name in new.retailers.keys() & old.retailers.keys():
+        now, before = (d.shares.get(name, {d.retailers[name]: 1.0}) for d in (new, old))
+        if now.keys() != before.keys():
+            moved += 1
+        elif any(abs(now[source] - before[source]) > SAME_SHARE for source in now):
+            reshared += 1
+    return moved, reshared

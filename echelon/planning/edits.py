@@ -1,18 +1,20 @@
-"""Checked changes to the columns, rows and settings of an instance."""
+"""Checked changes to the columns and rows of an instance."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from echelon_support.arrays import Flags
+from echelon_support.arrays import Flags, Floats
 from instances import InputError, Instance
-from instances.columns import STATUSES, Lanes, Places, Sites
-from instances.instance import LIMITS, safety_factor_for
+from instances.columns import LARGEST_NUMBER, STATUSES, Lanes, Places, Sites
+from instances.distances import Distances
+from instances.instance import safety_factor_for
 from instances.tables.cells.vocabulary import suggestion
 
 PLACES = ("suppliers", "plants", "warehouses", "retailers")
@@ -25,12 +27,17 @@ COLUMNS = {
     "suppliers": ("capacity", "unit_cost"),
     "plants": SITE_COLUMNS,
     "warehouses": SITE_COLUMNS,
-    "retailers": ("demand", "variance"),
+    "retailers": ("demand", "variance", "split_deliveries"),
 } | dict.fromkeys(("lanes", *LEGS), ("unit_cost", "co2"))
 COLUMNS["plant_lanes"] += ("lead_time",)
-SETTINGS = ("service_level", "safety_factor", *LIMITS, "correlation")
+COLUMNS["lanes"] = COLUMNS["warehouse_lanes"] = (*COLUMNS["lanes"], "distance")
 SOURCES = {"warehouses": "plants", "retailers": "warehouses"}
-WORDS = ("status", "service_level")  # the columns that can only be set
+WORDS = ("status", "service_level", "split_deliveries")  # the columns that can only be set
+SWITCHES = {
+    **dict.fromkeys(("true", "yes", "1"), True),
+    **dict.fromkeys(("false", "no", "0"), False),
+    "none": None,
+}
 STORED_AS = {"lead_time_std_dev": ("lead_time_variance", 2), "service_level": ("safety_factor", 1)}
 VERBS = ("set", "scale", "add")
 ARROW = re.compile(r"\s*(?:->|→)\s*")
@@ -59,13 +66,11 @@ def number_of(value: object) -> float:
     raise InputError(f"needs a number{advice}, not {value!r}")
 
 
-def with_setting(instance: Instance, name: str, value: object) -> Instance:
-    """The value "none" lifts a limit."""
-    if name == "service_level":
-        return instance.replace(safety_factor=safety_factor_for(number_of(value)))
-    if name != "safety_factor" and str(value).lower() == "none":
-        return instance.replace(**{name: None})
-    return instance.replace(**{name: number_of(value)})
+def switch_of(value: object) -> bool | None:
+    """Yes or no, or None for the word "none"."""
+    if (word := str(value).strip().lower()) not in SWITCHES:
+        raise InputError(f"needs true or false, not {value!r}")
+    return SWITCHES[word]
 
 
 def with_pins(instance: Instance, table: str, sources: Mapping[str, object]) -> Instance:
@@ -90,6 +95,10 @@ def with_column(
 ) -> Instance:
     """Set, scale or add to the rows that each key selects. A row takes the last key that does."""
     check_column(table, column)
+    if column == "distance":
+        return _with_distances(instance, verb, table, values)
+    if column == "split_deliveries":
+        return with_splits(instance, instance.retailers.split_deliveries, verb, values)
     if verb == "set" and column == "unit_cost" and table not in PLACES:
         instance = _with_new_lanes(instance, table, list(values))
     selections = [(rows_of(instance, table, key), value) for key, value in values.items()]
@@ -114,6 +123,40 @@ def with_column(
         own = own.replace(**{stored: new})
         changed[part] = whole.with_options(own) if by_size else own
     return instance.replace(**changed)
+
+
+def with_splits(
+    instance: Instance, old: Floats, verb: str, values: Mapping[str, object]
+) -> Instance:
+    """The retailers' column split_deliveries is `old`, but for the rows that each key selects."""
+    if verb != "set":
+        raise InputError("can only be set, to true or false")
+    new = np.array(old)
+    for key, value in values.items():
+        switch = switch_of(value)
+        new[rows_of(instance, "retailers", key)["retailers"]] = np.nan if switch is None else switch
+    return instance.replace(retailers=instance.retailers.replace(split_deliveries=new))
+
+
+def _with_distances(
+    instance: Instance, verb: str, table: str, values: Mapping[str, object]
+) -> Instance:
+    """Every lane to a retailer then has a given length. Costs stay as they are."""
+    leg, lanes, old = LEGS[-1], instance.warehouse_lanes, instance.lane_lengths
+    new = np.array(old)
+    for key, value in values.items():
+        if not (rows := rows_of(instance, table, key)[leg]).any() and key != ALL:
+            raise InputError(f"only a lane to a retailer has a distance, and {key!r} is none")
+        if verb != "set" and (unknown := rows & np.isnan(old)).any():
+            raise InputError(f"{row_name(instance, leg, int(unknown.argmax()))} has none to change")
+        new[rows] = _changed(verb, "distance", old[rows], value)
+    if (wrong := (new < 0) | (new > LARGEST_NUMBER)).any():
+        row = int(wrong.argmax())
+        raise InputError(f"would be {new[row]:g} for {row_name(instance, leg, row)}")
+    given = instance.provenance.distances or Distances(unit=None if np.isnan(old).all() else "km")
+    names = instance.warehouses.names, instance.retailers.names
+    lengths = Distances(*names, lanes.origin, lanes.destination, new, given.unit, given.detour)
+    return instance.replace(provenance=replace(instance.provenance, distances=lengths))
 
 
 def _changed(verb: str, column: str, old: np.ndarray, value: object) -> Any:

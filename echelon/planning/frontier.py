@@ -1,4 +1,4 @@
-"""Cost against service level, the number of warehouses, or transport CO2."""
+"""Cost against service level, the number of warehouses, transport CO2, or the service share."""
 
 from __future__ import annotations
 
@@ -12,12 +12,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from echelon.options import Options
-from echelon.planning import co2_front
+from echelon.planning.aims import Aim, LessCo2, MoreNearby
 from echelon.planning.answers import Answer, is_settled, moves
 from echelon.planning.edits import check_choice
-from echelon.planning.records.frontier import Frontier, Point
+from echelon.planning.records.frontier import FRONTS, Frontier, Point
 from echelon.planning.stretches import stretches_of
 from echelon.planning.variants import MOST_POINTS, check_points, solving
+from echelon.planning.walk import Front, Walk, supported
 from echelon_support.keywords import keywords
 from echelon_support.problems import refuse_problems
 from echelon_support.runs.runner import BatchKeywords, Execution
@@ -25,7 +26,7 @@ from instances import InputError, Instance, load_instance
 from instances.instance import safety_factor_for
 from instances.loading import Source
 
-AXES = ("service-level", "warehouses", "co2")
+AXES = ("service-level", "warehouses", *FRONTS)
 USUAL_LEVELS = (0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
 DEFAULT_POINTS = 10
 
@@ -39,24 +40,29 @@ def frontier(
     values: float | Iterable[float] | None = None,
     complete: bool = False,
     step: float | None = None,
+    service_distance: float | str | None = None,
     **options: Unpack[BatchKeywords],
 ) -> Frontier:
-    """Find the cheapest design at each service level, number of warehouses, or cap on CO2.
+    """Find the cheapest design at each service level, count of warehouses, CO2 or service share.
 
     Parameters
     ----------
     instance : Instance, str or Path
         The network, the folder or workbook that holds it, or a bundled name such as "paper".
     against : str, default "service-level"
-        One of service-level, warehouses and co2.
+        One of service-level, warehouses, co2 and service-share. The last is the share of demand
+        that is served within `service_distance`.
     points : int, default None
-        About how many values to try. None means 8 service levels, or 10 counts or caps.
+        About how many values to try. None means 8 service levels, or 10 counts, caps or shares.
     values : float or list of float, default None
-        The values to try instead: service levels as fractions, counts, or CO2 per period.
+        The values to try instead: service levels or shares as fractions, counts, or CO2 per period.
     complete : bool, default False
-        Try every count, or find every point of the CO2 front.
+        Try every count, or find every point of the front against CO2 or the service share.
     step : float, default None
-        With `complete`, skip savings of less CO2 per period than this.
+        With `complete`, skip gains of less than this much CO2 per period, or share of demand.
+    service_distance : float or str, default None
+        For service-share: a number in the network's unit of distance, or text such as "500 miles".
+        None means the network's own setting.
 
     Returns
     -------
@@ -73,18 +79,20 @@ def frontier(
     against = str(against).lower().replace("_", "-")
     check_choice(against, AXES, "something to set cost against")
     given = _checked(against, points, values, complete, step)
+    if service_distance is not None and against != "service-share":
+        raise InputError("a service distance applies only to the frontier against service-share")
     refuse_problems(instance)
     network = load_instance(instance)
     session = solving([instance], limits, how)
-    if against == "co2":
-        co2_front.check_co2(network)
+    if against in FRONTS:
+        aim = LessCo2(network) if against == "co2" else MoreNearby(network, service_distance)
         with session as solver:
-            walk = co2_front.Walk(network, solver, step)
+            walk = Walk(aim, solver, step)
             if given:
-                front = walk.at(reversed(given))
+                front = walk.at(sorted(map(aim.value, given), reverse=True))
             else:
                 front = walk.across(points or DEFAULT_POINTS, to_the_end=complete)
-        found = _co2_points(front), front.complete, front.continuous
+        found = _front_points(aim, front), front.complete, front.continuous
     elif against == "warehouses":
         most = None if complete else points or DEFAULT_POINTS
         counts = [int(count) for count in given] or _counts(network, most)
@@ -111,10 +119,13 @@ def _checked(
         raise InputError("give only one of points, values and complete")
     if complete and against == "service-level":
         raise InputError("service levels have no complete list: give points or values")
-    if step is not None and not (complete and against == "co2"):
-        raise InputError("a step applies only to the complete CO2 front")
-    if step is not None and not (isinstance(step, Real) and 0 < step < math.inf):
-        raise InputError(f"step must be an amount of CO2 above 0, not {step!r}")
+    if step is not None and not (complete and against in FRONTS):
+        raise InputError("a step applies only to the complete CO2 front, or that of service-share")
+    is_share = against == "service-share"
+    most = 1 if is_share else math.inf
+    if step is not None and not (isinstance(step, Real) and 0 < step < most):
+        what = "a fraction of demand, such as 0.01," if is_share else "an amount of CO2"
+        raise InputError(f"step must be {what} above 0, not {step!r}")
     if values is None:
         return []
     given: list[Any] = list(values) if isinstance(values, Iterable) else [values]
@@ -125,6 +136,8 @@ def _checked(
         is_number = isinstance(value, Real) and 0 <= float(value) < math.inf
         if not is_number or (against == "warehouses" and value % 1):
             raise InputError(f"values must be {kind} of at least 0, not {value!r}")
+        if value > most:
+            raise InputError(f"values must be shares from 0 to 1, such as 0.9, not {value!r}")
     return sorted(set(map(float, given)))
 
 
@@ -150,7 +163,9 @@ def _counts(network: Instance, points: int | None) -> list[int]:
     sites, needy = network.warehouses, int(network.retailers.need_service().sum())
     forced, usable = int(sites.has_status("open").sum()), ~sites.has_status("closed")
     least = max(forced, min(needy, 1))
-    most = max(least, min(int(usable.sum()), forced + needy))
+    # A retailer that may be split can keep any number of warehouses at work.
+    splits = (network.may_split & network.retailers.need_service()).any()
+    most = max(least, min(int(usable.sum()), len(sites) if splits else forced + needy))
     if points is None or most - least < points:
         return list(range(least, most + 1))
     room = np.cumsum(np.sort(sites.capacity[usable])[::-1])
@@ -174,9 +189,10 @@ def _level_points(levels: Sequence[float], answers: Sequence[Answer]) -> tuple[P
     return tuple(Point(levels[at], a, redesigns.get(at)) for at, a in enumerate(held.answers))
 
 
-def _co2_points(front: co2_front.Front) -> tuple[Point, ...]:
+def _front_points(aim: Aim, front: Front) -> tuple[Point, ...]:
     found = front.points
     redesigns = [None, *(moves(b, a) or "buys differently" for a, b in pairwise(found))]
-    emissions = [answer.row()["co2"] for answer in found]
-    points = map(Point, emissions, found, redesigns, co2_front.supported(found))
-    return (*points, *(Point(answer.instance.co2_cap, answer) for answer in front.unsolved))
+    points = map(Point, map(aim.value, front.levels), found, redesigns, supported(front))
+    caps = (aim.cap_of(answer.instance) for answer in front.unsolved)
+    tried = (None if math.isinf(cap) else aim.value(cap) for cap in caps)
+    return (*points, *map(Point, tried, front.unsolved))

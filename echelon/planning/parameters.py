@@ -7,6 +7,8 @@ from echelon.planning import edits
 from instances import InputError, Instance
 from instances.tables.cells.vocabulary import suggestion
 
+SERVICE_RULE = ("service_distance", "service_share")
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -25,6 +27,8 @@ class Parameter:
                 return network.replace(correlation=scaled, name=name)
             except InputError as error:
                 raise InputError(f"{name} is impossible, so narrow the range: {error}") from None
+        if self.name in SERVICE_RULE:
+            return _with_scaled_rule(network, self.name, factor).replace(name=name)
         try:
             for table, column in (each.split(".") for each in self.columns):
                 everywhere = {edits.ALL: factor**self.power}
@@ -32,6 +36,13 @@ class Parameter:
         except (InputError, OverflowError):
             raise InputError(f"{name} is too large a number: narrow the range") from None
         return network.replace(name=name)
+
+
+def _with_scaled_rule(network: Instance, setting: str, factor: float) -> Instance:
+    if network.service_share is None:
+        return network
+    value = float(f"{getattr(network, setting) * factor:.12g}")
+    return network.replace(**{setting: min(value, 1.0) if setting == "service_share" else value})
 
 
 def _at_sites(column: str) -> Parameter:
@@ -66,12 +77,14 @@ KINDS = (
     ),
     *map(_at_sites, ("handling_cost", "lead_time_std_dev")),
     Parameter("correlation", "the correlation of every pair of retailers", ()),
+    Parameter("service_distance", "the distance of the service rule", ()),
+    Parameter("service_share", "the share of the service rule, up to all demand", ()),
 )
 SINGLE_COLUMNS = tuple(
     Parameter(name := f"{table}.{column}", f"{column} in {table}, and nothing else", (name,))
     for table, columns in edits.COLUMNS.items()
     for column in columns
-    if column not in edits.WORDS
+    if column not in (*edits.WORDS, "distance")
 )
 
 
@@ -85,4 +98,9 @@ def parameters_of(network: Instance, vary: str | Iterable[str] | None) -> list[P
     choices = f": use {', '.join(kind.name for kind in KINDS)}, or TABLE.COLUMN"
     if unknown := [name for name in names or [""] if name not in known]:
         raise InputError(*(f"cannot vary {n!r}{suggestion(n, known) or choices}" for n in unknown))
+    if network.service_share is None and (idle := [n for n in names if n in SERVICE_RULE]):
+        raise InputError(
+            f"cannot vary {idle[0]}, since {network.name} has no service rule: "
+            "give it the settings service_distance and service_share"
+        )
     return [known[name] for name in names]

@@ -10,9 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from echelon.planning import edits
+from echelon.planning.settings import SETTINGS, distance_in_words, is_none, with_setting
 from echelon.planning.variants import BASE
 from echelon_support.errors import Problem, printable
+from echelon_support.pages.text import yes_or_no
 from instances import InputError, Instance
 from instances.checks import listed
 from instances.instance import LIMITS
@@ -21,7 +25,10 @@ from instances.tables.reading.decoding import decode
 
 FILE_FORMAT = 1
 LARGEST_FILE = 10_000_000  # bytes
-KEYS = (*edits.VERBS, "open", "close", "pin", *edits.SETTINGS)
+KEYS = (*edits.VERBS, "open", "close", "pin", *SETTINGS)
+OWN_SPLITS = "set.retailers.split_deliveries"
+# These can contradict other entries, so they hold only for the finished network.
+LAST = ("co2_cap", "service_share", OWN_SPLITS, "split_deliveries")
 EXAMPLE = "scale.retailers.demand = 1.2"
 SYNTAX_HINTS = {
     r"[“”‘’]": 'use straight quotes (")',
@@ -32,6 +39,7 @@ SYNTAX_HINTS = {
 }
 Scenarios = str | Path | Mapping[str, Mapping[str, Any]]
 Edit = Callable[[Instance], Instance]
+Step = tuple[str, str, Edit]  # the entry, its change in words, and its edit
 logger = logging.getLogger("instances")
 
 
@@ -62,10 +70,21 @@ def read_scenarios(source: Scenarios, base: Instance) -> list[WhatIf]:
     if causes:
         raise InputError(*(Problem(cause, label) for cause in causes))
     for what_if in what_ifs:
-        if what_if.instance == base:
+        if remark := _lack_of_effect(what_if.instance, base):
             name = what_if.instance.name
-            logger.warning("%s", printable(f"{label}: scenario {name!r} changes nothing"))
+            logger.warning("%s", printable(f"{label}: scenario {name!r} {remark}"))
     return what_ifs
+
+
+def _lack_of_effect(changed: Instance, base: Instance) -> str | None:
+    is_switched = changed.split_deliveries != base.split_deliveries
+    if is_switched and np.array_equal(changed.may_split, base.may_split):
+        return f"sets split_deliveries, but the retailers' column overrides it: use {OWN_SPLITS}"
+    if changed != base or not np.array_equal(changed.lane_lengths, base.lane_lengths, True):
+        return None
+    if changed.service_distance not in (None, base.service_distance):
+        return "changes nothing: service_distance is a rule only with a service_share"
+    return "changes nothing"
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -102,12 +121,10 @@ def _what_if(name: object, entries: object, base: Instance, causes: list[str]) -
         causes.append(fault)
         return WhatIf(base, ())
     assert isinstance(entries, Mapping)
-    # Limits come last, so that only the finished network has to agree with them.
-    lifted = {limit: None for limit in LIMITS if limit in entries or limit == "co2_cap"}
-    instance, changes = base.replace(name=name, **lifted), []
-    steps = list(_steps(entries))
-    if "co2_cap" not in entries:
-        steps.append(("co2_cap", "", lambda changed: changed.replace(co2_cap=base.co2_cap)))
+    instance, changes = _unrestricted(base, entries).replace(name=name), []
+    steps = list(_steps(entries, base))
+    steps += [step for step in _restoring(base, entries) if all(step[0] != s[0] for s in steps)]
+    steps.sort(key=lambda step: LAST.index(step[0]) if step[0] in LAST else -1)
     for entry, words, edit in steps:
         try:
             instance = edit(instance)
@@ -115,6 +132,23 @@ def _what_if(name: object, entries: object, base: Instance, causes: list[str]) -
         except InputError as error:
             causes.extend(f"scenario {name!r}, {entry}: {p.cause}" for p in error.problems)
     return WhatIf(instance, tuple(filter(None, changes)))
+
+
+def _unrestricted(base: Instance, entries: Mapping[str, Any]) -> Instance:
+    """Without the limits that the scenario replaces, and without what is LAST."""
+    lifted = {limit: None for limit in LIMITS if limit in entries or limit in LAST}
+    retailers = base.retailers.replace(split_deliveries=np.nan)
+    return base.replace(retailers=retailers, split_deliveries=False, **lifted)
+
+
+def _restoring(base: Instance, entries: Mapping[str, Any]) -> Iterator[Step]:
+    """The steps that put back what is LAST. A service rule goes with its distance."""
+    has_distance = not is_none(entries.get("service_distance", ""))
+    for name in LAST:
+        if name == OWN_SPLITS:
+            yield name, "", _own_splits(base, {})
+        elif name != "service_share" or has_distance:
+            yield name, "", partial(with_setting, name=name, value=getattr(base, name))
 
 
 def _fault_of(name: object, entries: object) -> str | None:
@@ -143,8 +177,8 @@ def _refusal(cause: str) -> Edit:
     return refuse
 
 
-def _steps(entries: Mapping[str, Any]) -> Iterator[tuple[str, str, Edit]]:
-    """Each entry's key, its change in words and its edit, in the order of KEYS."""
+def _steps(entries: Mapping[str, Any], base: Instance) -> Iterator[Step]:
+    """The steps that the entries ask for, in the order of KEYS."""
     for key in entries:
         if key not in KEYS:
             hint = suggestion(str(key), KEYS) or f": use {', '.join(KEYS)}"
@@ -156,33 +190,47 @@ def _steps(entries: Mapping[str, Any]) -> Iterator[tuple[str, str, Edit]]:
     for key in sorted(filter(rank.__contains__, entries), key=rank.__getitem__):
         value = entries[key]
         if key in edits.VERBS:
-            yield from _column_steps(key, value)
-        elif key in edits.SETTINGS:
-            edit = partial(edits.with_setting, name=key, value=value)
-            yield key, f"{key.replace('_', ' ')} {_spelled(value)}", edit
+            yield from sorted(_column_steps(key, value, base), key=_is_of_distance)
+        elif key in SETTINGS:
+            edit = partial(with_setting, name=key, value=value)
+            yield key, _setting_in_words(key, value, base), edit
         elif key == "pin":
             yield from _pin_steps(value)
         else:
             yield from _site_steps(key, value)
 
 
-def _column_steps(verb: str, tables: object) -> Iterator[tuple[str, str, Edit]]:
+def _is_of_distance(step: Step) -> bool:
+    """A new lane gets its distance after the cost that opens it."""
+    return step[0].endswith(".distance")
+
+
+def _setting_in_words(name: str, value: object, base: Instance) -> str:
+    words = _spelled(value)
+    if isinstance(value, int | float) and name == "service_distance":
+        words = distance_in_words(value, base.distance_unit)
+    elif isinstance(value, int | float) and name == "service_share":
+        words = f"{100 * value:.10g}%"
+    return f"{name.replace('_', ' ')} {words}"
+
+
+def _column_steps(verb: str, tables: object, base: Instance) -> Iterator[Step]:
     shape = _refusal(f"needs a table and a column, as in {verb}.retailers.demand = 2")
     if not isinstance(tables, Mapping) or not tables:
         yield verb, "", shape
         return
     for table, columns in tables.items():
-        if table in (*edits.SETTINGS, "settings"):
+        if table in (*SETTINGS, "settings"):
             advice = "a setting stands alone, as in service_level = 0.99"
             yield f"{verb}.{table}", "", _refusal(advice)
         elif not isinstance(columns, Mapping) or not columns:
             yield f"{verb}.{table}", "", shape
         else:
             for column, value in columns.items():
-                yield _column_step(verb, str(table), str(column), value)
+                yield _column_step(verb, str(table), str(column), value, base)
 
 
-def _column_step(verb: str, table: str, column: str, value: object) -> tuple[str, str, Edit]:
+def _column_step(verb: str, table: str, column: str, value: object, base: Instance) -> Step:
     entry = f"{verb}.{table}.{column}"
     rows = {str(k): v for k, v in value.items()} if isinstance(value, Mapping) else {"*": value}
     if not rows or any(isinstance(each, Mapping | list) for each in rows.values()):
@@ -193,11 +241,17 @@ def _column_step(verb: str, table: str, column: str, value: object) -> tuple[str
         f"{sign} {_spelled(each)}".replace("+ -", "− ") + ("" if key == "*" else f" at {key}")
         for key, each in rows.items()
     ]
-    edit = partial(edits.with_column, verb=verb, table=table, column=column, values=rows)
+    edit: Edit = partial(edits.with_column, verb=verb, table=table, column=column, values=rows)
+    if entry == OWN_SPLITS:
+        edit = _own_splits(base, rows)
     return entry, f"{table}.{column} {listed(amounts)}", edit
 
 
-def _pin_steps(tables: object) -> Iterator[tuple[str, str, Edit]]:
+def _own_splits(base: Instance, rows: Mapping[str, object]) -> Edit:
+    return partial(edits.with_splits, old=base.retailers.split_deliveries, verb="set", values=rows)
+
+
+def _pin_steps(tables: object) -> Iterator[Step]:
     groups = tables.items() if isinstance(tables, Mapping) and tables else [("", None)]
     for table, given in groups:
         entry = f"pin.{table}".rstrip(".")
@@ -210,7 +264,7 @@ def _pin_steps(tables: object) -> Iterator[tuple[str, str, Edit]]:
         yield entry, words, partial(edits.with_pins, table=table, sources=sources)
 
 
-def _site_steps(verb: str, value: object) -> Iterator[tuple[str, str, Edit]]:
+def _site_steps(verb: str, value: object) -> Iterator[Step]:
     groups = value.items() if isinstance(value, Mapping) and value else [(None, value)]
     for table, given in groups:
         entry = verb if table is None else f"{verb}.{table}"
@@ -242,4 +296,6 @@ def _switched(verb: str, table: str | None, keys: list[str], instance: Instance)
 
 
 def _spelled(value: object) -> str:
+    if isinstance(value, bool):
+        return yes_or_no(value)
     return f"{value:.12g}" if isinstance(value, float) else str(value)

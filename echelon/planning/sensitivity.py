@@ -110,6 +110,9 @@ def _break_even(
         variant = parameter.applied(network, factor)
         return usable_cost(new.priced_in(variant)) - usable_cost(old.priced_in(variant))
 
+    # Priced with fixed shares, a design would seem to fail where it only needs other shares.
+    if any(answer.design and answer.design.shares for answer in (old, new)):
+        return None
     if not lead(low) > 0 > lead(high):
         return None
     for _ in range(BISECTIONS):

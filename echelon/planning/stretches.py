@@ -41,6 +41,7 @@ def stretches_of(answers: Sequence[Answer], base: Answer | None = None) -> Stret
     A design is beaten where it breaks a rule, or costs more than the best by more than the gaps
     of that solve and of its own. So tied designs never displace each other. A handover needs a
     proven solve on each side. `base` is preferred among equals, and is not altered.
+    Designs that differ only in their shares count as one, which holds wherever any of them does.
     """
     designs = distinct([base, *answers] if base else answers)
     best, costs = list(answers), np.full((len(answers), len(designs)), math.inf)
@@ -54,21 +55,28 @@ def stretches_of(answers: Sequence[Answer], base: Answer | None = None) -> Stret
         return Stretches(tuple(best), tuple(holders), ())
     excess = costs - np.array([answer.cost or 0.0 for answer in best])[:, None]
     holds = excess <= np.add.outer([a.doubt for a in best], [d.doubt for d in designs])
+    alike: dict[object, list[int]] = {}
+    for which, design in enumerate(designs):
+        alike.setdefault(design.layout, []).append(which)
+    layouts = list(alike.values())
+    holds = np.column_stack([holds[:, members].any(axis=1) for members in layouts])
+    firsts = [designs[members[0]] for members in layouts]
     runs = _fewest_runs(holds, solved)
     proven = {at for at in solved if best[at].status == Status.OPTIMAL}
     for run, which in runs:
-        is_known = designs[which] is base or not runs[1:] or not proven.isdisjoint(run)
+        is_known = firsts[which] is base or not runs[1:] or not proven.isdisjoint(run)
         for at in run:
-            holders[at] = designs[which] if is_known else None
+            holders[at] = firsts[which] if is_known else None
             if best[at] is not base:
-                priced = designs[which].priced_in(best[at].instance)
+                cheapest = min(layouts[which], key=costs[at].__getitem__)
+                priced = designs[cheapest].priced_in(best[at].instance)
                 best[at] = best[at].offered(priced, wins_ties=True)
     handovers = []
     for (before, old), (later, new) in itertools.pairwise(runs):
         after = [at for at in before if at in proven and not holds[at, new]]
         by = [at for at in later if at in proven and not holds[at, old]]
         if after and by:
-            handovers.append(Handover(after[-1], by[0], designs[old], designs[new]))
+            handovers.append(Handover(after[-1], by[0], firsts[old], firsts[new]))
     undecided = len(handovers) < len(runs) - 1
     return Stretches(tuple(best), tuple(holders), tuple(handovers), undecided)
 

@@ -7,23 +7,28 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from echelon.planning.pages.findings import axis_column, factor, level
-from echelon.planning.records.frontier import Frontier
+from echelon.planning.pages.frontier import axis_column
+from echelon.planning.pages.sensitivity import tornado_ranges
+from echelon.planning.pages.summary import factor, level, shown_change
+from echelon.planning.records.frontier import FRONTS, Frontier
 from echelon.planning.records.scenarios import ScenarioStudy
 from echelon.planning.records.sensitivity import Sensitivity
 from echelon_support.pages import drawing
 from echelon_support.pages.page import Chart
+from echelon_support.pages.tables import Unproven
 from echelon_support.pages.text import label
 from echelon_support.statuses import Status
 from instances.instance import safety_factor_for
 
 MOST_BARS = 40
+UNCERTAIN = "Range that the gaps leave open"
 MOST_NUMBERED = 25  # factors in a row of the design map
 # For each axis of a frontier: which rows are usual, their legend, and that of the others.
 MARKINGS = {
     "service-level": (lambda row: not row["redesign"], "Best design", "The design changes"),
     "warehouses": (lambda row: row["efficient"] is not False, "Best design", "Fewer cost no more"),
     "co2": (lambda row: row["supported"], "Supported", "No price on CO2 would choose it"),
+    "service-share": (lambda row: row["supported"], "Supported", "Not supported"),
 }
 
 
@@ -50,24 +55,35 @@ def _note(axes: Axes, x: float, y: float, text: str, side: float = 1.0) -> None:
     note.set(color=drawing.MUTED, fontsize=8.5)
 
 
+def _ranges(axes: Axes, changes: Sequence[tuple[float, object]]) -> None:
+    """A line with two ends for each change that is a range, at its height."""
+    if ranges := [(y, *change) for y, change in changes if isinstance(change, Unproven)]:
+        y, low, high = np.array(ranges, dtype=float).T
+        look: dict[str, Any] = {"fmt": "none", "ecolor": drawing.INK, "capsize": 4, "linewidth": 1}
+        axes.errorbar((low + high) / 2, y, xerr=(high - low) / 2, label=UNCERTAIN, **look)
+
+
 def scenario_charts(study: ScenarioStudy) -> list[Chart]:
     rows, base = study.rows()[1 : MOST_BARS + 1], study.base.cost
-    if base is None or not any(row["change"] or row["saving"] for row in rows):
+    shown = [shown_change(s.answer, study.base) for s in study.scenarios[1 : MOST_BARS + 1]]
+    if base is None or not (any(shown) or any(row["saving"] for row in rows)):
         return []
 
     def plot(axes: Axes) -> None:
         changes = [row["change"] or 0.0 for row in rows]
         axes.barh(range(len(rows)), changes, 0.55, color=drawing.colour(0), label="Best design")
+        _ranges(axes, list(enumerate(shown)))
         if dearer := [(r["kept_cost"] - base, at) for at, r in enumerate(rows) if r["saving"]]:
             x, y = zip(*dearer, strict=True)
             axes.plot(x, y, "D", color=drawing.colour(1), label="Base design kept, where dearer")
-        for at, row in enumerate(rows):
+        for at, (row, change) in enumerate(zip(rows, shown, strict=True)):
+            end = change.high if isinstance(change, Unproven) else change
             if row["cost"] is None:
                 _note(axes, 0, at, row["status"].replace("_", " "))
             elif not row["kept_feasible"]:
-                _note(axes, max(changes[at], 0), at, "must redesign")
-            elif row["change"] is None and not row["saving"]:
-                _note(axes, 0, at, "within the gaps")
+                _note(axes, max(end or 0.0, 0.0), at, "must redesign")
+            elif not change and not row["saving"]:
+                _note(axes, 0, at, "no change")
         _name_rows(axes, [row["scenario"] for row in rows])
         _around_zero(axes, study.terms.money_heading("Cost") + " against the base")
 
@@ -77,11 +93,12 @@ def scenario_charts(study: ScenarioStudy) -> list[Chart]:
 
 
 def tornado(study: Sensitivity) -> list[Chart]:
-    rows = study.tornado_rows()
+    rows, shown = study.tornado_rows(), tornado_ranges(study)
     if not any(row["change_at_low"] or row["change_at_high"] for row in rows):
         return []
 
     def plot(axes: Axes) -> None:
+        ranges: list[tuple[float, object]] = []
         for position, (end, legend) in enumerate((("low", "Least"), ("high", "Greatest"))):
             # Two bars on one side of the base share the row's height.
             shares = [(r["change_at_low"] or 0) * (r["change_at_high"] or 0) > 0 for r in rows]
@@ -89,9 +106,13 @@ def tornado(study: Sensitivity) -> list[Chart]:
             x = [row[f"change_at_{end}"] or 0.0 for row in rows]
             style: dict[str, Any] = {"color": drawing.colour(position), "label": f"{legend} factor"}
             axes.barh(y, x, np.where(shares, 0.3, 0.6), **style)
-            for row, change, at in zip(rows, x, y, strict=True):
+            for row, change, at in zip(shown, x, y, strict=True):
+                tip: Any = row[f"change_at_{end}"]
                 if change:
-                    _note(axes, change, at, factor(row[end]), change)
+                    ranges.append((at, tip))
+                    tip = tip[change > 0] if isinstance(tip, Unproven) else tip
+                    _note(axes, tip, at, factor(row[end]), change)
+        _ranges(axes, ranges)
         for at, row in enumerate(rows):
             if not (row["change_at_low"] or row["change_at_high"]):
                 _note(axes, 0, at, "within the gaps" if row["low"] != row["high"] else "no design")
@@ -137,14 +158,14 @@ def design_map(study: Sensitivity) -> list[Chart]:
 def frontier_chart(front: Frontier) -> list[Chart]:
     if not (rows := [row for row in front.rows() if row["cost"] is not None]):
         return []
-    is_level, is_co2 = front.against == "service-level", front.against == "co2"
+    is_level, is_front = front.against == "service-level", front.against in FRONTS
     x = np.array([safety_factor_for(r["value"]) if is_level else r["value"] for r in rows])
     cost, bound = (np.array([row[figure] for row in rows]) for figure in ("cost", "bound"))
     is_usual, *legends = MARKINGS[front.against]
     usual = np.array([bool(is_usual(row)) for row in rows])
 
     def plot(axes: Axes) -> None:
-        style = "steps-pre" if is_co2 and not front.continuous else "default"
+        style = "steps-pre" if is_front and not front.continuous else "default"
         axes.plot(x, cost, color=drawing.MUTED, linewidth=0.9, drawstyle=style)
         for position, chosen in enumerate((usual, ~usual)):
             if chosen.any():
@@ -158,7 +179,9 @@ def frontier_chart(front: Frontier) -> list[Chart]:
         if is_level:
             every = 1 + len(rows) // 12
             axes.set_xticks(x[::every], [level(row["value"]) for row in rows[::every]])
-        elif is_co2:
+        elif front.against == "service-share":
+            axes.xaxis.set_major_formatter(lambda value, _: level(value))
+        elif is_front:
             drawing.as_amounts(axes.xaxis, 8)
         else:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))

@@ -4,14 +4,16 @@ from collections.abc import Mapping, Sequence
 
 from echelon.planning.answers import Answer
 from echelon.planning.pages import charts
-from echelon.planning.pages.findings import Summary, axis_column, summary_of
+from echelon.planning.pages.findings import summary_of
+from echelon.planning.pages.frontier import axis_column
+from echelon.planning.pages.summary import Summary, run_notes
 from echelon.planning.records.frontier import Frontier
 from echelon.planning.records.plan import Plan
 from echelon.planning.records.scenarios import ScenarioStudy
 from echelon.planning.records.sensitivity import Sensitivity
 from echelon_support.pages.page import Page, Section
 from echelon_support.pages.tables import Column, Table
-from echelon_support.pages.text import count, number, percent
+from echelon_support.pages.text import count, counted, number, percent, rounded, seconds
 from echelon_support.rows import largest_of
 from instances.terms import Terms
 
@@ -23,10 +25,10 @@ def plan_page(plan: Plan) -> Page:
     match plan:
         case ScenarioStudy():
             kind, sections = "Scenarios", _scenario_sections(plan, summary)
-            figures = {plan.terms.money_heading("Base cost"): number(plan.base.cost)}
+            figures = {plan.terms.money_heading("Base cost"): rounded(plan.base.cost)}
         case Sensitivity():
             kind, sections = "Sensitivity", _sensitivity_sections(plan, summary)
-            figures = {plan.terms.money_heading("Base cost"): number(plan.base.cost)}
+            figures = {plan.terms.money_heading("Base cost"): rounded(plan.base.cost)}
             figures["Designs"] = count(len(plan.designs))
         case Frontier():
             axis = axis_column(plan).heading
@@ -34,14 +36,22 @@ def plan_page(plan: Plan) -> Page:
             section = Section(title, "", charts.frontier_chart(plan), summary.tables)
             kind, sections = "Frontier", [section]
             costs = [point.answer.cost for point in plan.points if point.answer.cost is not None]
-            figures = {plan.terms.money_heading("Least cost"): number(min(costs, default=None))}
+            figures = {plan.terms.money_heading("Least cost"): rounded(min(costs, default=None))}
             figures["Points"] = count(len(costs))
     largest_gap = largest_of(answer.gap for answer in summary.answers)
-    figures |= {"Solves": count(len(plan.runs)), "Largest gap": percent(largest_gap, 4)}
+    figures |= {"Largest gap": percent(largest_gap, 4)}
     sections.append(Section("What does not work", points=summary.problems))
     filled = [section for section in sections if section.charts or section.tables or section.points]
     versions: Mapping[str, str] = next((run.result.versions for run in plan.runs if run.result), {})
-    return Page(kind, plan.name, summary.finding, figures, summary.cautions, filled, versions)
+    filled.append(_run_section(plan, summary))
+    finding, cautions = summary.finding, summary.cautions
+    return Page(kind, plan.name, finding, figures, cautions, filled, versions, lead=summary.lead)
+
+
+def _run_section(plan: Plan, summary: Summary) -> Section:
+    spent = sum(run.result.seconds for run in plan.runs if run.result)
+    text = f"{counted(len(plan.runs), 'solve')} took {seconds(spent)} seconds in all."
+    return Section("The run", text, points=run_notes(plan, summary.answers))
 
 
 def _tables(summary: Summary, *names: str) -> list[Table]:

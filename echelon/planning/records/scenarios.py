@@ -1,6 +1,7 @@
 """The record of named what-ifs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -14,12 +15,16 @@ from echelon.planning.answers import (
     usable_cost,
 )
 from echelon.planning.records.plan import Plan
+from echelon.planning.records.service import SERVICE_COLUMNS, service_rows
 from echelon_support.plots import Bars
 from instances import Evaluation
 from instances.terms import Terms
 
 KEPT_COLUMNS = ("kept_cost", "kept_feasible", "kept_violations", "saving", "redesign")
-COLUMNS = ("scenario", "changes", *OUTCOME_COLUMNS, *CHANGE_COLUMNS, *KEPT_COLUMNS)
+COLUMNS = (
+    *("scenario", "changes", *OUTCOME_COLUMNS, *CHANGE_COLUMNS),
+    *(*KEPT_COLUMNS, *SERVICE_COLUMNS),
+)
 
 
 @dataclass(frozen=True)
@@ -81,14 +86,21 @@ class ScenarioStudy(Plan):
 
     def rows(self) -> list[dict[str, Any]]:
         """The rows of `to_frame`."""
-        return [scenario.row(self.base) for scenario in self.scenarios]
+        rows = zip(self.scenarios, self._service_rows, strict=True)
+        return [scenario.row(self.base) | service for scenario, service in rows]
+
+    @cached_property
+    def _service_rows(self) -> list[dict[str, Any]]:
+        return service_rows([scenario.answer for scenario in self.scenarios])
 
     def to_frame(self) -> pd.DataFrame:
         """A row for the base and each scenario. `change` and `saving` are empty within the gaps."""
         return pd.DataFrame(self.rows(), columns=COLUMNS)
 
     def _table(self) -> pd.DataFrame:
-        shown = ["scenario", "status", "cost", "gap", "change", "kept_cost", "saving", "redesign"]
+        is_uncertain = any(r["change"] is None and r["change_low"] is not None for r in self.rows())
+        change = CHANGE_COLUMNS if is_uncertain else ("change",)
+        shown = ["scenario", "status", "cost", "gap", *change, "kept_cost", "saving", "redesign"]
         return self.to_frame()[shown]
 
     def _picture(self) -> Bars:

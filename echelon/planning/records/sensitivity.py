@@ -82,7 +82,10 @@ class Sensitivity(Plan):
     def designs(self) -> list[Answer]:
         """Those that hold somewhere."""
         holders = (holder for series in self.series for holder in series.holders if holder)
-        return distinct([self.base, *holders])
+        first: dict[object, Answer] = {}
+        for answer in distinct([self.base, *holders]):
+            first.setdefault(answer.layout, answer)
+        return list(first.values())
 
     def number_of(self, holder: Answer | None) -> int | None:
         """The number of this answer's design, or None without an answer."""

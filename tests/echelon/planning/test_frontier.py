@@ -122,7 +122,7 @@ def test_the_command_on_worker_processes_resumes_its_walk(echelon):
     command = ("frontier", "net", "--against", "co2", "--complete", "--out", "out")
     code, printed, _ = echelon(*command, "--workers", "1")
     assert code == 0
-    assert "Cutting transport CO2 by 66.7% costs 100.00 more" in printed
+    assert "Cutting transport CO2 by 66.7% costs 100 per period more" in printed
     assert '<figure id="frontier"' in Path("out/report.html").read_text(encoding="utf-8")
     record = json.loads(echelon(*command, "--json")[1])
     assert record["counts"]["reused"] == record["counts"]["planned"] > 3

@@ -100,7 +100,7 @@ def test_unproven_solves_find_nothing_in_a_narrow_range(echelon, unproven):
     write_instance(rivals(), "net")
     flags = ("--vary", "warehouses.fixed_cost", "--range", "0.95,1.05", "--report", "r.html")
     printed = echelon("sensitivity", "net", *flags)[1]
-    assert "No parameter moves the cost by more than the gaps. No change of the best" in printed
+    assert "No parameter moves the cost by more than the gaps.\nNo change of the best" in printed
     assert "5 designs unproven" in printed
     assert '<figure id="tornado"' not in Path("r.html").read_text(encoding="utf-8")
 

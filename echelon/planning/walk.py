@@ -1,4 +1,4 @@
-"""Cost against transport CO2 by epsilon-constraint: the cheapest design under each of many caps."""
+"""Cost against a second aim by epsilon-constraint: the cheapest design under each of many caps."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,68 +6,38 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from echelon.planning.aims import Aim
 from echelon.planning.answers import Answer, is_settled
-from echelon.planning.edits import LEGS
 from echelon.planning.variants import VariantRunner
 from echelon_support.limits import SMALLEST_GAP
 from echelon_support.statuses import Status
-from instances import Evaluation, InputError, Instance, evaluate
+from instances import Evaluation
 from instances.stops import UNKNOWN_STOP
 
-RESOLUTION = 1e-6  # of the cheapest design's CO2; solvers keep a cap no more exactly
-LEEWAY = 1e-8  # relative; a cap that one design just meets must not shut it out by rounding
+RESOLUTION = 1e-6  # of the aim's scale; solvers keep a cap no more exactly
+CURVE_POINTS = 50  # stand for the whole front where split deliveries make it a curve
 
 
 @dataclass(frozen=True)
 class Front:
-    """The undominated `points` by falling CO2, and the solves that gave no design."""
+    """The undominated `points` by falling `levels`, and the solves that gave no design."""
 
     points: tuple[Answer, ...]
+    levels: tuple[float, ...]
     unsolved: tuple[Answer, ...]
     complete: bool
     continuous: bool
 
 
-def check_co2(network: Instance) -> None:
-    if all(np.isnan(lanes.co2).all() for _, lanes, _ in network.legs()):
-        raise InputError(
-            f"{network.name} has no CO2 figures: add a column co2, per unit moved, to its lanes"
-        )
-    network.replace(co2_cap=0.0)  # says which lane lacks its figure
-
-
-def emissions_of(network: Instance) -> Instance:
-    """The same network and rules, in which a design costs its CO2."""
-    free = {"fixed_cost": 0.0, "holding_cost": 0.0, "ordering_cost": 0.0, "handling_cost": 0.0}
-    lanes = {leg: getattr(network, leg) for leg in LEGS}
-    return network.replace(
-        name="least CO2",
-        suppliers=network.suppliers.replace(unit_cost=0.0),
-        plants=network.plants.replace(**free),
-        warehouses=network.warehouses.replace(**free),
-        **{leg: table.replace(unit_cost=table.co2) for leg, table in lanes.items()},
-    )
-
-
-def _co2(priced: Evaluation | None) -> float:
-    assert priced is not None and priced.co2 is not None  # every lane has a figure
-    return priced.co2
-
-
-def _cap(answer: Answer) -> float:
-    return math.inf if answer.instance.co2_cap is None else answer.instance.co2_cap
-
-
 class Walk:
     """The solves of one front. The caps depend on earlier answers alone, so a run can resume."""
 
-    def __init__(self, network: Instance, solver: VariantRunner, step: float | None) -> None:
-        self._network = network.replace(co2_cap=None, name="no CO2 cap")
-        self._emissions = emissions_of(self._network)
+    def __init__(self, aim: Aim, solver: VariantRunner, step: float | None) -> None:
+        self._aim, self._level = aim, aim.level
         self._solver, self._wanted_step = solver, step
+        self._may_split = bool(aim.network.may_split.any())
         self._solved: list[Answer] = []
         self._found: list[Evaluation] = []
-        self._cleanest: dict[object, Evaluation] = {}
         self._step = 0.0
 
     def at(self, caps: Iterable[float]) -> Front:
@@ -76,16 +46,20 @@ class Walk:
 
     def across(self, points: int, *, to_the_end: bool) -> Front:
         """Solve at evenly spaced caps. With `to_the_end`, then also just under each point found."""
-        cheapest, least = self._solver.solve([self._network, self._emissions])
+        aim = self._aim
+        cheapest, least = self._solver.solve([aim.network, aim.proxy])
         self._record([cheapest])
         if least.design is not None:
-            self._found.append(evaluate(self._network, replace(least.design, sizes={})))
+            self._found.append(aim.priced(least.design))
         if cheapest.best is None or self._solver.runner.interrupted:
             return self._front(walked=False)
-        high = _co2(cheapest.best)
-        low = min(high, (least.bound or 0.0) if least.cost is None else least.cost)
+        high = self._level(cheapest.best)
+        low = min(high, aim.lowest(least))
+        # Shares slide, so the finest step would find a new point at each of a million caps.
+        if to_the_end and self._may_split and not self._wanted_step and high - low > self._step:
+            points, to_the_end = CURVE_POINTS, False
         if high - low > self._step:
-            self._solve(np.linspace(high, low * (1 + LEEWAY), points)[1:])
+            self._solve(np.linspace(high, aim.eased(low), points)[1:])
         # The evenly spaced caps split the front into parts, which are searched in parallel.
         while to_the_end and not self._solver.runner.interrupted:
             caps = [self._next_cap(point) for point in self._undominated()]
@@ -95,10 +69,12 @@ class Walk:
         is_fine = self._step != self._wanted_step
         return self._front(walked=to_the_end and is_fine and least.status == Status.OPTIMAL)
 
+    def _cap(self, answer: Answer) -> float:
+        return self._aim.cap_of(answer.instance)
+
     def _solve(self, caps: Iterable[float]) -> None:
-        named = {f"CO2 at most {cap:.10g}": float(cap) for cap in caps}
-        variants = [self._network.replace(co2_cap=cap, name=name) for name, cap in named.items()]
-        self._record(self._solver.solve(variants))
+        variants = (self._aim.capped(float(cap)) for cap in caps)
+        self._record(self._solver.solve(list({each.name: each for each in variants}.values())))
 
     def _record(self, answers: Sequence[Answer]) -> None:
         self._solved += answers
@@ -106,42 +82,35 @@ class Walk:
             if answer.best:
                 self._found.append(answer.best)
                 # Purchases that cost the same may emit less.
-                cleaner = self._with_cleanest_purchases(answer.best)
+                cleaner = self._aim.with_best_purchases(answer.best)
                 if cleaner.feasible and _is_no_dearer(cleaner, answer.best):
                     self._found.append(cleaner)
         if self._found and not self._step:
-            finest = RESOLUTION * max(map(_co2, self._found))
+            finest = RESOLUTION * self._aim.scale(map(self._level, self._found))
             self._step = max(self._wanted_step or 0.0, finest)
 
-    def _with_cleanest_purchases(self, priced: Evaluation) -> Evaluation:
-        design = replace(priced.design, supply=None)
-        if design not in self._cleanest:
-            bought = evaluate(self._emissions, design).design
-            self._cleanest[design] = evaluate(self._network, bought)
-        return self._cleanest[design]
-
     def _is_continuous_below(self, priced: Evaluation) -> bool:
-        """Whether dearer purchases alone would lower the CO2."""
-        return _co2(self._with_cleanest_purchases(priced)) < _co2(priced) - self._step
+        """Whether dearer purchases alone would lower the level."""
+        return self._level(self._aim.with_best_purchases(priced)) < self._level(priced) - self._step
 
     def _next_cap(self, priced: Evaluation) -> float:
         """Just under this point, or at the end of the continuous part of the front below it."""
-        below = _co2(priced) - self._step if self._step else -1.0
+        below = self._level(priced) - self._step if self._step else -math.inf
         if self._is_continuous_below(priced):
-            return min(below, _co2(self._with_cleanest_purchases(priced)) * (1 + LEEWAY))
+            return min(below, self._aim.eased(self._level(self._aim.with_best_purchases(priced))))
         return below
 
     def _is_covered(self, cap: float) -> bool:
         """Whether it was tried, or the answer under a looser cap already meets it."""
         return any(
-            cap == _cap(answer) or (answer.best and _co2(answer.best) <= cap <= _cap(answer))
-            for answer in self._solved
+            cap == self._cap(a) or (a.best and self._level(a.best) <= cap <= self._cap(a))
+            for a in self._solved
         )
 
     def _undominated(self) -> list[Evaluation]:
         front: list[Evaluation] = []
-        for priced in sorted(self._found, key=lambda each: (each.cost, each.co2)):
-            if front and _co2(priced) >= _co2(front[-1]) - self._step / 2:
+        for priced in sorted(self._found, key=lambda each: (each.cost, self._level(each))):
+            if front and self._level(priced) >= self._level(front[-1]) - self._step / 2:
                 continue
             if front and _is_no_dearer(priced, front[-1]):
                 front.pop()
@@ -154,34 +123,37 @@ class Walk:
             answer
             for answer in self._solved
             if answer.status not in (Status.FAILED, Status.NOT_RUN)
-            and (answer.best is priced or _co2(priced) <= _cap(answer))
+            and (answer.best is priced or self._level(priced) <= self._cap(answer))
         ]
         host = max(
             met,
-            key=lambda a: (a.status == Status.INFEASIBLE, a.bound or 0.0, -_cap(a)),
-            default=Answer(self._network, Status.NO_DESIGN),
+            key=lambda a: (a.status == Status.INFEASIBLE, a.bound or 0.0, -self._cap(a)),
+            default=Answer(self._aim.network, Status.NO_DESIGN),
         )
         if host.best is priced:
             return host
         # The bound may come from any cap, but only the nearest one's solve could close the gap.
-        nearest = min(met, key=_cap, default=host)
+        nearest = min(met, key=self._cap, default=host)
         stop = UNKNOWN_STOP if nearest.status == Status.OPTIMAL else nearest.stop
         status = Status.INFEASIBLE if host.status == Status.INFEASIBLE else Status.NO_DESIGN
         return replace(host, best=None, status=status, stop=stop).offered(priced)
 
     def _front(self, *, walked: bool) -> Front:
         points = self._undominated()
+        levels = tuple(map(self._level, points))
         continuous = any(map(self._is_continuous_below, points))
+        continuous |= self._may_split and len(points) > 1
         is_proven = all(map(is_settled, self._solved))
         # A cap whose solve ran out of time still has a design if another solve found one.
         unsolved = tuple(
             answer
             for answer in self._solved
             if answer.best is None
-            if answer.status != Status.NO_DESIGN or all(_co2(p) > _cap(answer) for p in points)
+            if answer.status != Status.NO_DESIGN
+            or all(level > self._cap(answer) for level in levels)
         )
         complete = walked and is_proven and not continuous
-        return Front(tuple(map(self._certified, points)), unsolved, complete, continuous)
+        return Front(tuple(map(self._certified, points)), levels, unsolved, complete, continuous)
 
 
 def _is_no_dearer(one: Evaluation, other: Evaluation) -> bool:
@@ -189,15 +161,15 @@ def _is_no_dearer(one: Evaluation, other: Evaluation) -> bool:
     return one.cost <= other.cost * (1 + SMALLEST_GAP)
 
 
-def supported(points: Sequence[Answer]) -> list[bool]:
-    """Whether some price on CO2 makes each point of a front the cheapest of those listed."""
-    co2 = [_co2(point.best) for point in points]
+def supported(front: Front) -> list[bool]:
+    """Whether some price on the level makes each point of a front the cheapest of those listed."""
+    points, level = front.points, front.levels
     cost = [point.cost or 0.0 for point in points]
     hull: list[int] = []
     for at in range(len(points)):
         while len(hull) > 1:
             first, middle = hull[-2:]
-            share = (co2[first] - co2[middle]) / (co2[first] - co2[at])
+            share = (level[first] - level[middle]) / (level[first] - level[at])
             chord = cost[first] + share * (cost[at] - cost[first])
             if cost[middle] <= chord * (1 + SMALLEST_GAP):
                 break
