@@ -9,8 +9,9 @@ from typer.core import TyperCommand
 
 from echelon_cli import files, planning, solving, studies
 from echelon_cli.exit_codes import BAD_INPUT, FAILED
-from echelon_cli.output import say
-from echelon_support.errors import InputError, SolveError
+from echelon_cli.output import say, silence
+from echelon_support.errors import InputError, Problem, SolveError
+from echelon_support.hints import CommandFlags, addressed, addressing
 from echelon_support.versions import versions
 
 UNBREAKABLE_HYPHEN = "\u2011"
@@ -34,6 +35,24 @@ class _Command(TyperCommand):
 
     def get_help(self, ctx: Any) -> str:
         return super().get_help(ctx).replace(UNBREAKABLE_HYPHEN, "-")
+
+    def invoke(self, ctx: Any) -> Any:
+        known = {flag for each in ctx.parent.command.commands.values() for flag in flags_in(each)}
+        with addressing(CommandFlags(flags_in(self), known)):
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                _fail([str(problem) for problem in error.problems], BAD_INPUT)
+            except SolveError as error:
+                _fail([str(error), "no figure of this run can be trusted"], FAILED)
+            except MemoryError:
+                _fail(['out of memory; method="decomposition" needs the least'], FAILED)
+
+
+def flags_in(command: Any) -> dict[str, str]:
+    """Each flag of a parser, with its help."""
+    options = (each for each in command.params if each.param_type_name == "option")
+    return {flag: each.help or "" for each in options for flag in each.opts + each.secondary_opts}
 
 
 app = typer.Typer(
@@ -77,7 +96,7 @@ _WARNINGS = _Warnings()
 
 def _fail(lines: list[str], code: int) -> NoReturn:
     for line in lines:
-        say(f"error: {line}", "bold red", stderr=True)
+        say(f"error: {addressed(line)}", "bold red", stderr=True)
     sys.exit(code)
 
 
@@ -88,9 +107,9 @@ def run() -> None:
     logging.getLogger("instances").addHandler(_WARNINGS)
     try:
         app(prog_name="echelon")
-    except InputError as error:
-        _fail([str(problem) for problem in error.problems], BAD_INPUT)
-    except SolveError as error:
-        _fail([str(error), "no figure of this run can be trusted"], FAILED)
-    except MemoryError:
-        _fail(["out of memory; --method decomposition needs the least"], FAILED)
+    except OSError as error:  # outside our own files: the help's output, a cache, a scratch file
+        silence(sys.stdout)
+        _fail(
+            [str(Problem(error.strerror or str(error), error.filename and str(error.filename)))],
+            BAD_INPUT,
+        )

@@ -3,35 +3,47 @@
 from dataclasses import replace
 
 from echelon.reports import design_tables, sentences, simulation
-from echelon.reports.design_tables import MOST_NAMES
+from echelon.reports.design_tables import MOST_NAMES, Priced
 from echelon.simulation.records import Simulation
 from echelon.solving.evaluating import Appraisal
-from echelon_cli.output import print_table, say, say_each
+from echelon_cli.output import print_table, say, say_each, say_hints
 from echelon_support.pages.text import number, percent
 from echelon_support.statuses import Status
-from instances import Result
+from instances import Instance, Result
 from instances.stops import shortfall_sentences, stop_of
 
 DEAREST_SHOWN = 5
+STOCK_COLUMNS = ("order_quantity", "safety_stock", "reorder_point")
 
 
-def print_design(found: Result | Appraisal) -> None:
+def print_design(found: Priced, network: Instance | None = None) -> None:
     assert found.design is not None
     print_table(design_tables.links_table(found.design, found.sites, found.terms))
+    print_table(design_tables.splits_table(found.design, found.terms))
+    if service := design_tables.service_figures(found, network):
+        print_table(design_tables.service_table(service))
     policies = design_tables.policies_table(found.sites, found.terms)
-    print_table(policies.without("echelon", "variance"))
+    unused = () if design_tables.holds_stock(found.sites) else STOCK_COLUMNS
+    print_table(policies.without("echelon", "variance", *unused))
     print_table(design_tables.costs_table(found.costs, found.terms))
 
 
-def _print_cost_to_serve(found: Result | Appraisal) -> None:
-    served = [row for row in found.cost_to_serve if row.per_unit]
-    table = design_tables.cost_to_serve_table(served, found.terms)
-    if len(table.rows) > 1:
-        table = replace(table, title="Dearest retailers to serve", rows=table.rows[:DEAREST_SHOWN])
-        print_table(table.only("retailer", "cost", "per_unit"))
+def _say_effects(found: Priced, network: Instance | None) -> None:
+    """What follows the cost at the top."""
+    if found.co2 is not None:
+        say(f"Transport CO2 {number(found.co2)} {found.terms.per_period}")
+    if service := design_tables.service_figures(found, network):
+        say(service.summary())
+        say_each(filter(None, [service.warning()]), style="bold yellow")
 
 
-def _print_baseline(found: Result | Appraisal) -> None:
+def _print_cost_to_serve(found: Priced) -> None:
+    table = design_tables.cost_to_serve_table(found).only("retailer", "cost", "per_unit")
+    if len(served := [row for row in table.rows if row[-1]]) > 1:
+        print_table(replace(table, title="Dearest retailers to serve", rows=served[:DEAREST_SHOWN]))
+
+
+def _print_baseline(found: Priced) -> None:
     today, terms = found.baseline, found.terms
     if today is None:
         return
@@ -57,7 +69,7 @@ def how_solved(result: Result) -> str:
     return f"{result.method}, {stop_of(result).label}, {result.seconds:.1f} s{presolved}"
 
 
-def show_result(result: Result) -> None:
+def show_result(result: Result, network: Instance | None = None) -> None:
     if result.status == Status.INFEASIBLE:
         say(f"{result.instance} is infeasible.", "bold red")
         say_each(result.reasons, "- ")
@@ -65,9 +77,8 @@ def show_result(result: Result) -> None:
         return
     say(f"{result.instance}: {result.status.replace('_', ' ')} ({how_solved(result)})", "bold")
     say(f"Cost {number(result.cost)}   Bound {number(result.bound)}   Gap {percent(result.gap, 4)}")
-    if result.co2 is not None:
-        say(f"Transport CO2 {number(result.co2)} {result.terms.per_period}")
-    say_each(result.notes)
+    _say_effects(result, network)
+    say_hints(result.notes)
     if chords := result.approximation:
         say(
             f"Piecewise objective {number(result.objective)} with {chords.mean_segments} mean and "
@@ -75,30 +86,30 @@ def show_result(result: Result) -> None:
             f"than {number(chords.error_bound)}"
         )
     if shortfall := shortfall_sentences(result, time_limit="--time-limit", method="--method"):
-        say(shortfall)
+        say_hints([shortfall])
     if result.design is not None:
-        print_design(result)
+        print_design(result, network)
         _print_cost_to_serve(result)
     _print_baseline(result)
     if result.integration:
         say(f"\n{sentences.integration_sentence(result.integration, result.cost)}")
 
 
-def show_evaluation(evaluation: Appraisal) -> None:
+def show_evaluation(evaluation: Appraisal, network: Instance | None = None) -> None:
     verdict = "feasible" if evaluation.feasible else "infeasible"
     cost = sentences.rate(evaluation.cost, evaluation.terms)
     price = "cannot be priced" if evaluation.cost is None else f"costs {cost}"
     say(f"The design is {verdict} and {price}.", "bold" if evaluation.feasible else "bold red")
-    if evaluation.co2 is not None:
-        say(f"Transport CO2 {number(evaluation.co2)} {evaluation.terms.per_period}")
     say_each(evaluation.violations, "- ")
-    print_design(evaluation)
+    _say_effects(evaluation, network)
+    print_design(evaluation, network)
     _print_cost_to_serve(evaluation)
     _print_baseline(evaluation)
 
 
 def show_simulation(found: Simulation) -> None:
     say(f"{found.instance}: {simulation.finding(found)}", "bold")
+    say_each(filter(None, [simulation.by_mode(found)]))
     if found.violations:
         say("The design is infeasible:", "bold red")
     say_each(found.violations, "- ")

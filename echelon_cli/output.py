@@ -1,11 +1,14 @@
 """How a command's result reaches the user: the terminal or JSON, files, and the exit code."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import TextWrapper
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 import typer
 from rich import box, table
@@ -16,7 +19,9 @@ from rich.text import Text
 from compare import save_figures, write_report
 from compare.cases import kind_of
 from echelon_cli.exit_codes import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, NO_DESIGN
-from echelon_support.errors import InputError, printable
+from echelon_support.atomic import writing
+from echelon_support.errors import InputError, Problem, printable
+from echelon_support.hints import addressed
 from echelon_support.pages.fitting import fitted
 from echelon_support.pages.tables import Table
 from echelon_support.pages.writing import check_targets
@@ -83,27 +88,36 @@ class Output:
         network: Source | None = None,
     ) -> Record:
         """Neither an unwritable file nor a closed pipe loses what `run` returns."""
+        problems: list[Problem] = []
         try:
             record = run()
         except InputError as error:
-            if error.result is not None:
-                self._publish(error.result, show, network)
-            raise
-        self._publish(record, show, network)
-        return record
+            if error.result is None:
+                raise
+            record, problems = error.result, list(error.problems)
 
-    def _publish(self, record: Any, show: Callable[[Any], None], network: Source | None) -> None:
+        def attempt(write: Callable[..., object], *arguments: Any) -> None:
+            try:
+                write(record, *arguments)
+            except InputError as error:
+                problems.extend(error.problems)
+
         try:
-            print_json(record.to_dict()) if self.as_json else show(record)
+            attempt(_print_record if self.as_json else show)
         finally:
             if self.report:
-                write_report(record, self.report, network)
+                attempt(write_report, self.report, network)
             if self.figures:
-                save_figures(record, self.figures, network)
+                attempt(save_figures, self.figures, network)
+            if problems:
+                raise InputError(*problems)
         if isinstance(record, Batch) and not self.as_json:
             self._say_what_is_saved()
+        return record
 
     def _say_what_is_saved(self) -> None:
+        if self.out:
+            say(f"Tables and report.html are in {self.out}")
         if written := [str(path) for path in (self.report, self.figures) if path]:
             say(f"Wrote {' and '.join(written)}")
         elif not self.out:
@@ -139,7 +153,32 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def print_json(data: Mapping[str, Any]) -> None:
-    typer.echo(json.dumps(data, allow_nan=False))
+    with _printing():
+        typer.echo(json.dumps(data, allow_nan=False))
+
+
+def _print_record(record: Any) -> None:
+    print_json(record.to_dict())
+
+
+@contextmanager
+def _printing(*, stderr: bool = False) -> Iterator[None]:
+    """Output that cannot be written is an error. A log that cannot must not end the run."""
+    try:
+        yield
+    except BrokenPipeError:  # the reader has seen enough, which Typer knows
+        raise
+    except OSError:
+        silence(sys.stderr if stderr else sys.stdout)
+        if not stderr:
+            with writing("standard output"):
+                raise
+
+
+def silence(stream: TextIO) -> None:
+    """Drop what a failed stream still holds, which Python would try again on the way out."""
+    with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def say(text: str, style: str = "", *, stderr: bool = False) -> None:
@@ -148,12 +187,18 @@ def say(text: str, style: str = "", *, stderr: bool = False) -> None:
     if screen.is_terminal:
         wrapper = TextWrapper(screen.width, break_long_words=False, break_on_hyphens=False)
         lines = [wrapper.fill(line) for line in lines]
-    screen.print("\n".join(lines), style=style, soft_wrap=True)
+    with _printing(stderr=stderr):
+        screen.print("\n".join(lines), style=style, soft_wrap=True)
 
 
 def say_each(lines: Iterable[str], prefix: str = "", style: str = "") -> None:
     for line in lines:
         say(prefix + line, style)
+
+
+def say_hints(lines: Iterable[str]) -> None:
+    """Notes and advice, which may name options."""
+    say_each(map(addressed, lines))
 
 
 def print_table(shown: Table) -> None:
@@ -176,6 +221,7 @@ def print_table(shown: Table) -> None:
             grid.add_column(columns[at].heading, justify=side, overflow="fold", width=int(part[at]))
         for row in shown.cells():
             grid.add_row(*(Text(row[at].text) for at in order))
-        screen.print(*[""] * (number > 0), grid)
+        with _printing():
+            screen.print(*[""] * (number > 0), grid)
     if shown.caption:
         say(shown.caption, "dim")

@@ -17,7 +17,6 @@ from echelon_cli.flags import (
     ANY_SOLVER,
     CROSSED,
     NL_METHODS,
-    NO_REPORT,
     CaseArgument,
     DesignArgument,
     Flag,
@@ -35,7 +34,7 @@ def compare(instance: CaseArgument, output: Output, **keywords: Any) -> None:
     """Solve the exact conic model beside the piecewise MILP: Z1*, Z1' and Z2."""
     network = output.case(instance)
     run = partial(api.compare, network, **keywords)
-    found = output.deliver(run, study_display.show_comparison, network)
+    found = output.deliver(run, partial(study_display.show_comparison, source=network), network)
     raise exit_with(found.best, found.interrupted)
 
 
@@ -63,16 +62,19 @@ def solve(instance: CaseArgument, output: Output, **keywords: Any) -> None:
     output.spare(*designs)
     network = output.network(instance)
     run = partial(echelon.solve, network, **keywords)
-    raise exit_with(output.deliver(run, display.show_result, network))
+    raise exit_with(output.deliver(run, partial(display.show_result, network=network), network))
 
 
-@flags_of(api.evaluate, NO_REPORT)
+@flags_of(api.evaluate)
 def evaluate(
     instance: InstanceArgument, design: DesignArgument, output: Output, **keywords: Any
 ) -> None:
     """Check and price a design without solving."""
-    run = partial(api.evaluate, output.network(instance), design, **keywords)
-    raise typer.Exit(0 if output.deliver(run, display.show_evaluation).feasible else INFEASIBLE)
+    output.spare(design, keywords["baseline"])
+    network = output.network(instance)
+    run = partial(api.evaluate, network, design, **keywords)
+    found = output.deliver(run, partial(display.show_evaluation, network=network), network)
+    raise typer.Exit(0 if found.feasible else INFEASIBLE)
 
 
 @flags_of(

@@ -16,7 +16,7 @@ from compare.reports.formulation_tables import means_table, model_tables
 from compare.settings import SETTING
 from cvxlift.solving.solution import Solution
 from echelon_cli.display import how_solved, print_design, show_result
-from echelon_cli.output import print_table, say, say_each
+from echelon_cli.output import print_table, say, say_each, say_hints
 from echelon_cli.problem_display import how_proved, print_values, show_solution
 from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import UNSOLVED, objective
@@ -24,6 +24,7 @@ from echelon_support.rows import plain_rows
 from echelon_support.runs.case import RunResult
 from echelon_support.runs.records import Batch
 from echelon_support.statuses import Status
+from instances import Instance
 
 MOST_PROBLEMS = 10
 DEFINITIONS = {
@@ -74,20 +75,20 @@ def _print_accuracy(found: Comparison, table: Table) -> None:
         say(UNSOLVED, "dim")
 
 
-def show_comparison(found: Comparison) -> None:
+def show_comparison(found: Comparison, source: object = None) -> None:
     if found.best.design is None:
         _show_unsolved(found.exact, found.instance)
         return
     _show_exact(found)
-    say_each(found.exact.notes)
+    say_hints(found.exact.notes)
     table = accuracy_tables.accuracy_table(found.piecewise, found.z1_proven)
     caption = accuracy_tables.timing_caption(row.timing for row in found.piecewise)
     _print_accuracy(found, replace(table.without("error_bound"), caption=caption))
     if isinstance(found.best, Solution):  # its MILPs' notes only repeat the table
         print_values(found.best)
         return
-    say_each(dict.fromkeys(note for row in found.piecewise for note in row.result.notes))
-    print_design(found.best)
+    say_hints(dict.fromkeys(note for row in found.piecewise for note in row.result.notes))
+    print_design(found.best, source if isinstance(source, Instance) else None)
 
 
 def show_formulations(study: FormulationStudy) -> None:
@@ -102,7 +103,7 @@ def show_formulations(study: FormulationStudy) -> None:
         relaxations = sizes.only("name", "relaxation", "relaxation_gap")
         print_table(replace(relaxations, title="Continuous relaxation (the root bound)"))
         print_table(searches.without("cost"))
-    say_each(study.left_out)
+    say_hints(study.left_out)
 
 
 def show_formulation_runs(runs: FormulationRuns, out: Path | None) -> None:
@@ -158,8 +159,6 @@ def show_problems(batch: Batch, problems: Sequence[str], out: Path | None) -> No
         say(f"- and {len(problems) - MOST_PROBLEMS} more", "red")
     if batch.interrupted:
         say("Interrupted." + (" The same command does what is missing." if out else ""), "bold")
-    if out:
-        say(f"Tables and report.html are in {out}")
 
 
 def show_study(study: Study, out: Path | None) -> None:

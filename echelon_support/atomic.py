@@ -11,21 +11,29 @@ from echelon_support.errors import InputError, Problem
 
 
 @contextmanager
+def writing(target: str | Path) -> Iterator[None]:
+    """Report a failure of the file system in this block as an `InputError` about `target`."""
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot be written: {error.strerror or error}"
+        raise InputError(Problem(cause, str(target))) from error
+
+
+@contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
     target = Path(path)
     scratch = target.parent / f".{secrets.token_hex(6)}.partial{target.suffix}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if replaces := target.is_file():
-            scratch.touch(0o600)  # private until it has the permissions of the file it replaces
-        yield scratch
-        if replaces:
-            _copy_permissions(target, scratch)
-        scratch.replace(target)
-    except OSError as error:
-        cause = f"cannot be written: {error.strerror or error}"
-        raise InputError(Problem(cause, str(target))) from error
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if replaces := target.is_file():
+                scratch.touch(0o600)  # private until it has the permissions of the file it replaces
+            yield scratch
+            if replaces:
+                _copy_permissions(target, scratch)
+            scratch.replace(target)
     finally:
         with suppress(OSError):
             scratch.unlink(missing_ok=True)

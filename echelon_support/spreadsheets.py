@@ -4,14 +4,14 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from echelon_support.atomic import replacing
+from echelon_support.atomic import replacing, writing
 from echelon_support.errors import InputError, Problem
 
 SHEET_ROWS = 1_048_576
@@ -24,7 +24,7 @@ OVERVIEW_WIDTHS = {"A": 42, **dict.fromkeys("BCDEF", 17)}  # characters
 
 
 class Styled(NamedTuple):
-    """A cell of the overview. Its `role` is "title", "heading" or "", and text has no `format`."""
+    """A cell of the overview. A `role` is "title", "finding" or "heading". Text has no `format`."""
 
     value: Any
     role: str = ""
@@ -63,14 +63,14 @@ def csv_text(frame: pd.DataFrame) -> str:
     return text if text.isascii() else "\ufeff" + text
 
 
-def write_folder(folder: Path, files: Mapping[str, str], stale: Iterable[str] = ()) -> None:
+def write_folder(folder: Path, files: Mapping[str, str | bytes], stale: Iterable[str] = ()) -> None:
     """Write every file in full before any takes its place, then remove the `stale` ones."""
-    with ExitStack() as stack:
-        for name, text in files.items():
+    with writing(folder), ExitStack() as stack:
+        for name, content in files.items():
             if (folder / name).is_dir():
                 raise InputError(Problem("cannot be written: it is a folder", str(folder / name)))
             scratch = stack.enter_context(replacing(folder / name))
-            scratch.write_text(text, encoding="utf-8", newline="")
+            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
         for name in set(stale) - set(files):
             (folder / name).unlink(missing_ok=True)
 
@@ -86,16 +86,14 @@ def write_workbook(
     The workbook opens on the `overview`, if there is one. That is the second sheet, because
     programs such as pandas read the first.
     """
-    from openpyxl import Workbook  # slow to import
-    from openpyxl.styles import Font
+    from openpyxl.styles import Font  # slow to import
     from openpyxl.utils import get_column_letter
 
     for title, frame in sheets.items():
         if len(frame) >= SHEET_ROWS:
             cause = f"{len(frame):,} rows of {title} do not fit on a sheet: write a CSV folder"
             raise InputError(Problem(cause, str(path)))
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        book = Workbook(write_only=True)
+    with replacing(path) as scratch, _new_workbook(scratch) as book:
         for title, frame in sheets.items():
             sheet = book.create_sheet(title)
             sheet.sheet_state = "hidden" if title in hidden else "visible"
@@ -112,7 +110,28 @@ def write_workbook(
         if overview:
             _write_overview(book.create_sheet(OVERVIEW_SHEET, 1), overview)
             book.active = 1
-        book.save(file)
+
+
+@contextmanager
+def _new_workbook(path: Path) -> Iterator[Any]:
+    """Saved when the block ends. Any failure to write is one `OSError`, and nothing else."""
+    from openpyxl import Workbook
+
+    book, packed = Workbook(write_only=True), io.BytesIO()
+    path.touch()  # fails before the work, if it must
+    try:
+        yield book
+        book.save(packed)
+    except Exception as error:
+        # A sheet streams to a scratch file, which would print a traceback if it were left open.
+        for sheet in book.worksheets:
+            for stream in (getattr(sheet, "_rows", None), getattr(sheet, "_writer", None)):
+                with suppress(Exception):
+                    stream.close()  # type: ignore[union-attr]
+        if type(error).__name__ == "SerialisationError":  # lxml's word for it, if that is installed
+            raise OSError(str(error)) from error
+        raise
+    path.write_bytes(packed.getbuffer())
 
 
 def _write_overview(sheet: Any, rows: Sequence[Sequence[Styled]]) -> None:

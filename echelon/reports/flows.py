@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from echelon.reports.design_tables import Priced
 from echelon_support.pages.drawing import MUTED, colour, short_number
 from echelon_support.pages.page import FULL_WIDTH, Chart
 from echelon_support.pages.text import counted, label
-from instances import Design, Instance, Result
+from instances import Design, Instance
 from instances.evaluator import SitePolicy
 from instances.terms import Terms
 
@@ -50,14 +51,14 @@ def site_colours(sites: Iterable[SitePolicy], terms: Terms) -> dict[str, str]:
     return {name: colour(position) for position, name in enumerate(names)}
 
 
-def _bands(result: Result, design: Design, instance: Instance | None) -> list[Band]:
+def _bands(result: Priced, design: Design, instance: Instance | None) -> list[Band]:
     """Ordered by plant and then by warehouse, so that only suppliers' bands can cross."""
     terms = result.terms
     column = {echelon: at for at, echelon in enumerate(terms.echelons)}
     load = {site.name: site.load for site in result.sites if site.echelon == "warehouse"}
     served, fed, bought = defaultdict(list), defaultdict(list), defaultdict(list)
-    for retailer, warehouse in design.retailers.items():
-        served[warehouse].append(retailer)
+    for retailer, warehouse, share in design.parts():
+        served[warehouse].append((retailer, share))
     # Without plants each warehouse heads a family of its own, or all form one if there are many.
     is_crowded = len(design.warehouses) > MOST_NODES
     tints, heads = site_colours(result.sites, terms), dict(design.warehouses)
@@ -77,9 +78,12 @@ def _bands(result: Result, design: Design, instance: Instance | None) -> list[Ba
         return FlowNode(column[echelon], counted(size, terms.kind(echelon)), of)
 
     def outlets(warehouses: list[str]) -> list[tuple[FlowNode, float]]:
-        retailers = [retailer for name in warehouses for retailer in served[name]]
+        retailers: dict[str, float] = defaultdict(float)
+        for retailer, share in (part for name in warehouses for part in served[name]):
+            retailers[retailer] += share
         if demand is not None:
-            return [(FlowNode(column["retailer"], name), float(demand[name])) for name in retailers]
+            at = column["retailer"]
+            return [(FlowNode(at, name), float(demand[name] * s)) for name, s in retailers.items()]
         units = sum(load[name] for name in warehouses)
         return [(group("retailer", len(retailers), warehouses[0]), units)]
 
@@ -150,7 +154,7 @@ def _draw_bands(
     axes.add_collection(PolyCollection(outlines, color=tints, alpha=0.3, linewidths=0.3))
 
 
-def flow_chart(result: Result, design: Design, instance: Instance | None) -> Chart:
+def flow_chart(result: Priced, design: Design, instance: Instance | None) -> Chart:
     bands = _bands(result, design, instance)
     terms = result.terms
     kinds = list(terms.echelons.values())
@@ -184,5 +188,7 @@ def flow_chart(result: Result, design: Design, instance: Instance | None) -> Cha
         f"Widths and numbers are mean demand {terms.per_period}. "
         f"Each {terms.kind(terms.buyer)} has its own colour."
     )
+    if design.shares and any(node.group_of for node in slots if node.column == last):
+        caption += " A split retailer counts in each group that has a part of it."
     height = min(whole + 0.4, TALLEST_INCHES)
     return Chart("network", "Flows", caption, draw, FULL_WIDTH, height)

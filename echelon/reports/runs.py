@@ -1,9 +1,21 @@
 """The settings of a solve, and how it ended."""
 
 from echelon_support.pages.tables import Column, Table
-from echelon_support.pages.text import count, seconds, yes_or_no
+from echelon_support.pages.text import count, number, percent, seconds, yes_or_no
 from instances import Result
-from instances.stops import stop_of
+from instances.headlines import is_proven
+from instances.stops import shortfall_sentences, stop_of
+
+
+def bound_sentences(result: Result) -> str:
+    """Where the least cost lies, and what left any gap."""
+    if result.cost is None or result.gap is None:
+        return ""
+    cost, bound, gap = number(result.cost), number(result.bound), percent(result.gap, 4)
+    if is_proven(result):
+        return f"The cost is {cost} and its lower bound {bound}, a gap of {gap}."
+    span = f"The least cost lies from {bound} to {cost}, a gap of {gap}."
+    return f"{span} {shortfall_sentences(result)}".rstrip()
 
 
 def settings_table(result: Result) -> Table:

@@ -1,18 +1,18 @@
 """Money, and what a design saves, as people read them in the terminal and in reports."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from echelon_support.pages.text import number, percent
+from instances import Design
 from instances.baseline import Baseline, Integration
+from instances.headlines import with_currency
 from instances.terms import Terms
 
 
 def money(value: float | None, terms: Terms) -> str:
     """An amount with its currency, if that is known."""
-    if value is None or not terms.currency:
-        return number(value)
-    is_sign = len(terms.currency) == 1 and not terms.currency.isalpha()
-    return terms.currency + number(value) if is_sign else f"{number(value)} {terms.currency}"
+    return number(value) if value is None else with_currency(number(value), terms)
 
 
 def rate(value: float | None, terms: Terms) -> str:
@@ -35,16 +35,18 @@ def saving_sentence(today: Baseline, terms: Terms) -> str:
     return said + (". The baseline breaks rules of the network." if today.violations else ".")
 
 
-def co2_sentence(today: Baseline, co2: float | None, terms: Terms) -> str:
+def co2_sentence(
+    today: Baseline, co2: float | None, terms: Terms, spell: Callable[[float], str] = number
+) -> str:
     """Empty unless the CO2 of both designs is known."""
     if today.co2 is None or co2 is None:
         return ""
-    if number(co2) == number(today.co2):
-        return f"Transport CO2 stays at {number(co2)} {terms.per_period}."
+    if spell(co2) == spell(today.co2):
+        return f"Transport CO2 stays at {spell(co2)} {terms.per_period}."
     change = f" ({co2 / today.co2 - 1:+.1%})" if today.co2 else ""
     return (
-        f"Transport CO2 {'rises' if co2 > today.co2 else 'falls'} from {number(today.co2)} to "
-        f"{number(co2)} {terms.per_period}{change}."
+        f"Transport CO2 {'rises' if co2 > today.co2 else 'falls'} from {spell(today.co2)} to "
+        f"{spell(co2)} {terms.per_period}{change}."
     )
 
 
@@ -55,6 +57,14 @@ def changes_sentence(today: Baseline, terms: Terms) -> str:
         for (kind, verb), count in counts.items()
     ]
     return f"{', '.join(parts)}." if parts else "No site opens or closes, and nothing moves."
+
+
+def splits_sentence(design: Design, terms: Terms) -> str:
+    """Empty if no retailer is split."""
+    if not (split := len(design.shares)):
+        return ""
+    subject = "1 retailer is" if split == 1 else f"{split:,} retailers are"
+    return f"{subject} split between {terms.kind('warehouse')}s."
 
 
 def integration_sentence(gain: Integration, cost: float | None) -> str:

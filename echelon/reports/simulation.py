@@ -31,18 +31,27 @@ def service_range(simulation: Simulation, mode: str, echelon: str | None = None)
 def finding(simulation: Simulation) -> str:
     if simulation.violations and not simulation.sites:
         return "The design is incomplete, so it was not simulated."
-    alone = service_range(simulation, "alone")
-    if alone is None:
-        return "No site of this design has a service level to report."
+    for mode in ("linked", "alone"):
+        if levels := service_range(simulation, mode, "warehouse"):
+            return (
+                f"The {simulation.terms.kind('warehouse')}s achieve a cycle service level of "
+                f"{levels}, against a target of {target(simulation)}."
+            )
+    if levels := service_range(simulation, "alone"):
+        return f"Alone, the sites achieve a cycle service level of {levels}."
+    return "No site of this design has a service level to report."
+
+
+def by_mode(simulation: Simulation) -> str:
+    """What follows the finding. Empty if no site has a service level."""
+    if (alone := service_range(simulation, "alone")) is None:
+        return ""
     linked = [
         f"{simulation.terms.kind(echelon)}s {levels}"
         for echelon in ("warehouse", "plant")
         if (levels := service_range(simulation, "linked", echelon))
     ]
-    return (
-        f"Against a target of {target(simulation)}, sites alone achieve a cycle "
-        f"service level of {alone}{'; linked, ' if linked else ''}{' and '.join(linked)}."
-    )
+    return f"Sites alone achieve {alone}{'; linked, ' if linked else ''}{' and '.join(linked)}."
 
 
 def target(simulation: Simulation) -> str:

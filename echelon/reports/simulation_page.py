@@ -1,6 +1,7 @@
 """The page of `simulate`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.axes import Axes
 
@@ -43,7 +44,8 @@ def simulation_page(simulation: Simulation) -> Page:
     if simulation.violations:
         sections.insert(0, Section("Broken rules", points=simulation.violations))
     finding, versions = summary.finding(simulation), simulation.versions
-    return Page("Simulation", simulation.instance, finding, figures, cautions, sections, versions)
+    page = Page("Simulation", simulation.instance, finding, figures, cautions, sections, versions)
+    return replace(page, lead=summary.by_mode(simulation))
 
 
 def _measure(simulation: Simulation, sites: Sequence[SimulatedSite], measure: str) -> Section:

@@ -16,6 +16,7 @@ from echelon.simulation.replication import Window, run_alone, run_linked
 from echelon.solving.evaluating import evaluate
 from echelon_support.versions import versions
 from instances import Design, Evaluation, InputError, Instance, Result, load_instance
+from instances.checks import listed
 from instances.evaluator import SitePolicy, loads_of
 from instances.frozen import FrozenMap
 from instances.loading import Source
@@ -78,7 +79,8 @@ def simulate(
     Raises
     ------
     InputError
-        For bad input, or a network with correlation, lead-time variability or several products.
+        For bad input, a design with split retailers, or a network with correlation, lead-time
+        variability or several products.
     """
     if not isinstance(demand, str) or demand not in DEMANDS:
         raise InputError(f"demand must be one of {', '.join(DEMANDS)}, not {demand!r}")
@@ -95,6 +97,12 @@ def simulate(
             "independent demands for one product, with constant lead times"
         )
     evaluation = evaluate(network, design)
+    if split := list(evaluation.design.shares):
+        raise InputError(
+            f"simulate cannot model split deliveries, which this design has for {listed(split)}: "
+            "it sends each retailer's demand to one warehouse. Solve without split_deliveries, and "
+            "simulate that design"
+        )
     return Simulation(
         instance=network.name,
         service_level=NORMAL.cdf(network.safety_factor),

@@ -52,6 +52,7 @@ class Page:
     versions: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()  # from reading the network's files
     lead: str = ""
+    under_figures: Mapping[str, str] = field(default_factory=dict)  # small print, by key figure
 
     @property
     def charts(self) -> list[Chart]:

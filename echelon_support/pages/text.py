@@ -28,6 +28,11 @@ def rounded(value: float | None, digits: int = 3) -> str:
     return f"{value / size:,.15g}{word}"
 
 
+def whole(value: float | None) -> str:
+    """An amount without its cents, unless it is small."""
+    return count(value) if value and 1000 <= abs(value) < 1e15 else number(value)
+
+
 def objective(value: float | None) -> str:
     """A value that is compared with others close to it, so a small one keeps six digits."""
     return f"{value:#.6g}" if value and abs(value) < 100 else number(value)
@@ -64,6 +69,11 @@ def seconds(value: float) -> str:
 
 def share(value: float) -> str:
     return percent(value, 1)
+
+
+def exact_share(value: float) -> str:
+    """Such as "60%" or "0.025%", where one decimal could hide a part or misquote a rule."""
+    return f"{100 * value:.4g}%"
 
 
 def at_most(value: float) -> str:

@@ -1,34 +1,35 @@
 """From a page to its files. The charting library is imported only when one is written."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from echelon_support.atomic import replacing, write_text
+from echelon_support.atomic import write_text
 from echelon_support.errors import InputError, Problem
+from echelon_support.hints import addressed
 from echelon_support.pages.latex import latex_of
 from echelon_support.pages.page import Page
+from echelon_support.spreadsheets import write_folder
 
 
 def write_page(page: Page, path: str | Path) -> None:
     from echelon_support.pages.rendering import html_of
 
-    write_text(path, html_of(page))
+    write_text(path, html_of(replace(page, cautions=list(map(addressed, page.cautions)))))
 
 
 def write_figures(page: Page, folder: str | Path) -> tuple[Path, ...]:
     from echelon_support.pages.drawing import images_of
 
-    files = {}
+    files: dict[str, str | bytes] = {}
     for chart in page.charts:
         for suffix, image in images_of(chart, "svg", "png").items():
-            files[Path(folder, f"{chart.name}.{suffix}")] = image
+            files[f"{chart.name}.{suffix}"] = image
     for table in page.tables:
         # The prefix keeps these apart from the tables of an instance, a result or a study.
-        files[Path(folder, f"table-{table.name}.csv")] = table.to_csv().encode()
-        files[Path(folder, f"table-{table.name}.tex")] = latex_of(table).encode()
-    for path, content in files.items():
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
-    return tuple(files)
+        files[f"table-{table.name}.csv"] = table.to_csv()
+        files[f"table-{table.name}.tex"] = latex_of(table)
+    write_folder(Path(folder), files)
+    return tuple(Path(folder, name) for name in files)
 
 
 def check_targets(report: Path | None, figures: Path | None) -> None:

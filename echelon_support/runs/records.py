@@ -12,6 +12,7 @@ import pandas as pd
 
 from echelon_support.display import Displayed
 from echelon_support.errors import SolveError
+from echelon_support.hints import addressed
 from echelon_support.optimum import Optimum
 from echelon_support.records import ModelSize
 from echelon_support.rows import plain
@@ -57,7 +58,9 @@ class Run:
     @property
     def message(self) -> str | None:
         """Why the run failed, or why the case is infeasible."""
-        return ("; ".join(self.result.reasons) or None) if self.result else self.failure
+        if self.result:
+            return "; ".join(self.result.reasons) or None
+        return self.failure and addressed(self.failure)
 
     def row(self) -> dict[str, Any]:
         """The run as a row with the RUN_COLUMNS."""

@@ -49,7 +49,8 @@ def test_a_missing_echelon_is_never_shown(echelon, tmp_path, tables, opens, abse
     assert code == 0 and "saves 90.00" in shown
     assert f"1 {kind} opens, 1 {kind} closes, 2 retailers move." in shown
     page = Path("best.html").read_text(encoding="utf-8")
-    assert f"The cheapest design opens {opens} and costs" in page
+    assert "The cheapest design saves 90 per period (12.9%) against the baseline." in page
+    assert f"It has {opens}, and costs 610 per period." in page
     assert first_cost in overview_of("best.xlsx")
     Path("what.toml").write_text('[shut]\nclose = "North"\n')
     others = [
@@ -74,18 +75,18 @@ def test_a_stand_in_with_a_cost_is_shown(read):
 @pytest.mark.parametrize(
     ("heading", "settings", "said"),
     [
-        ("Fixed cost", {}, "610.00 per period"),
-        ("Fixed cost (€/year)", {}, "610.00 EUR per year"),
-        ("Fixed cost ($)", {"demand_period": "week"}, "$610.00 per week"),
-        ("Fixed cost (USD)", {}, "610.00 USD per period"),
-        ("Fixed cost ($)", {"currency": "MXN"}, "610.00 MXN per period"),
+        ("Fixed cost", {}, "610 per period"),
+        ("Fixed cost (€/year)", {}, "610 EUR per year"),
+        ("Fixed cost ($)", {"demand_period": "week"}, "$610 per week"),
+        ("Fixed cost (USD)", {}, "610 USD per period"),
+        ("Fixed cost ($)", {"currency": "MXN"}, "610 MXN per period"),
     ],
 )
 def test_the_period_and_currency_of_the_files(read, tmp_path, heading, settings, said):
     tables = with_settings(depots(), **settings)
     tables["warehouses"][0][2] = heading
     network = read(tables)
-    assert f"costs {said}," in result_page(solve(network), network).finding
+    assert result_page(solve(network), network).finding.endswith(f"costs {said}.")
     write_instance(network, tmp_path / "again")
     assert load_instance(tmp_path / "again", strict=True).terms == network.terms
 
@@ -94,8 +95,8 @@ def test_the_period_and_currency_of_the_files(read, tmp_path, heading, settings,
 def test_the_tutorial_shows_co2_closed_sites_and_deliveries(tmp_path):
     result = solve("mexico", baseline="mexico-today", integration=False, out=tmp_path / "a.xlsx")
     assert load_result(tmp_path / "a.xlsx") == result
-    said = "Transport CO2 rises from 11,147.80 to 22,432.84 per week (+101.2%)."
-    assert result_page(result, None).finding.endswith(said)
+    said = "Transport CO2 rises from 11,100 to 22,400 per week (+101.2%)."
+    assert result_page(result, None).lead.endswith(said)
     figures = overview_of(tmp_path / "a.xlsx")
     assert figures["Cost per week (MXN)"] == "Cost"  # the heading of the components
     assert (figures["Total"], figures["Baseline's CO2 per week"]) == (

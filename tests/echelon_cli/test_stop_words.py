@@ -13,6 +13,7 @@ from echelon import solve
 from echelon.reports.result_page import result_page
 from echelon_cli.display import show_result
 from echelon_support.pages.rendering import html_of
+from echelon_support.pages.text import rounded
 from echelon_support.statuses import StopReason
 from instances import Result, save_result
 from tests.networks import two_warehouses
@@ -121,21 +122,24 @@ def test_the_report(ended, status, reason):
         "interrupt": ["The run was interrupted. This page shows what was known by then."],
         "unfinished": ["This result was saved while its solve was still running."],
     }.get(reason, [])
+    finding, lead, run = f"and costs {rounded(result.cost)} per period.", "", ""
     if status == "optimal":
-        finding = "per period, proven optimal."
+        lead = "It is proven optimal."
+        cost = f"{result.cost:,.2f}"
+        run = f"The cost is {cost} and its lower bound {cost}, a gap of 0.0000%."
     elif status == "feasible":
-        finding = "no design saves more than 2.000% of that."
+        lead = "It is not proven optimal, but no design is over 2.000% cheaper."
         span = f"from {result.bound:,.2f} to {result.cost:,.2f}"
-        cautions.append(f"Not proven optimal: the least cost lies {span}. {gap}")
+        run = f"The least cost lies {span}, a gap of 2.0000%. {gap}"
     elif status == "no_design":
         finding = f"The run found no design before {event}."
         cautions = [f"The network may still be feasible. {advice}"]
     else:
         finding, cautions = "no design serves every retailer within its limits.", []
     assert page.finding.endswith(finding)
-    assert list(page.cautions) == cautions
+    assert (page.lead, list(page.cautions), page.sections[-1].text) == (lead, cautions, run)
     shown = text_of(html_of(replace(page, sections=page.sections[-1:])))  # no charts to draw
-    for words in (finding, *cautions, f"Ended {label} "):
+    for words in (finding, lead, run, *cautions, f"Ended {label} "):
         assert words in shown
     assert ("time limit" in shown) == (reason == "time_limit")
 
@@ -143,10 +147,12 @@ def test_the_report(ended, status, reason):
 @pytest.mark.slow
 @every_ending
 def test_the_workbook(ended, tmp_path, status, reason):
-    save_result(ended(status, reason), tmp_path / "result.xlsx")
+    save_result(result := ended(status, reason), tmp_path / "result.xlsx")
     book = openpyxl.load_workbook(tmp_path / "result.xlsx")
     column = [*(row[0] for row in book["overview"].values), None]
-    assert column[: column.index(None)] == ["net", HEADLINES[status], *explanation(status, reason)]
+    page = result_page(result, None)
+    top = ["net", *[page.finding] * bool(result.design), HEADLINES[status]]
+    assert column[: column.index(None)] == [*top, *explanation(status, reason)]
 
 
 def test_solver_options_are_suspected_only_if_the_solver_had_some(

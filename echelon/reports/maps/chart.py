@@ -25,6 +25,7 @@ from instances.terms import Terms
 LAND, SEA, BORDER = "#f7f5ef", "#e3edf5", "#b8bfc7"
 EDGE_INCHES, LEGEND_INCHES = 0.03, 0.36
 MOST_NAMES = 50  # more would hide the flows
+LEAST_DASHED_WIDTH = 1.0  # points; a thinner line would not look dashed
 LEAST_ON_LAND = 0.75
 LEAST_OUTLINED_DEGREES = 1.0  # any closer, and the outlines would be visibly wrong
 
@@ -43,6 +44,13 @@ LOOKS = {
     "supplier": Look("D", 6, 7.5),
     "plant": Look("^", 13, 8.5),
     "warehouse": Look("s", 7, 8.5),
+}
+# The style and opacity of a flow, by its origin and by whether it is part of a split.
+LINES = {
+    ("supplier", False): (":", 0.8),
+    ("warehouse", False): ("-", 0.55),
+    ("warehouse", True): ("--", 1.0),
+    ("plant", False): ("-", 0.8),
 }
 NAMED_FIRST = ("plant", "warehouse", "supplier", "closed plant", "closed warehouse", "retailer")
 
@@ -63,6 +71,7 @@ class Link(NamedTuple):
     origin: Pin
     destination: Pin
     units: float
+    is_part: bool = False  # of a split retailer
 
 
 def map_chart(
@@ -101,6 +110,7 @@ def map_chart(
     unplaced = [pin for pin in everything if pin.is_used and not np.isfinite(pin.at).all()]
     sentences = (
         f"Wider lines carry more, and each {terms.kind(terms.buyer)} has its own colour.",
+        "A split retailer has a dashed line for each part." if design.shares else "",
         ground,
         _unplaced_text(unplaced, terms),
         "Names are left out where they would not fit." if None in spots else "",
@@ -139,9 +149,10 @@ def _pins(
 def _links(pins: Sequence[Pin], design: Design, terms: Terms) -> list[Link]:
     """The flows that have both ends on the map."""
     find = {(pin.kind, pin.name): pin for pin in pins}.get
-    pairs = [(find(("warehouse", w)), find(("retailer", r))) for r, w in design.retailers.items()]
-    pairs += [(find(("plant", p)), find(("warehouse", w))) for w, p in design.warehouses.items()]
-    links = [Link(a, b, b.units) for a, b in pairs if a and b]
+    flows = [(("warehouse", w), ("retailer", r), share) for r, w, share in design.parts()]
+    flows += [(("plant", p), ("warehouse", w), 1.0) for w, p in design.warehouses.items()]
+    ends = ((find(origin), find(destination), share) for origin, destination, share in flows)
+    links = [Link(a, b, b.units * share, share < 1) for a, b, share in ends if a and b]
     for bought in terms.purchases(design):
         if (a := find(("supplier", bought.supplier))) and (b := find((terms.buyer, bought.plant))):
             links.append(Link(a, b, bought.quantity))
@@ -186,17 +197,17 @@ def _names(pins: Sequence[Pin], view: View) -> tuple[list[Name], list[Spot | Non
 
 def _draw_links(axes: Axes, links: Sequence[Link]) -> None:
     largest = max((link.units for link in links), default=0.0) or 1.0
-    styles = {"supplier": (":", 0.8), "warehouse": ("-", 0.55), "plant": ("-", 0.8)}
-    for kind, (style, alpha) in styles.items():
+    for (kind, is_part), (style, alpha) in LINES.items():
         lines = [
             (line, link.origin.colour, 0.3 + 3 * math.sqrt(link.units / largest))
             for link in links
-            if link.origin.kind == kind
+            if (link.origin.kind, link.is_part) == (kind, is_part)
             for line in short_way(link.origin.at, link.destination.at)
         ]
         if lines:
             segments, colours, widths = zip(*lines, strict=True)
             thinner = np.array(widths) * (1.0 if kind == "plant" else 0.55)
+            thinner = thinner.clip(min=LEAST_DASHED_WIDTH * is_part)
             axes.add_collection(
                 LineCollection(segments, colors=colours, lw=thinner, ls=style, alpha=alpha)
             )

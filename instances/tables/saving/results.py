@@ -2,36 +2,32 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from echelon_support.atomic import writing
 from echelon_support.errors import InputError, Problem
 from echelon_support.spreadsheets import csv_text, is_workbook_target, write_folder, write_workbook
-from echelon_support.versions import FORMAT
-from instances.allocation import cost_to_serve_frame
 from instances.arguments import NETWORK, as_path, require
 from instances.instance import Instance
-from instances.policies import products_frame
 from instances.result import Result
 from instances.tables.reading.decoding import decode
 from instances.tables.reading.sources import WORKBOOK_SUFFIXES, read_bytes, sheets_at
-from instances.tables.saving.overview import delivery_columns, overview
+from instances.tables.saving.overview import overview
+from instances.tables.saving.result_tables import result_tables
 
 RECORD_FILE = "result.json"
 RECORD_SHEET = "result_json"
 SAVING_MARK = ".saving"  # in a folder whose tables may come from two different saves
 FIGURES = (
     *("summary", "costs", "sites", "policies"),
-    *("cost_to_serve", "baseline_savings", "baseline_changes"),
+    *("cost_to_serve", "baseline_savings", "baseline_changes", "service_distances"),
 )
 TABLE_FILES = tuple(
     f"{name}.csv" for name in (*FIGURES, "assignments", "sourcing", "supply", "sizes")
 )
-SUMMARY = ("instance", "method", "status", "stopped_by", "cost", "bound", "gap", "objective")
 CHUNK = 16_000  # characters of the record in one cell, well under a cell's limit
 
 
@@ -45,7 +41,8 @@ def save_result(result: Result, path: str | Path, instance: Instance | None = No
     path : str or Path
         A folder for CSV files, or a workbook if it ends in .xlsx.
     instance : Instance, default None
-        The network that was solved, which adds demands and distances to a workbook's assignments.
+        The network that was solved, which adds its IDs and its service rule, and each delivery's
+        demand and distance in a workbook.
 
     Raises
     ------
@@ -54,18 +51,17 @@ def save_result(result: Result, path: str | Path, instance: Instance | None = No
     """
     require(result, Result, "a network's result (a Result, which solve returns)")
     require(instance, Instance | None, NETWORK)
-    path, tables = as_path(path, "a path to write a network's result to"), _tables(result)
+    path = as_path(path, "a path to write a network's result to")
     check_result_target(path)
+    if instance is not None and result.design is not None:
+        result.require_network(instance)
+    tables = result_tables(result, instance, with_deliveries=is_workbook_target(path))
     if is_workbook_target(path):
-        if instance is not None and result.design is not None:
-            result.require_network(instance)
-            for heading, values in delivery_columns(result.design, instance).items():
-                tables["assignments"][heading] = pd.Series(values, dtype=float).round(6)
         record = json.dumps(result.to_dict())
         # The bars keep spaces at the ends of a chunk from being trimmed.
         chunks = [f"|{record[at : at + CHUNK]}|" for at in range(0, len(record), CHUNK)]
         tables[RECORD_SHEET] = pd.DataFrame({"json": chunks})
-        write_workbook(path, tables, [RECORD_SHEET], overview(result))
+        write_workbook(path, tables, [RECORD_SHEET], overview(result, instance))
         return
     files = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
     # Files are put in place in reverse order: the mark, the record, then the tables. So if the
@@ -73,7 +69,8 @@ def save_result(result: Result, path: str | Path, instance: Instance | None = No
     files |= {RECORD_FILE: json.dumps(result.to_dict(), indent=1) + "\n", SAVING_MARK: ""}
     left_by_kills = (p.name for end in ("", ".csv", ".json") for p in path.glob(f".*.partial{end}"))
     write_folder(path, files, stale=[*TABLE_FILES, *left_by_kills])
-    (path / SAVING_MARK).unlink(missing_ok=True)
+    with writing(path):
+        (path / SAVING_MARK).unlink(missing_ok=True)
 
 
 def check_result_target(path: Path) -> None:
@@ -139,41 +136,3 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(record, dict):
         raise InputError(Problem("must hold one JSON object", str(path)))
     return record
-
-
-def _tables(result: Result) -> dict[str, pd.DataFrame]:
-    summary = [("format", FORMAT), *((name, getattr(result, name)) for name in SUMMARY)]
-    summary += [("seconds", result.seconds), *(("reason", reason) for reason in result.reasons)]
-    summary += [("note", note) for note in result.notes]
-    summary += [("warning", warning) for warning in result.warnings]
-    if today := result.baseline:
-        summary += [("baseline_cost", today.cost), ("saving", today.saving)]
-        if today.co2 is not None:
-            summary += [("baseline_co2", today.co2), ("co2", result.co2)]
-        summary += [("baseline_violation", violation) for violation in today.violations]
-    if gain := result.integration:
-        summary += [("sequential_cost", gain.sequential_cost), ("integration_value", gain.value)]
-        summary += zip(("integration_low", "integration_high"), gain.value_range, strict=True)
-    tables = {"summary": pd.DataFrame(summary, columns=["name", "value"])}
-    if (design := result.design) is None:
-        return tables
-
-    def add(name: str, rows: Iterable[Sequence[Any]], *columns: str) -> None:
-        tables[name] = pd.DataFrame(list(rows), columns=list(columns))
-
-    add("costs", result.costs.items(), "component", "cost")
-    tables["sites"] = result.to_frame()
-    add("assignments", design.retailers.items(), "retailer", "warehouse")
-    add("sourcing", design.warehouses.items(), "warehouse", "plant")
-    if design.supply is not None:
-        add("supply", map(astuple, design.supply), "supplier", "plant", "quantity")
-    if design.sizes:
-        add("sizes", design.sizes.items(), "site", "size")
-    if len(policies := products_frame(result.sites)):
-        tables["policies"] = policies
-    if result.cost_to_serve:
-        tables["cost_to_serve"] = cost_to_serve_frame(result.cost_to_serve)
-    if today:
-        add("baseline_savings", today.by_component(), "component", "baseline", "cost", "saving")
-        tables["baseline_changes"] = today.to_frame()
-    return tables

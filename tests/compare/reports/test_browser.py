@@ -14,7 +14,7 @@ OFFLINE = (
 )
 DESIGN = {"network", "map", "costs", "stock", "utilisation"}
 CHARTS = {
-    "solve": DESIGN | {"chords-01", "chords-02", "chords-03"},
+    "solve": DESIGN | {"service", "chords-01", "chords-02", "chords-03"},
     "compare": DESIGN | {"accuracy", "time-accuracy", "chords-01"},
     "sweep": DESIGN | {"error", "regret", "time-accuracy"},
     "formulations": {"relaxations", "times", "bounds"},
@@ -104,7 +104,7 @@ def test_a_large_network_is_drawn_in_groups_and_listed_in_full(visit):
     assert labels.count("200 retailers · 2,000") == 5
     assert labels.count("10 warehouses · 2,000") == 5
     assert page.locator("details#table-assignments tbody tr").count() == 1000
-    assert "Not proven optimal" in page.inner_text(".caution")
+    assert "not proven optimal" in page.inner_text(".lead")
 
 
 @pytest.mark.slow

@@ -27,13 +27,14 @@ def column(page, table_name, key):
 
 def test_only_a_closed_gap_is_called_optimal(records, unproven):
     exact = records["compare"][0].exact
-    assert f"{exact.cost:,.2f} per period, proven optimal" in result_page(exact, None).finding
+    page = result_page(exact, None)
+    assert page.finding.startswith("The cheapest design") and page.lead == "It is proven optimal."
     within_a_loose_gap = replace(unproven(exact), status="optimal", stopped_by="gap")
     for result in (unproven(exact), within_a_loose_gap):
         page = result_page(result, None)
-        assert "optimal" not in page.finding
-        assert "2.000%" in page.finding
-        assert f"{result.bound:,.2f} to {result.cost:,.2f}" in page.cautions[0]
+        assert page.finding.startswith("The best design found")
+        assert page.lead == "It is not proven optimal, but no design is over 2.000% cheaper."
+        assert f"{result.bound:,.2f} to {result.cost:,.2f}" in page.sections[-1].text
 
 
 def test_an_unproven_optimum_makes_every_error_and_regret_a_range(records, unproven):
@@ -72,7 +73,7 @@ def test_a_sweep_leads_with_its_cheapest_setting_or_says_there_is_none(records):
 
 
 def test_a_headline_is_one_short_sentence(records):
-    for kind in ("compare", "sweep", "formulations", "study", "experiment"):
+    for kind in ("solve", "compare", "sweep", "formulations", "study", "experiment"):
         headline = page_of(*records[kind]).finding
         assert len(headline) <= 80 and not re.search(r"[.;] ", headline), headline
 
