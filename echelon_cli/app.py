@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from dataclasses import replace
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -42,11 +43,12 @@ class _Command(TyperCommand):
             try:
                 return super().invoke(ctx)
             except InputError as error:
-                _fail([str(problem) for problem in error.problems], BAD_INPUT)
+                problems = (replace(each, cause=addressed(each.cause)) for each in error.problems)
+                raise InputError(*problems) from error
             except SolveError as error:
-                _fail([str(error), "no figure of this run can be trusted"], FAILED)
+                raise SolveError(addressed(str(error))) from error
             except MemoryError:
-                _fail(['out of memory; method="decomposition" needs the least'], FAILED)
+                _fail([addressed('out of memory; method="decomposition" needs the least')], FAILED)
 
 
 def flags_in(command: Any) -> dict[str, str]:
@@ -96,7 +98,7 @@ _WARNINGS = _Warnings()
 
 def _fail(lines: list[str], code: int) -> NoReturn:
     for line in lines:
-        say(f"error: {addressed(line)}", "bold red", stderr=True)
+        say(f"error: {line}", "bold red", stderr=True)
     sys.exit(code)
 
 
@@ -107,6 +109,10 @@ def run() -> None:
     logging.getLogger("instances").addHandler(_WARNINGS)
     try:
         app(prog_name="echelon")
+    except InputError as error:
+        _fail([str(problem) for problem in error.problems], BAD_INPUT)
+    except SolveError as error:
+        _fail([str(error), "no figure of this run can be trusted"], FAILED)
     except OSError as error:  # outside our own files: the help's output, a cache, a scratch file
         silence(sys.stdout)
         _fail(
