@@ -11,11 +11,11 @@ from echelon_support.errors import InputError, Problem, printable
 from instances.arguments import NETWORK, as_path, require
 from instances.design import Design
 from instances.instance import Instance
-from instances.tables import designs
 from instances.tables.assembly import assemble
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import Sheet
 from instances.tables.cells.vocabulary import suggestion
+from instances.tables.designs.reader import read_design
 from instances.tables.reading.sources import foreign_sheets, frame_sheet, is_table_file, sheets_at
 from instances.tables.saving.results import RECORD_FILE
 
@@ -55,22 +55,24 @@ def load_instance(source: Source, *, strict: bool = False) -> Instance:
 
 
 def load_design(path: str | Path, instance: Instance | None = None) -> Design:
-    """Read a design.
+    """Read a design. Warnings go to the logger "instances".
 
     Its tables have the columns retailer and warehouse, warehouse and plant, and optionally
-    supplier, plant and quantity.
+    supplier, plant and quantity. A retailer in several rows needs a column share or quantity.
 
     Parameters
     ----------
     path : str or Path
-        A JSON file, a saved result, tables, or a bundled name. A path that exists wins.
+        A JSON file, a saved result, tables, a network whose retailers have a column such as
+        "Current DC", or a bundled name. A path that exists wins.
     instance : Instance, default None
-        Its network. If that lacks plants or warehouses, the table of retailers is enough.
+        Its network, whose IDs may then stand for names. If that leaves the warehouses no choice
+        of plant, the table of retailers is enough.
 
     Returns
     -------
     Design
-        Not yet checked against any network.
+        With the names of `instance`, but not yet checked against its rules.
 
     Raises
     ------
@@ -80,9 +82,13 @@ def load_design(path: str | Path, instance: Instance | None = None) -> Design:
     given = as_path(path, "the path or the bundled name of a network's design")
     require(instance, Instance | None, NETWORK)
     is_bundled = str(path) in (folder.name for folder in BUNDLED_DESIGNS.iterdir())
-    if is_bundled and not given.exists():
-        path = BUNDLED_DESIGNS / path
-    return designs.load_design(path, instance)
+    if not given.exists() and (is_bundled or str(path) in bundled_names()):
+        given = (BUNDLED_DESIGNS if is_bundled else BUNDLED) / path
+    findings = Findings()
+    design = read_design(given, instance, findings)
+    for warning in findings.warnings:
+        logger.warning("%s", printable(warning))
+    return design
 
 
 def from_frames(

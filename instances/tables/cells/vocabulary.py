@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 from instances.tables.cells.units import DAYS, PERIOD_WORDS, UNIT_WORDS
 from instances.tables.cells.words import BRACKETS, synonyms, words_of
@@ -73,6 +74,10 @@ _PIN = {
 # retailers, because "Plant fixed" in a table of warehouses may be a cost.
 _PIN_WORDS = {*synonyms(**_PIN), "locked", "forced", "required", "mustuse"}
 PIN_WORDS = {"warehouse": _PIN_WORDS, "retailer": _PIN_WORDS | {"fixed"}}
+_TODAY = {"current", "currently", "today", "todays", "existing", "present", "baseline", "now"}
+_SOURCE = {"source", "served", "supplied", "sourced", "shipped", "site", "facility"}
+_SERVING = _SOURCE | {"assigned", "assignment", "serving", "supplying", "ship", "by", "from", "to"}
+_KEY_WORDS = synonyms(id="code no number nr", name="")
 SPLITTING = synonyms(
     split_deliveries="split splits splitdelivery splitshipments splitsourcing splitdemand maysplit "
     "cansplit allowsplit allowsplits allowsplitting splitallowed splitsallowed "
@@ -178,6 +183,30 @@ def phrase(text: str) -> Phrase:
         echelons=tuple(ECHELON_WORDS[word] for word in words if word in ECHELON_WORDS),
         unit=" ".join(units).strip(),
     )
+
+
+class SourceHeading(NamedTuple):
+    """A heading such as "Current DC ID", whose cells name sites."""
+
+    echelon: str | None  # None in "Served by", which means the echelon above
+    is_today: bool
+    key: str  # "id", "name" or ""
+
+
+def source_heading(text: str) -> SourceHeading | None:
+    parts = phrase(re.sub(r"(?i)\bas[ _-]is\b|[(\[](today|current|now)[)\]]", " today ", text))
+    rest = parts.without(*_TODAY, *_SERVING, *_KEY_WORDS, "s")
+    is_today = not _TODAY.isdisjoint(parts.words)
+    nouns = _SOURCE if is_today else _SOURCE - {"site", "facility"}
+    is_source = parts.echelons or not nouns.isdisjoint(parts.words)
+    if rest.words or len(parts.echelons) > 1 or not is_source or _is_count(text):
+        return None
+    key = next((_KEY_WORDS[word] for word in parts.words if word in _KEY_WORDS), "")
+    return SourceHeading(next(iter(parts.echelons), None), is_today, key)
+
+
+def _is_count(text: str) -> bool:
+    return bool(re.search(r"(?i)\b(number|no|nr)\W+of\b", text))
 
 
 def leg_name(origin: str, destination: str) -> str:

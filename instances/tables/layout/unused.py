@@ -70,7 +70,7 @@ ADVICE = (
     (
         ("retailer", "warehouse"),
         "|".join(["source", "assigned", *ECHELON_WORDS]),
-        "to fix a source, call the column pinned_to",
+        "to fix a source, call the column pinned_to, and if it is today's, 'Current source'",
     ),
 )
 

@@ -11,7 +11,7 @@ from instances.instance import Instance
 from instances.tables.cells.findings import MOST_OF_A_KIND, Findings
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.units import MASS_WORDS, unit_in
-from instances.tables.cells.vocabulary import suggestion
+from instances.tables.cells.vocabulary import source_heading, suggestion
 from instances.tables.layout.context import Context
 from instances.tables.layout.name_index import NameIndex
 from instances.tables.layout.table import InputTable
@@ -32,7 +32,21 @@ def read_rules(
         sources = above.index if above and above.kind != "supplier" else None
         if pins := dict(_pins(echelon, sources, context)):
             rules[f"pinned_{echelon.kind}s"] = pins
+        if sources is not None:
+            _note_todays_sources(echelon, sources, context)
     return rules
+
+
+def _note_todays_sources(echelon: EchelonRows, source: NameIndex, context: Context) -> None:
+    """A column such as "Current DC" is no rule, and is read when the files serve as a baseline."""
+    for table, _ in echelon.parts:
+        for column in table.unused:
+            found = source_heading(str(column.heading))
+            is_todays = found and found.is_today and found.echelon in (source.echelon, None)
+            if is_todays and source.knows(column).any():
+                context.use(table, column, f"today's {source.echelon}, for a baseline")
+                cause = "binds no design: give these files as the baseline to compare with it"
+                context.findings.note(column.problem(None, cause))
 
 
 def _counts(kind: str, is_there: bool, context: Context) -> Iterator[tuple[str, int]]:
