@@ -6,7 +6,7 @@ from echelon.reports import design_tables, sentences, simulation
 from echelon.reports.design_tables import MOST_NAMES, Priced
 from echelon.simulation.records import Simulation
 from echelon.solving.evaluating import Appraisal
-from echelon_cli.output import print_table, say, say_each, say_hints
+from echelon_cli.output import print_table, say, say_each
 from echelon_support.pages.text import number, percent
 from echelon_support.statuses import Status
 from instances import Instance, Result
@@ -78,7 +78,7 @@ def show_result(result: Result, network: Instance | None = None) -> None:
     say(f"{result.instance}: {result.status.replace('_', ' ')} ({how_solved(result)})", "bold")
     say(f"Cost {number(result.cost)}   Bound {number(result.bound)}   Gap {percent(result.gap, 4)}")
     _say_effects(result, network)
-    say_hints(result.notes)
+    say_each(result.notes)
     if chords := result.approximation:
         say(
             f"Piecewise objective {number(result.objective)} with {chords.mean_segments} mean and "
@@ -86,7 +86,7 @@ def show_result(result: Result, network: Instance | None = None) -> None:
             f"than {number(chords.error_bound)}"
         )
     if shortfall := shortfall_sentences(result, time_limit="--time-limit", method="--method"):
-        say_hints([shortfall])
+        say_each([shortfall])
     if result.design is not None:
         print_design(result, network)
         _print_cost_to_serve(result)

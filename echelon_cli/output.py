@@ -192,13 +192,9 @@ def say(text: str, style: str = "", *, stderr: bool = False) -> None:
 
 
 def say_each(lines: Iterable[str], prefix: str = "", style: str = "") -> None:
+    """Remarks, such as notes and reasons, whose advice may name options."""
     for line in lines:
-        say(prefix + line, style)
-
-
-def say_hints(lines: Iterable[str]) -> None:
-    """Notes and advice, which may name options."""
-    say_each(map(addressed, lines))
+        say(prefix + addressed(line), style)
 
 
 def print_table(shown: Table) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from echelon_cli.output import print_table, say, say_hints
+from echelon_cli.output import print_table, say, say_each
 from echelon_support.pages.text import objective, percent
 
 MOST_VALUES = 30
@@ -31,5 +31,5 @@ def show_solution(solution: Any, name: str | None = None) -> None:
         say(f"Value {value}   Bound {bound}   Gap {percent(solution.gap, 4)}")
     if solution.roots is None and solution.objective is not None:
         say(f"Piecewise objective {objective(solution.objective)}")
-    say_hints(solution.notes)
+    say_each(solution.notes)
     print_values(solution)

@@ -16,7 +16,7 @@ from compare.reports.formulation_tables import means_table, model_tables
 from compare.settings import SETTING
 from cvxlift.solving.solution import Solution
 from echelon_cli.display import how_solved, print_design, show_result
-from echelon_cli.output import print_table, say, say_each, say_hints
+from echelon_cli.output import print_table, say, say_each
 from echelon_cli.problem_display import how_proved, print_values, show_solution
 from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import UNSOLVED, objective
@@ -80,14 +80,14 @@ def show_comparison(found: Comparison, source: object = None) -> None:
         _show_unsolved(found.exact, found.instance)
         return
     _show_exact(found)
-    say_hints(found.exact.notes)
+    say_each(found.exact.notes)
     table = accuracy_tables.accuracy_table(found.piecewise, found.z1_proven)
     caption = accuracy_tables.timing_caption(row.timing for row in found.piecewise)
     _print_accuracy(found, replace(table.without("error_bound"), caption=caption))
     if isinstance(found.best, Solution):  # its MILPs' notes only repeat the table
         print_values(found.best)
         return
-    say_hints(dict.fromkeys(note for row in found.piecewise for note in row.result.notes))
+    say_each(dict.fromkeys(note for row in found.piecewise for note in row.result.notes))
     print_design(found.best, source if isinstance(source, Instance) else None)
 
 
@@ -103,7 +103,7 @@ def show_formulations(study: FormulationStudy) -> None:
         relaxations = sizes.only("name", "relaxation", "relaxation_gap")
         print_table(replace(relaxations, title="Continuous relaxation (the root bound)"))
         print_table(searches.without("cost"))
-    say_hints(study.left_out)
+    say_each(study.left_out)
 
 
 def show_formulation_runs(runs: FormulationRuns, out: Path | None) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def site_colours(sites: Iterable[SitePolicy], terms: Terms) -> dict[str, str]:
 
 
 def _bands(result: Priced, design: Design, instance: Instance | None) -> list[Band]:
-    """Ordered by plant and then by warehouse, so that only suppliers' bands can cross."""
+    """Ordered by plant and then by warehouse, so that only those of suppliers and splits cross."""
     terms = result.terms
     column = {echelon: at for at, echelon in enumerate(terms.echelons)}
     load = {site.name: site.load for site in result.sites if site.echelon == "warehouse"}
@@ -107,6 +108,13 @@ def _bands(result: Priced, design: Design, instance: Instance | None) -> list[Ba
     return bands
 
 
+def _place_among_sources(node: FlowNode, bands: list[Band], sources: list[FlowNode]) -> float:
+    """A split retailer stands between its warehouses, nearest to the one that sends most."""
+    own = [band for band in bands if band.destination == node]
+    places, units = [sources.index(band.origin) for band in own], [band.units for band in own]
+    return float(np.average(places, weights=units)) if own[1:] and any(units) else places[0]
+
+
 def _layout(bands: list[Band], width: int) -> tuple[dict[FlowNode, Slot], float, float]:
     """Each node's slot, the inches of one unit of demand, and the inches of the whole."""
     units: dict[FlowNode, float] = defaultdict(float)
@@ -124,6 +132,7 @@ def _layout(bands: list[Band], width: int) -> tuple[dict[FlowNode, Slot], float,
     columns[0].sort(
         key=lambda n: float(np.mean([rank[b.destination] for b in bands if b.origin == n]))
     )
+    columns[-1].sort(key=partial(_place_among_sources, bands=bands, sources=columns[-2]))
     needed = [sum(room[node] for node in column) for column in columns]
     whole, slots = max(*needed, 1.0) * 1.08, {}
     for column, used in zip(columns, needed, strict=True):

@@ -10,7 +10,6 @@ from echelon.reports.designs import design_sections
 from echelon.reports.runs import bound_sentences, settings_table
 from echelon.reports.sentences import co2_sentence
 from echelon.solving.evaluating import Appraisal
-from echelon_support.hints import addressed
 from echelon_support.pages.page import Page, Section
 from echelon_support.pages.progress import progress_chart
 from echelon_support.pages.text import INTERRUPTED, at_most, number, rounded, seconds, share, whole
@@ -134,5 +133,5 @@ def run_section(result: Result, title: str = "The run") -> Section:
     chart = progress_chart(
         result, "progress", "Best value and bound over time", "Cost in the model"
     )
-    charts, notes = [chart] if chart else [], list(map(addressed, result.notes))
-    return Section(title, bound_sentences(result), charts, [settings_table(result)], notes)
+    charts, tables = [chart] if chart else [], [settings_table(result)]
+    return Section(title, bound_sentences(result), charts, tables, result.notes)

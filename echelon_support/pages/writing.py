@@ -14,7 +14,9 @@ from echelon_support.spreadsheets import write_folder
 def write_page(page: Page, path: str | Path) -> None:
     from echelon_support.pages.rendering import html_of
 
-    write_text(path, html_of(replace(page, cautions=list(map(addressed, page.cautions)))))
+    sections = [replace(each, points=list(map(addressed, each.points))) for each in page.sections]
+    page = replace(page, cautions=list(map(addressed, page.cautions)), sections=sections)
+    write_text(path, html_of(page))
 
 
 def write_figures(page: Page, folder: str | Path) -> tuple[Path, ...]:

@@ -211,4 +211,4 @@ def test_scenarios_do_not_blame_the_time_limit_for_such_a_gap(echelon, correlate
     for shown in (printed, text_of(Path("r.html").read_text(encoding="utf-8"))):
         assert "The search finished and left 2 designs unproven" in shown
         assert "More time will not close them." in shown
-        assert "time limit" not in shown
+        assert "time limit" not in shown and "presolve" not in shown

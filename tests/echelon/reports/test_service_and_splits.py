@@ -19,7 +19,7 @@ from instances import Design, InputError, Result, load_instance, load_result, sa
 from instances.service import Coverage, Service
 from instances.service_figures import ServiceFigures
 from instances.stand_ins import ANY_PLANT
-from tests.instances.builders import as_folder
+from tests.instances.builders import as_folder, depots
 
 SOURCES = {"North": ANY_PLANT, "South": ANY_PLANT}
 # 200 + 87 + 12 + 1 = 300, and 100 + 87 + 2 * 12 + 1 = 212, before handling of 100 * 3.
@@ -86,7 +86,7 @@ def test_a_saving_leads_and_worse_service_follows_in_every_view(net, tmp_path, c
     assert page.lead == "It has 1 warehouse, and costs $512 per period. It is proven optimal."
     assert page.key_figures["Demand within 500 miles"] == "87.0%"
     assert page.under_figures["Demand within 500 miles"] == "Baseline: 99.0%"
-    assert (page.sections[-1].title, page.sections[-1].points) == ("The run", list(result.notes))
+    assert (page.sections[-1].title, page.sections[-1].points) == ("The run", result.notes)
     # 0.87 * 300 + 0.12 * 400 + 0.01 * 700 = 316, and 60 more with Birch at 900.
     rows = table_of(page, "service")[1:]
     assert [row[:3] for row in rows] == [["Baseline", "316", "700"], ["This design", "376", "900"]]
@@ -143,6 +143,20 @@ def test_the_chart_of_costs_adds_up_in_the_words_of_the_files(net):
     assert costs_by_kind(plain) == {"Handling": 3505, "Duty": 2, "Tolls": 1}
 
 
+def test_handling_has_a_bar_and_nothing_that_is_zero_has(read):
+    """Handling is 350 units at 10, the lanes cost 350, and the two warehouses 220."""
+    tables = depots(
+        warehouses=[
+            ["name", "capacity", "fixed cost", "handling cost"],
+            ["North", 250, 100, 10],
+            ["South", 250, 120, 10],
+        ],
+        retailers=[["name", "demand", "variance"], ["Ash", 150, 0], ["Birch", 200, 0]],
+    )
+    found = evaluate(read(tables), Design({"Ash": "North", "Birch": "South"}, SOURCES))
+    assert costs_by_kind(found) == {"Handling": 3500, "Transport": 350, "Fixed": 220}
+
+
 def test_each_part_of_a_split_retailer_is_drawn_and_listed(net, capsys):
     network = net.replace(split_deliveries=True)
     result = solved(network, SPLIT, TODAY)
@@ -156,6 +170,9 @@ def test_each_part_of_a_split_retailer_is_drawn_and_listed(net, capsys):
         into = {each.origin.name: each.units for each in drawn if each.destination.name == "Birch"}
         assert into == {"South": 9, "North": 3}
     assert sorted(band.units for band in flows._bands(result, SPLIT, None)) == [9, 91]
+    slots = flows._layout(flows._bands(result, SPLIT, network), 2)[0]
+    order = sorted((node for node in slots if node.column), key=lambda node: slots[node].top)
+    assert [node.name for node in order] == ["Ash", "Cedar", "Birch"]
     show_result(result, network)
     assert "Birch (25%), Ash, Cedar" in capsys.readouterr().out
 
