@@ -9,7 +9,7 @@ import pytest
 
 from compare import write_report
 from compare.writing import page_of
-from echelon import evaluate, simulate
+from echelon import evaluate, simulate, solve
 from echelon.reports import flows
 from echelon.reports.costs import costs_by_kind
 from echelon.reports.maps import chart as maps
@@ -191,6 +191,7 @@ def test_saved_tables_have_a_row_for_each_part_and_the_ids_as_text(net, tmp_path
     for target in (tmp_path / "a", tmp_path / "a.xlsx"):
         save_result(result, target, network)
         assert load_result(target) == result
+        assert evaluate(network, target).design.shares == SPLIT.shares
     assert saved(tmp_path / "a", "assignments")[:4] == [
         ["retailer", "retailer_id", "warehouse", "warehouse_id", "share"],
         ["Ash", "01", "North", "007", "1"],
@@ -206,6 +207,24 @@ def test_saved_tables_have_a_row_for_each_part_and_the_ids_as_text(net, tmp_path
         ("Birch", "02", "North", "007", 0.25, 3, 900),
     ]
     assert sheet["D3"].data_type == "s"
+
+
+def test_purchases_and_sizes_keep_their_ids_and_read_back(read, tmp_path):
+    network = read(
+        depots(
+            suppliers=[["ID", "name", "capacity", "unit_cost"], ["09", "Mill", 500, 1]],
+            warehouses=[
+                ["ID", "name", "size", "capacity", "fixed_cost"],
+                *(["01", "North", size, 100, cost] for size, cost in (("S", 500), ("L", 900))),
+                ["02", "South", "S", 100, 600],
+            ],
+            lanes=[*depots()["lanes"], ["Mill", "North", 0], ["Mill", "South", 0]],
+        )
+    )
+    result = solve(network, threads=1, out=tmp_path / "a")
+    assert saved(tmp_path / "a", "supply")[1][:2] == ["Mill", "09"]
+    assert saved(tmp_path / "a", "sizes") == [["site", "site_id", "size"], ["North", "01", "S"]]
+    assert evaluate(network, tmp_path / "a").cost == result.cost == 680
 
 
 @pytest.mark.parametrize("allowed", [False, True])
