@@ -28,7 +28,7 @@ MARKINGS = {
     "service-level": (lambda row: not row["redesign"], "Best design", "The design changes"),
     "warehouses": (lambda row: row["efficient"] is not False, "Best design", "Fewer cost no more"),
     "co2": (lambda row: row["supported"], "Supported", "No price on CO2 would choose it"),
-    "service-share": (lambda row: row["supported"], "Supported", "Not supported"),
+    "service-share": (lambda _: True, "Best design", ""),
 }
 
 
@@ -92,6 +92,11 @@ def scenario_charts(study: ScenarioStudy) -> list[Chart]:
     return [drawing.wide_chart("scenarios", "Change in cost", caption, plot, height=height)]
 
 
+def _sides(change: Any) -> set[bool]:
+    """On which sides of the base a change or its range lies."""
+    return {end > 0 for end in (change if isinstance(change, Unproven) else [change]) if end}
+
+
 def tornado(study: Sensitivity) -> list[Chart]:
     rows, shown = study.tornado_rows(), tornado_ranges(study)
     if not any(row["change_at_low"] or row["change_at_high"] for row in rows):
@@ -101,21 +106,22 @@ def tornado(study: Sensitivity) -> list[Chart]:
         ranges: list[tuple[float, object]] = []
         for position, (end, legend) in enumerate((("low", "Least"), ("high", "Greatest"))):
             # Two bars on one side of the base share the row's height.
-            shares = [(r["change_at_low"] or 0) * (r["change_at_high"] or 0) > 0 for r in rows]
+            shares = [bool(_sides(r["change_at_low"]) & _sides(r["change_at_high"])) for r in shown]
             y = np.arange(len(rows)) + np.where(shares, 0.3 * position - 0.15, 0.0)
             x = [row[f"change_at_{end}"] or 0.0 for row in rows]
             style: dict[str, Any] = {"color": drawing.colour(position), "label": f"{legend} factor"}
             axes.barh(y, x, np.where(shares, 0.3, 0.6), **style)
-            for row, change, at in zip(shown, x, y, strict=True):
+            for row, at in zip(shown, y, strict=True):
                 tip: Any = row[f"change_at_{end}"]
-                if change:
-                    ranges.append((at, tip))
-                    tip = tip[change > 0] if isinstance(tip, Unproven) else tip
-                    _note(axes, tip, at, factor(row[end]), change)
+                ranges.append((at, tip))
+                if isinstance(tip, Unproven):  # the label goes to the outer end
+                    tip = max(tip, key=lambda end: abs(end or 0.0))
+                if tip:
+                    _note(axes, tip, at, factor(row[end]), tip)
         _ranges(axes, ranges)
-        for at, row in enumerate(rows):
+        for at, row in enumerate(shown):
             if not (row["change_at_low"] or row["change_at_high"]):
-                _note(axes, 0, at, "within the gaps" if row["low"] != row["high"] else "no design")
+                _note(axes, 0, at, "no change" if row["low"] != row["high"] else "no design")
         _name_rows(axes, [row["parameter"] for row in rows])
         _around_zero(axes, study.terms.money_heading("Best cost") + " against the base")
 
@@ -151,6 +157,8 @@ def design_map(study: Sensitivity) -> list[Chart]:
 
     caption = "× marks an infeasible network, and ? one whose best design is not known."
     caption = ("Design 1 is the base's. " if study.base.best else "") + caption
+    if any(row["factor"] == 1 and (row["design_number"] or 1) > 1 for row in study.rows()):
+        caption += " Another design at ×1 costs the same as the base's, within the gaps."
     height = _height(len(names)) - 0.4
     return [drawing.wide_chart("designs", "The design that holds", caption, plot, height=height)]
 

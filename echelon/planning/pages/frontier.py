@@ -3,10 +3,11 @@
 from itertools import pairwise
 
 from echelon.planning.aims import GREATEST_SHARE, LEAST_CO2
-from echelon.planning.answers import cost_change
+from echelon.planning.answers import Answer, cost_change
 from echelon.planning.pages.summary import (
     OUTCOME,
     Summary,
+    are_exact,
     cautions_of,
     change_column,
     filled_table,
@@ -28,6 +29,7 @@ from echelon_support.pages.text import at_most, count, counted, number, rounded,
 from echelon_support.runs.records import Run
 from echelon_support.statuses import Status
 from instances import Instance
+from instances.terms import Terms
 
 CURVES = {
     False: "Purchases trade cost for CO2 continuously, so the front has endless points.",
@@ -62,13 +64,10 @@ def frontier_summary(front: Frontier) -> Summary:
     service = service_columns(rows, answers)
     columns += service[:1] if front.against == "service-share" else service
     designed = [rows[at] for at in solved]
-    if front.against in FRONTS:
-        rows = designed
+    rows = designed if front.against in FRONTS else rows
+    if front.against == "co2":
         columns.append(Column("supported", "Supported", yes_or_no))
-        price = (
-            "price on CO2" if front.against == "co2" else "charge on each unit from further away"
-        )
-        caption.append(f"No {price} would choose a point that is not supported.")
+        caption.append("No price on CO2 would choose a point that is not supported.")
     title = terms.money_heading("The frontier, in cost")
     text = " ".join(filter(None, caption))
     tables = [filled_table("frontier", title, columns, rows, text)] if rows else []
@@ -129,16 +128,23 @@ def _finding(front: Frontier) -> str:
             "service-share": f"{spell(start)} of demand within {_distance(front)}",
         }[front.against]
         return f"One point was found: a cost of {rounded_rate(first.cost, terms)}, with {where}."
-    change = cost_change(last, first)["change"]
-    price = "no more than the gaps" if change is None else more_or_less(change, first.cost, terms)
-    if change is not None and not first.status == last.status == Status.OPTIMAL:
-        price = f"about {price}"
+    price = _price(last, first, terms)
     if front.against == "co2":
         return f"Cutting transport CO2 by {1 - end / start:.1%} costs {price}."
     what = "service level"
     if front.against == "service-share":
         what = f"share of demand within {_distance(front)}"
     return f"Raising the {what} from {spell(start)} to {spell(end)} costs {price}."
+
+
+def _price(last: Answer, first: Answer, terms: Terms) -> str:
+    change = cost_change(last, first)
+    if change["change"] is not None:
+        about = "" if are_exact(last, first) else "about "
+        return about + more_or_less(change["change"], first.cost, terms)
+    if are_exact(last, first) or (most := change["change_high"] or 0.0) <= 0:
+        return "nothing more"
+    return f"at most about {more_or_less(most, first.cost, terms)}"
 
 
 def _lead(front: Frontier) -> str:

@@ -18,6 +18,7 @@ from echelon_support.rows import largest_of
 from instances.terms import Terms
 
 MOST_SIDE_BY_SIDE = 8
+GAP_MEANING = "A gap is the greatest part of a cost that a better design could still save."
 
 
 def plan_page(plan: Plan) -> Page:
@@ -50,7 +51,7 @@ def plan_page(plan: Plan) -> Page:
 
 def _run_section(plan: Plan, summary: Summary) -> Section:
     spent = sum(run.result.seconds for run in plan.runs if run.result)
-    text = f"{counted(len(plan.runs), 'solve')} took {seconds(spent)} seconds in all."
+    text = f"{counted(len(plan.runs), 'solve')} took {seconds(spent)} seconds in all. {GAP_MEANING}"
     return Section("The run", text, points=run_notes(plan, summary.answers))
 
 

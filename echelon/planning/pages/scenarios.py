@@ -6,6 +6,7 @@ from echelon.planning.pages.summary import (
     OUTCOME,
     Row,
     Summary,
+    are_exact,
     cautions_of,
     change_column,
     filled_table,
@@ -75,7 +76,7 @@ def _lead(study: ScenarioStudy) -> str:
     for sign in (1, -1):
         if alike := [name for name, change in changes.items() if sign * change > 0]:
             name = max(alike, key=lambda name: abs(changes[name]))
-            about = "" if study[name].status == study.base.status == Status.OPTIMAL else "about "
+            about = "" if are_exact(study[name], study.base) else "about "
             price = more_or_less(changes[name], cost, study.terms)
             sentences.append(f"“{name}” costs {about}{price}.")
     return " ".join(sentences)
@@ -94,7 +95,7 @@ def _scenarios_finding(study: ScenarioStudy, rows: Sequence[Row]) -> str:
         "can be improved in": sum(row["saving"] is not None for row in solved),
         "must change in": sum(not row["kept_feasible"] for row in solved),
     }
-    is_proven = all(row["status"] == Status.OPTIMAL for row in (study.base.row(), *solved))
+    is_proven = are_exact(*(each.answer for each in study.scenarios if each.answer.best))
     holds = "holds" if is_proven else "holds, as far as the gaps can tell,"
     parts = [f"{holds} in {len(solved) - sum(outcomes.values())} of {total}"]
     parts += [f"{words} {n}" for words, n in outcomes.items() if n]

@@ -131,6 +131,11 @@ def _sensitivity_finding(study: Sensitivity) -> tuple[str, str]:
     return finding, f"{_where_designs_change(study)}. {base}"
 
 
+def _in_words(parameters: Sequence[str]) -> str:
+    *first, last = (name.replace("_", " ") if "." not in name else name for name in parameters)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def _widest_swing(study: Sensitivity) -> str:
     """Parameters whose swings the gaps cannot tell apart share the lead."""
     doubts = {s.parameter.name: sum(answer.doubt for _, answer in s.ends()) for s in study.series}
@@ -139,7 +144,7 @@ def _widest_swing(study: Sensitivity) -> str:
     top = ranked[0]
     least = top["swing"] - doubts[top["parameter"]]
     leaders = [r["parameter"] for r in ranked if r["swing"] + doubts[r["parameter"]] >= least]
-    lead = f"The cost moves {'most ' if study.series[1:] else ''}with {' and '.join(leaders)}"
+    lead = f"The cost moves {'most ' if study.series[1:] else ''}with {_in_words(leaders)}"
     if leaders[1:]:
         return lead
     swing = rounded_rate(top["swing"], study.terms)
@@ -148,5 +153,5 @@ def _widest_swing(study: Sensitivity) -> str:
 
 def _where_designs_change(study: Sensitivity) -> str:
     if changing := [series.parameter.name for series in study.series if series.switches]:
-        return f"The best design changes with {', '.join(changing)}"
+        return f"The best design changes with {_in_words(changing)}"
     return "No change of the best design was shown"

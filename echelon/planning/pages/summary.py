@@ -10,6 +10,7 @@ from echelon.planning.records.plan import Plan
 from echelon.planning.settings import distance_in_words
 from echelon.reports.sentences import rate
 from echelon_support.limits import SMALLEST_GAP
+from echelon_support.optimum import PROOF_GAP
 from echelon_support.pages.tables import Column, Table, Unproven
 from echelon_support.pages.text import (
     at_most,
@@ -68,12 +69,17 @@ def more_or_less(change: float, base: float | None, terms: Terms) -> str:
     return f"{rounded_rate(abs(change), terms)} {'more' if change > 0 else 'less'}{part}"
 
 
+def are_exact(*answers: Answer) -> bool:
+    """The status optimal says less, since it follows the gap that was asked for."""
+    return all(answer.gap is not None and answer.gap <= PROOF_GAP for answer in answers)
+
+
 def shown_change(answer: Answer, base: Answer) -> float | Unproven | None:
     """The change in cost if both solves are proven and it exceeds their gaps, or else its range."""
     change, low, high = cost_change(answer, base).values()
     if answer is base or low is None or high is None:
         return None
-    if change is not None and answer.status == base.status == Status.OPTIMAL:
+    if change is not None and are_exact(answer, base):
         return change
     rounding = 2 * SMALLEST_GAP * ((answer.cost or 0.0) + (base.cost or 0.0))
     low, high = (end if abs(end) > rounding else 0.0 for end in (low, high))

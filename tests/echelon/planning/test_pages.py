@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 
 import pytest
 from matplotlib.figure import Figure
@@ -48,3 +49,11 @@ def test_an_uncertain_change_shows_its_range(unproven):
 def test_a_proven_tie_is_no_range():
     found = scenarios(two_warehouses(), {"roomy": {"set": {"plants": {"capacity": 500}}}}, gap=0)
     assert cells(plan_page(found), "scenarios")["Against base"] == ["-", "0.00"]
+
+
+def test_optimal_within_a_wide_gap_is_not_shown_as_exact(unproven):
+    found = scenarios(two_warehouses(), {"dear": {"scale": {"plants": {"fixed_cost": 2}}}})
+    accepted = (replace(s, answer=replace(s.answer, status="optimal")) for s in found.scenarios)
+    page = plan_page(replace(found, scenarios=tuple(accepted)))
+    assert " to +" in cells(page, "scenarios")["Against base"][1]
+    assert "costs about 1,000 per period more" in page.lead

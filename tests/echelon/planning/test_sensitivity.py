@@ -110,7 +110,7 @@ def test_the_command(echelon):
     flags = ("--vary", "fixed-cost,capacity", "--range", "0.1,2", "--points", "3")
     code, printed, _ = echelon("sensitivity", "net", *flags, "--out", "out")
     assert code == 0
-    assert "The cost moves most with fixed_cost" in printed
+    assert "The cost moves most with fixed cost" in printed
     assert "capacity × 0.1: infeasible" in printed
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert all(f'<figure id="{name}"' in page for name in ("tornado", "designs"))
