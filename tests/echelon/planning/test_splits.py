@@ -132,7 +132,7 @@ def test_the_front_of_shares_agrees_with_linear_programs():
     sizes = []
     for seed in range(6):
         network = random_split_network(seed)
-        found = frontier(network, against="service-share", points=4, gap=0)
+        found = frontier(network, against="service-share", points=4)
         rows, total = found.rows(), network.retailers.demand.sum()
         for row in rows:
             expected = least_by_linear_programs(network, row["value"])
