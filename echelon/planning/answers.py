@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from echelon.solving.differences import SAME_SHARE
 from echelon_support.display import Displayed
 from echelon_support.errors import SolveError
 from echelon_support.limits import SMALLEST_GAP
@@ -23,7 +24,6 @@ from instances.instance import UNSPLITTABLE
 from instances.stops import UNKNOWN_STOP, stop_of
 
 ROUNDING = 1e-12  # relative; designs that differ by less are tied
-SAME_SHARE = 1e-6  # solvers find a share no more exactly
 OUTCOME_COLUMNS = (
     *("status", "cost", "bound", "gap", "co2"),
     *("plants", "warehouses", "open", "reason"),
@@ -59,7 +59,9 @@ class Answer(Displayed):
         stop = stop_of(result)
         reason = f"{stop.event} came before any design" if run.status == Status.NO_DESIGN else None
         wanted = max(run.options.gap, SMALLEST_GAP)
-        return cls(instance, run.status, best, result.bound, run.message or reason, wanted, stop)
+        if run.message:
+            reason = run.message.replace(":; ", ": ")  # one reason may introduce the next
+        return cls(instance, run.status, best, result.bound, reason, wanted, stop)
 
     @property
     def name(self) -> str:

@@ -15,7 +15,6 @@ from echelon.planning.pages.summary import (
     more_or_less,
     problems_of,
     ranges_caption,
-    rounded_rate,
     service_columns,
     share_of_demand,
     shown_change,
@@ -29,6 +28,7 @@ from echelon_support.pages.text import at_most, count, counted, number, rounded,
 from echelon_support.runs.records import Run
 from echelon_support.statuses import Status
 from instances import Instance
+from instances.headlines import rounded_rate
 from instances.terms import Terms
 
 CURVES = {

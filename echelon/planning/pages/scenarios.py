@@ -14,7 +14,6 @@ from echelon.planning.pages.summary import (
     no_base,
     problems_of,
     ranges_caption,
-    rounded_rate,
     service_columns,
     shown_change,
     site_columns,
@@ -24,6 +23,7 @@ from echelon.planning.records.scenarios import ScenarioStudy
 from echelon_support.pages.tables import Column
 from echelon_support.pages.text import counted, number, yes_or_no
 from echelon_support.statuses import Status
+from instances.headlines import rounded_rate
 
 
 def scenarios_summary(study: ScenarioStudy) -> Summary:
@@ -97,8 +97,9 @@ def _scenarios_finding(study: ScenarioStudy, rows: Sequence[Row]) -> str:
     }
     is_proven = are_exact(*(each.answer for each in study.scenarios if each.answer.best))
     holds = "holds" if is_proven else "holds, as far as the gaps can tell,"
-    parts = [f"{holds} in {len(solved) - sum(outcomes.values())} of {total}"]
-    parts += [f"{words} {n}" for words, n in outcomes.items() if n]
+    outcomes = {f"{holds} in": len(solved) - sum(outcomes.values())} | outcomes
+    parts = [f"{words} {n}" for words, n in outcomes.items() if n] or ["holds in 0"]
+    parts[0] += f" of {total}"
     finding = "The base design " + " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
     infeasible = sum(row["status"] == Status.INFEASIBLE for row in rows)
     without = {"infeasible": infeasible, "unsolved": len(rows) - len(solved) - infeasible}

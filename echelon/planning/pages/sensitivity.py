@@ -14,7 +14,6 @@ from echelon.planning.pages.summary import (
     no_base,
     problems_of,
     ranges_caption,
-    rounded_rate,
     shown_change,
     site_columns,
     with_real_sites,
@@ -24,6 +23,7 @@ from echelon_support.pages.tables import Column, Table
 from echelon_support.pages.text import count, number
 from echelon_support.statuses import Status
 from instances.checks import listed
+from instances.headlines import rounded_rate
 
 
 def sensitivity_summary(study: Sensitivity) -> Summary:

@@ -8,7 +8,7 @@ from typing import Any
 from echelon.planning.answers import Answer, cost_change
 from echelon.planning.records.plan import Plan
 from echelon.planning.settings import distance_in_words
-from echelon.reports.sentences import rate
+from echelon_support.hints import addressed
 from echelon_support.limits import SMALLEST_GAP
 from echelon_support.optimum import PROOF_GAP
 from echelon_support.pages.tables import Column, Table, Unproven
@@ -22,6 +22,7 @@ from echelon_support.pages.text import (
 )
 from echelon_support.statuses import Status
 from instances.checks import listed
+from instances.headlines import rounded_rate
 from instances.terms import Terms
 
 Row = Mapping[str, Any]
@@ -56,11 +57,6 @@ def factor(value: float) -> str:
 
 def level(value: float) -> str:
     return f"{100 * value:.6g}%"
-
-
-def rounded_rate(value: float | None, terms: Terms) -> str:
-    """Such as "1.23 million EUR per week"."""
-    return rate(value, terms).replace(number(value), rounded(value), 1)
 
 
 def more_or_less(change: float, base: float | None, terms: Terms) -> str:
@@ -172,7 +168,7 @@ def run_notes(plan: Plan, answers: Sequence[Answer]) -> list[str]:
     for run in plan.runs:
         for note in run.result.notes if run.result else ():
             runs_by_note[note].append(run.instance)
-    own = [f"{listed(names)}: {note}" for note, names in runs_by_note.items()]
+    own = [f"{listed(names)}: {addressed(note)}" for note, names in runs_by_note.items()]
     return notes + own[:MOST_NOTES]
 
 

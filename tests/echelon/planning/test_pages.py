@@ -4,12 +4,14 @@ import csv
 import io
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
 
 from compare import frontier, scenarios, sensitivity
 from echelon.planning.pages.pages import plan_page
+from instances import write_instance
 from tests.echelon.planning.test_frontier import three_routes
 from tests.echelon.planning.test_sensitivity import rivals
 from tests.echelon.planning.test_service import cells
@@ -57,3 +59,10 @@ def test_optimal_within_a_wide_gap_is_not_shown_as_exact(unproven):
     page = plan_page(replace(found, scenarios=tuple(accepted)))
     assert " to +" in cells(page, "scenarios")["Against base"][1]
     assert "costs about 1,000 per period more" in page.lead
+
+
+def test_a_failed_write_is_an_error_and_no_claim_of_success(echelon):
+    write_instance(two_warehouses(), "net")
+    Path("out/report.html").mkdir(parents=True)
+    code, printed, errors = echelon("frontier", "net", "--values", "0.9", "--out", "out")
+    assert (code, "report.html" in errors, "report.html" in printed) == (2, True, False)

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from compare import frontier, scenarios, sensitivity
 from echelon.planning import walk
+from echelon.planning.pages.pages import plan_page
 from instances import InputError
 from instances.columns import Lanes, Retailers, Sites
 from tests.echelon.planning.support import near_and_far, with_lengths
@@ -75,6 +76,8 @@ def test_the_base_design_keeps_its_shares():
     moved, reshared = "reassigns 1 retailer", "changes the shares of 1 retailer"
     assert column(found, "redesign") == [None, moved, reshared, reshared, moved]
     assert found.rows()[3]["saving"] == pytest.approx(5)
+    finding = "The base design can be improved in 1 of 4 scenarios and must change in 3."
+    assert plan_page(found).finding == finding
     assert "it splits R1" in found.rows()[4]["kept_violations"]
 
 
