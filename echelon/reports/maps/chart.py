@@ -67,7 +67,7 @@ class Pin(NamedTuple):
         return not self.kind.startswith("closed")
 
 
-class Link(NamedTuple):
+class MapLink(NamedTuple):
     origin: Pin
     destination: Pin
     units: float
@@ -146,16 +146,16 @@ def _pins(
     return pins
 
 
-def _links(pins: Sequence[Pin], design: Design, terms: Terms) -> list[Link]:
+def _links(pins: Sequence[Pin], design: Design, terms: Terms) -> list[MapLink]:
     """The flows that have both ends on the map."""
     find = {(pin.kind, pin.name): pin for pin in pins}.get
     flows = [(("warehouse", w), ("retailer", r), share) for r, w, share in design.parts()]
     flows += [(("plant", p), ("warehouse", w), 1.0) for w, p in design.warehouses.items()]
     ends = ((find(origin), find(destination), share) for origin, destination, share in flows)
-    links = [Link(a, b, b.units * share, share < 1) for a, b, share in ends if a and b]
+    links = [MapLink(a, b, b.units * share, share < 1) for a, b, share in ends if a and b]
     for bought in terms.purchases(design):
         if (a := find(("supplier", bought.supplier))) and (b := find((terms.buyer, bought.plant))):
-            links.append(Link(a, b, bought.quantity))
+            links.append(MapLink(a, b, bought.quantity))
     return links
 
 
@@ -195,7 +195,7 @@ def _names(pins: Sequence[Pin], view: View) -> tuple[list[Name], list[Spot | Non
     return names, spots_for(shown, sites, view.inches) + [None] * (len(names) - len(shown))
 
 
-def _draw_links(axes: Axes, links: Sequence[Link]) -> None:
+def _draw_links(axes: Axes, links: Sequence[MapLink]) -> None:
     largest = max((link.units for link in links), default=0.0) or 1.0
     for (kind, is_part), (style, alpha) in LINES.items():
         lines = [
