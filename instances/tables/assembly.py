@@ -8,15 +8,17 @@ from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.provenance import Provenance
 from instances.stand_ins import ECHELONS
-from instances.tables.cells.findings import Findings
+from instances.tables.cells.findings import Findings, TableReading
 from instances.tables.cells.grid import Sheet
 from instances.tables.cells.numbers import NumberReader
 from instances.tables.cells.vocabulary import NUMERIC_FIELDS
 from instances.tables.deliveries import read_deliveries
-from instances.tables.lanes.legs import LaneArrays, read_legs
-from instances.tables.lanes.rows import lane_values
+from instances.tables.lanes.implied_sites import add_implied_sites
+from instances.tables.lanes.legs import LaneArrays, melt_matrices, read_legs
+from instances.tables.lanes.values import lane_values
 from instances.tables.layout.admission import Recognised
 from instances.tables.layout.context import Context
+from instances.tables.layout.inventory import drop_stock_data
 from instances.tables.layout.margins import split_off_margins
 from instances.tables.layout.periods import read_clock
 from instances.tables.layout.recognition import recognise
@@ -32,6 +34,7 @@ from instances.tables.sites.history import history_period
 from instances.tables.sites.places import EchelonRows, read_echelon
 from instances.tables.sites.products import Catalogue
 from instances.tables.sites.rules import read_rules, warn_of_unusable_pins
+from instances.tables.sites.volumes import read_volumes
 
 HOW_TO_START = "`echelon template FILE.xlsx` writes an example to copy from"
 
@@ -42,6 +45,7 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
     split_off_margins(found)
     context = _context(found, findings)
     _refuse_unread_echelons(found, context)
+    add_implied_sites(found, context)
     safety_factor = read_safety_factor(context.settings, context.numbers, findings)
     is_whole = _check_echelons(found, findings)
     chain: list[EchelonRows] = []
@@ -55,8 +59,12 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
     catalogue.warn_if_unused()
     findings.tables += [table.reading("lanes") for table in found.lanes]
     legs: list[LaneArrays] = []
-    rules, distances, deliveries = {}, None, None
+    rules, distances, deliveries, bulk = {}, None, None, None
     if is_whole and len(chain) == sum(map(found.has, ECHELONS)):
+        melt_matrices(found, chain, findings)
+        if catalogue.tables:
+            volumes, bulk = read_volumes(catalogue, found.tables(), context)
+            chain[-1].values |= catalogue.in_volume(volumes)
         with findings.collecting():
             legs, distances = read_legs(found, chain, context)
         rules = read_rules(chain, found.lanes, context)
@@ -65,6 +73,9 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
             grids = [g for g in found.correlations if not context.settings.ignores(g.label)]
             rules["correlation"], tables_of_pairs = read_correlation(grids, chain[-1], context)
     else:  # names cannot be checked against a table that was not read, but numbers can
+        findings.tables += [
+            TableReading(m.grid.label, f"matrix of {m.field}") for m in found.matrices
+        ]
         for table in found.lanes:
             with findings.collecting():
                 lane_values(table, context)
@@ -73,7 +84,7 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
     findings.raise_problems()
     report_columns(found.tables() + tables_of_pairs, context)
     context.settings.warn_of_unused(findings)
-    warn_of_units(context)
+    warn_of_units(bulk, context)
     provenance = _provenance(chain, distances, context)
     rules["provenance"] = provenance
     instance = build_instance(chain, legs, safety_factor, name, rules, context)
@@ -107,6 +118,8 @@ def _context(found: Recognised, findings: Findings) -> Context:
     settings = Settings()
     with findings.collecting():
         settings = read_settings(found.settings, findings)
+    if not settings.has_inventory:
+        drop_stock_data(found, settings, findings)
     columns = {
         column: field
         for table in found.tables()
@@ -127,6 +140,7 @@ def _refuse_unread_echelons(found: Recognised, context: Context) -> None:
     present = set(filter(found.has, ECHELONS))
     for sheet, echelon, problem in found.unread:
         is_needed = echelon not in present or problem.column == "name"
+        is_needed |= echelon == "retailer" and not found.gives_demand()
         if is_needed and not context.settings.ignores(sheet.label, *sheet.titles):
             advice = f"If it is no table of {echelon}s, list it in the setting ignore"
             context.findings.fail(replace(problem, cause=f"{problem.cause}. {advice}"))
@@ -149,8 +163,8 @@ def _check_echelons(found: Recognised, findings: Findings) -> bool:
         )
     if faults:
         names = ", ".join(dict.fromkeys(repr(sheet.titles[-1]) for sheet in found.ignored))
-        unknown = f"not recognised: {names}. Each table needs a sheet or file of its own; "
-        faults.append((unknown if names else "") + HOW_TO_START)
+        unknown = f". Each table needs a sheet or file of its own; not recognised: {names}"
+        faults[-1] += f"{unknown if names else ''}. {HOW_TO_START}"
     for echelon, words in found.spellings.items():
         if echelon != "retailer" and len(words) > 1 and _share_names(found, echelon):
             (one, first), (other, second) = list(words.items())[:2]

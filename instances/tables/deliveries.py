@@ -10,8 +10,9 @@ from instances.distances import KILOMETRES, Distances
 from instances.instance import Instance
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.vocabulary import SPLITTING
+from instances.tables.cells.words import ANSWERS
 from instances.tables.layout.context import Context
-from instances.tables.layout.switches import TRUTH, choices_in, has_answers
+from instances.tables.layout.switches import choices_in, has_answers
 from instances.tables.sites.places import EchelonRows
 
 
@@ -60,7 +61,7 @@ def read_deliveries(
 
 def _allows(column: CellColumn, name: str, context: Context) -> Floats:
     """1 where a cell allows a split, 0 where it forbids one, and NaN where it is empty."""
-    answers = choices_in(column, TRUTH, context.findings)
+    answers = choices_in(column, ANSWERS, context.findings)
     yes = float(name == "split_deliveries")
     return np.select([answers == "yes", answers == "no"], [yes, 1 - yes], np.nan)
 

@@ -8,7 +8,7 @@ import numpy as np
 from echelon_support.arrays import Flags, Floats
 from instances.checks import listed
 from instances.distances import great_circle
-from instances.tables.cells.units import quantity_of, unknown_words
+from instances.tables.cells.units import BULK_FIELDS, measure_of, quantity_of, unknown_words
 from instances.tables.cells.words import words_of
 from instances.tables.lanes.legs import LaneArrays
 from instances.tables.layout.context import Context
@@ -20,7 +20,7 @@ NEARER = 5.0  # how many times nearer a swap must bring a site
 LANDMARKS = 100  # other sites that a site is measured against
 PROHIBITIVE = 1e5  # times the usual cost of a leg's lanes
 QUANTITY_FIELDS = {"demand", "quantity", "capacity", "unit_cost", "lane_cost", "holding_cost"}
-QUANTITY_FIELDS |= {"rate", "load_size", "handling_cost"}
+QUANTITY_FIELDS |= {"rate", "load_size", "handling_cost", "product_value"}
 ACCEPT_COORDINATES = "if they are right, add coordinates to the setting ignore"
 
 
@@ -119,8 +119,8 @@ def _warn_of_prohibitive_costs(leg: LegEnds, lanes: LaneArrays, context: Context
         )
 
 
-def warn_of_units(context: Context) -> None:
-    """Only periods, distances and loads are converted, so money and goods need one unit each."""
+def warn_of_units(bulk: str | None, context: Context) -> None:
+    """Money and goods need one unit each, unless the products' volumes turn demand into `bulk`."""
     numbers, warn = context.numbers, context.findings.warn
     currencies, quantities = currencies_in(context), dict[str, str]()
     strange: dict[str, None] = {}
@@ -130,6 +130,8 @@ def warn_of_units(context: Context) -> None:
     measures = {word.removesuffix("s") for word in words_of(counted_in)}
     for column, field in numbers.fields.items():
         place, unit = place_of(column), column.unit
+        if bulk and field in BULK_FIELDS and measure_of(unit) == bulk:
+            continue
         if field in QUANTITY_FIELDS and (quantity := quantity_of(unit)):
             quantities.setdefault(quantity, place)
         is_strange = any(word.removesuffix("s") not in measures for word in unknown_words(unit))

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,22 @@ from echelon_support.arrays import Floats
 from instances.columns import COORDINATE_LIMITS, LARGEST_NUMBER
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn, as_cells
-from instances.tables.cells.units import CURRENCY_CODES, quantity_of, unit_fault
+from instances.tables.cells.units import (
+    CURRENCY_CODES,
+    CURRENCY_WORDS,
+    PERCENTAGE,
+    PERIOD_WORDS,
+    quantity_of,
+    unit_fault,
+    unit_in,
+)
 
 UNLIMITED = ("inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limit")
 UNKNOWN = ("na", "n/a", "nan", "null", "none", "-", "#n/a")
 ZERO_LIKE = ("none", "-")  # unlike the others, these do not say that a value is missing
 DASHES = ("-", "--", "–", "—", "no lane")
 NO_LANE = {"table": DASHES, "matrix": (*DASHES, *UNKNOWN[:-1], "x")}
-FRACTIONS = ("service_level", "service_share", "share", "cv", "correlation")
+FRACTIONS = ("service_level", "service_share", "share", "cv", "correlation", PERCENTAGE)
 SIGNED = {"correlation": 1.0, "loading": 1.0}  # these lie within plus and minus so much
 NEVER_THOUSANDS = (*COORDINATE_LIMITS, *FRACTIONS, *SIGNED, "safety_factor", "detour_factor")
 MARK_NAMES = {".": "point", ",": "comma"}
@@ -116,6 +125,21 @@ class NumberReader:
         result = np.full(len(column), np.nan if blank is None else blank)
         result[~empty] = values
         return result
+
+    def percentages(self, column: CellColumn, what: str) -> Floats:
+        """Fractions, from 25%, 25, or the 0.25 that a spreadsheet stores for 25%."""
+        values = self.read(replace(column, unit="%"), PERCENTAGE)
+        is_bare = ~column.where(lambda text: "%" in text)
+        if is_bare.any() and not is_bare.all() and "%" not in column.unit:
+            cause = f"may be an amount, but other rows give the {what} in %: write all alike"
+            self._findings.fail_each(column, is_bare & (values > 0), cause, quote=True)
+        # Under 1% is no usual rate for a year, but it is for a week.
+        if unit_in(column.unit, PERIOD_WORDS) not in (None, "year"):
+            cause = (
+                "may be a fraction or a percentage: write it as text with %, or give it per year"
+            )
+            self._findings.fail_each(column, is_bare & (values > 0) & (values < 1), cause, True)
+        return np.where(is_bare & (values >= 1), values / 100, values)
 
     def _bare_numbers(self, column: CellColumn, field: str) -> Floats | None:
         """The quick way, for a column of stored numbers or of digits with one decimal mark."""
@@ -229,6 +253,15 @@ class NumberReader:
             options = (_readings(match) for match in matches if match)
             marks = {mark for found in options if len(found) == 1 for mark in found}
         return self._marks.setdefault(column, marks)
+
+
+def is_percentage(column: CellColumn) -> bool:
+    """Whether a column of holding costs gives rates on a value, and not amounts of money."""
+    if "%" in column.unit or column.where(lambda text: "%" in text).any():
+        return True
+    is_money = unit_in(column.unit, CURRENCY_WORDS) or re.search("[$€£]", column.unit)
+    is_rate = re.search("rate|percent|pct", column.phrase.key + column.unit.casefold())
+    return bool(is_rate and not is_money and not quantity_of(column.unit))
 
 
 def _bare_text(column: CellColumn) -> tuple[str, str] | None:

@@ -21,11 +21,25 @@ CURRENCY_CODES = "usd eur gbp chf jpy cny inr cad aud mxn brl sek nok dkk pln cz
 CURRENCY_WORDS = {code: code for code in CURRENCY_CODES.split()}
 QUANTITY_WORDS = synonyms(
     unit="units pc pcs piece pieces each ea item items",
-    kg="kgs",
+    kg="kgs kilogram kilograms",
     tonne="t ton tons tonnes",
     lb="lbs",
     pallet="pallets",
     case="cases",
+    carton="cartons",
+    box="boxes",
+    parcel="parcels",
+    m3="cbm",
+    ft3="cft",
+    litre="litres liter liters",
+    hl="hectolitres hectoliters",
+    gallon="gallons gal",
+)
+# Measures that convert exactly. A ton beside pounds may be a short one, and gallons differ too.
+_CONVERTIBLE = (
+    {"m3": 1.0, "ft3": 0.3048**3, "hl": 0.1, "litre": 1e-3, "cm3": 1e-6, "ml": 1e-6},
+    {"tonne": 1e3, "kg": 1.0, "gram": 1e-3},
+    {"kg": 1.0, "gram": 1e-3, "lb": 0.45359237},
 )
 LOAD_WORDS = synonyms(
     load="loads trip trips shipment shipments delivery deliveries order consignment journey drop "
@@ -41,8 +55,12 @@ UNIT_WORDS = {*PERIOD_WORDS, *DISTANCE_WORDS, *QUANTITY_WORDS, *LOAD_WORDS, *CUR
 UNIT_WORDS |= {"per", "in", "period", "deg", "degrees", "decimal", "money"}
 _SCALE_WORDS = {"000", "000s", "k", "m", "thousands", "millions"}
 TOTAL = "total"
+PERCENTAGE = "percentage"  # the field as which any is read
 TOTAL_WORDS = {TOTAL, "flat", "lump", "sum", "lumpsum", "period", "lane", "route"}
 PER_UNIT_FIELDS = ("unit_cost", "rate", "co2_rate", "holding_cost", "handling_cost")
+# With products, these count a product's volume, and not its own units.
+BULK_FIELDS = ("capacity", "unit_cost", "lane_cost", "handling_cost", "rate", "load_size")
+_ONCE = re.compile(r"\b(one ?(time|off)|once|up ?front|non ?recurring|capex)\b")
 _MULTIPLES = (
     r"thousands?|millions?|billions?|hundreds|lakhs?|crores?|mio|mln|mil|mrd|bn|tsd|tausend(en)?"
     r"|mill?i(on|ard)(en|es|i|s)?|milliers|millones|milh(are|[oõ]e)s|migliaia|miles de|cents|pence"
@@ -62,6 +80,7 @@ _SCALED_TITLE = re.compile(
 _HARMLESS = {"avg", "average", "mean", "max", "of", "per", "in", "total", "squared", "optional"}
 _HARMLESS |= {"dollar", "dollars", "euro", "euros", "us", "co2", "co2e", "calendar"}
 _HARMLESS |= {"unit2", "units2", "forecast", "estimated", "actual", "planned", "net", "gross"}
+_HARMLESS |= {"periods"}
 
 
 def unit_in(unit: str, known: Mapping[str, str]) -> str | None:
@@ -111,15 +130,32 @@ def quantity_of(unit: str) -> str | None:
     return unit_in(unit, QUANTITY_WORDS | LOAD_WORDS)
 
 
+def measure_of(unit: str) -> str | None:
+    """The measure of goods, also if it is one that we do not know, such as "barrels"."""
+    unknown = (word.removesuffix("s") for word in sorted(unknown_words(unit)))
+    return unit_in(unit, QUANTITY_WORDS) or quantity_of(unit) or next(unknown, None)
+
+
+def measure_ratio(measure: str | None, other: str | None) -> float | None:
+    """How many of `other` make one `measure`, or None if that is not known."""
+    if measure and measure == other:
+        return 1.0
+    return next((s[measure] / s[other] for s in _CONVERTIBLE if measure in s and other in s), None)
+
+
+def says_once(text: str) -> bool:
+    return bool(_ONCE.search(" ".join(words_of(text))))
+
+
 def unit_fault(unit: str, heading: str, field: str, counted_in: str | None) -> str | None:
     """Why a column's unit does not fit `field`. `counted_in` is demand's measure, as "pallet"."""
     basis = basis_of(unit)
     if is_scaled(unit):
         return "is a multiple: multiply the numbers out and remove it from the heading"
-    if "%" in unit and field not in ("service_level", "service_share", "cv"):
+    if "%" in unit and field not in ("service_level", "service_share", "cv", PERCENTAGE):
         return f"is a percentage, but {field} is an amount: work the amount out"
     if field in ("unit_cost", "lane_cost") and unit_in(unit, DISTANCE_WORDS):
-        return "is per distance: give the whole lane's cost, or use the setting rate"
+        return "is per distance: add a column distance, or give the whole lane's cost"
     if field in PER_UNIT_FIELDS and basis in LOAD_WORDS and basis != counted_in:
         return f"is not per unit: divide the numbers by the units in one {basis}"
     is_total = basis_of(unit, heading) == TOTAL
@@ -128,12 +164,13 @@ def unit_fault(unit: str, heading: str, field: str, counted_in: str | None) -> s
         return "is not per unit: divide the numbers by the units that they pay for"
     if field == "ordering_cost" and basis and basis not in LOAD_WORDS:
         return "is not per order: give the cost of placing one order"
-    if field == "fixed_cost" and basis not in (None, TOTAL):
+    if field in ("fixed_cost", "opening_cost") and basis not in (None, TOTAL):
         return "is not per period: give a cost per unit as handling_cost"
     return None
 
 
 def unknown_words(unit: str) -> set[str]:
     """A unit's unknown words. Letters and numbers pass, as in "demand (d, 2024)"."""
-    words = {word for word in words_of(unit) if len(word) > 1 and not word.isdigit()}
+    plain = _ONCE.sub("", " ".join(words_of(unit))).split()
+    words = {word for word in plain if len(word) > 1 and not word.isdigit()}
     return words - UNIT_WORDS - _HARMLESS - TOTAL_WORDS - MASS_WORDS.keys()

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from instances.tables.cells.units import DAYS, PERIOD_WORDS, UNIT_WORDS
+from instances.tables.cells.units import DAYS, PERIOD_WORDS, UNIT_WORDS, says_once, unit_in
 from instances.tables.cells.words import BRACKETS, synonyms, words_of
 
 ECHELON_WORDS = synonyms(
@@ -34,8 +34,18 @@ _SUPPLY = {
 }
 _SITE = {
     "capacity": _CAPACITY + " productioncapacity",
-    "fixed_cost": "fixed fixcost openingcost fixedoperatingcost",
-    "holding_cost": "holding carryingcost inventorycost inventoryholdingcost unitholdingcost",
+    "fixed_cost": "fixed fixcost fixedoperatingcost",
+    "opening_cost": "fixedopeningcost onetimecost oneoffcost onetimefixedcost onetimeopeningcost "
+    "upfrontcost startupcost fixedstartupcost investment investmentcost initialinvestment "
+    "capitalinvestment capex constructioncost buildcost",
+    "holding_cost": "holding carryingcost inventorycost inventoryholdingcost unitholdingcost "
+    + " ".join(
+        f"{stock}{holding}{rate}"
+        for stock in ("", "inventory")
+        for holding in ("holding", "carrying", "holdingcost", "carryingcost")
+        for rate in ("rate", "percent", "percentage", "pct")
+    )
+    + " inventorycarryingcost",
     "ordering_cost": "ordering ordercost fixedordercost fixedorderingcost reordercost",
     "lead_time": "lt replenishmentleadtime replenishmenttime",
     "handling_cost": "handling unitcost costperunit productioncost variablecost processingcost "
@@ -78,6 +88,10 @@ _TODAY = {"current", "currently", "today", "todays", "existing", "present", "bas
 _SOURCE = {"source", "served", "supplied", "sourced", "shipped", "site", "facility"}
 _SERVING = _SOURCE | {"assigned", "assignment", "serving", "supplying", "ship", "by", "from", "to"}
 _KEY_WORDS = synonyms(id="code no number nr", name="")
+PRODUCT_VALUE = synonyms(
+    product_value="unitvalue itemvalue inventoryvalue goodsvalue averageproductvalue productcost "
+    "standardcost cogs"
+)
 SPLITTING = synonyms(
     split_deliveries="split splits splitdelivery splitshipments splitsourcing splitdemand maysplit "
     "cansplit allowsplit allowsplits allowsplitting splitallowed splitsallowed "
@@ -163,11 +177,21 @@ class Phrase:
         while words:
             key = "".join(words)
             if found := known.get(key) or known.get(re.sub("(?<=cost|rate)s$", "", key)):
-                return found, " ".join([*trailing, unit]).strip()
+                unit = " ".join([*trailing, unit]).strip()
+                return _by_unit(found, unit), unit
             if words[-1] not in UNIT_WORDS:
                 break
             trailing.insert(0, words.pop())
         return None, unit
+
+
+def _by_unit(field: str, unit: str) -> str:
+    """A "Fixed cost (one-time)" is paid once, and an "Annual opening cost" every period."""
+    if field not in ("fixed_cost", "opening_cost"):
+        return field
+    if says_once(unit):
+        return "opening_cost"
+    return "fixed_cost" if unit_in(unit, PERIOD_WORDS) or "period" in words_of(unit) else field
 
 
 @lru_cache(maxsize=4096)

@@ -23,11 +23,22 @@ def synonyms(**groups: str) -> dict[str, str]:
     }
 
 
+TRUTH = synonyms(
+    yes="y true 1 x wahr vrai ja oui si ✓ ✔ ☑", no="n false 0 falsch faux nein non ✗ ✘ ☐"
+)
+TRUTH |= {"": ""}
+# A setting may also be switched in these words.
+ANSWERS = TRUTH | synonyms(yes="on allow allowed include included", no="off none exclude excluded")
+
+
 def words_of(text: str) -> list[str]:
     """Lower-case words without accents, split at punctuation and at camel humps."""
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = _HUMP.sub(" ", text).casefold()
     text = re.sub(r"distribution[\W_]*cent(er|re)s?", " dc ", text)
+    if "cu" in text or "^3" in text:
+        text = re.sub(r"\b(cubic|cu)[\W_]*(met(er|re)s?|m)\b|\bm\^3", " m3 ", text)
+        text = re.sub(r"\b(cubic|cu)[\W_]*(feet|foot|ft)\b|\bft\^3", " ft3 ", text)
     return re.findall(r"[^\W_]+", re.sub(r"\bp\.a\b", "per year", text))
 
 

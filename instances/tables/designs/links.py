@@ -73,8 +73,7 @@ def network_in(sheets: list[Sheet]) -> tuple[Recognised, bool]:
     except InputError:
         return Recognised(), False
     has_costs = any(table.first("unit_cost", "distance") for table in found.lanes)
-    has_demand = found.histories or any(t.first("demand") for t in found.places.get("retailer", []))
-    return found, bool(has_demand and (has_costs or found.matrices or found.settings))
+    return found, bool(found.gives_demand() and (has_costs or found.matrices or found.settings))
 
 
 def own_links(network: Recognised, served: str, server: str) -> list[Link]:

@@ -10,6 +10,8 @@ from instances.distances import KILOMETRES, great_circle
 from instances.tables.cells.findings import MOST_OF_A_KIND
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.limits import LIMITS, refuse_past
+from instances.tables.cells.units import LOAD_WORDS, denominators
+from instances.tables.lanes.lane_costs import load_size, rate_basis
 from instances.tables.lanes.reach import Reach
 from instances.tables.layout.context import Context
 from instances.tables.sites.places import EchelonRows, LegEnds
@@ -22,21 +24,46 @@ MOST_PAIRS = 50 * LIMITS["lanes"]
 class Tariff:
     """One leg's settings, in kilometres."""
 
-    rate: float
+    rate: float  # per unit
     unit: str  # of the rate as it was given
     co2_rate: float  # NaN if there is none
 
 
-def read_tariff(leg: LegEnds, context: Context) -> Tariff | None:
-    """None if the leg has no rate."""
-    if (rate := context.settings.find("rate", *leg.kinds)) is None:
+def read_tariff(leg: LegEnds, is_size_taken: bool, context: Context) -> Tariff | None:
+    """None if the leg has no rate. `is_size_taken` if a table's costs explain the load_size."""
+    settings = context.settings
+    if (rate := settings.find("rate", *leg.kinds)) is None:
         return None
     unit = distance_unit(rate, None, context)
+    sizes = {scope for name, scope in settings.cells if name == "load_size"}
+    has_size = leg.kinds in sizes or (() in sizes and not is_size_taken)
+    basis = rate_basis(rate, has_size, context)
+    if basis is None and "cost" in rate.phrase.words:
+        cause = "may be for a unit or for a truck: add (per unit) to its name, or set load_size"
+        raise InputError(rate.problem(0, cause))
+    if basis is None and () in sizes:
+        cause = "is read per unit, despite load_size: add (per unit) or (per truck) to its name"
+        context.findings.warn(rate.problem(0, cause))
     co2 = np.nan
-    if (cell := context.settings.find("co2_rate", *leg.kinds)) is not None:
-        co2 = context.numbers.read(cell, "co2_rate")[0]
+    if (cell := settings.find("co2_rate", *leg.kinds)) is not None:
+        co2 = _per_unit(cell, "co2_rate", rate_basis(cell, False, context), leg, context)
         co2 /= KILOMETRES[distance_unit(cell, unit, context)]
-    return Tariff(context.numbers.read(rate, "rate")[0] / KILOMETRES[unit], unit, co2)
+        if basis in LOAD_WORDS and not denominators(cell.unit):
+            cause = "is read per unit, unlike the rate: add (per unit) or (per truck) to its name"
+            context.findings.warn(cell.problem(0, cause))
+    return Tariff(_per_unit(rate, "rate", basis, leg, context) / KILOMETRES[unit], unit, co2)
+
+
+def _per_unit(
+    cell: CellColumn, name: str, basis: str | None, leg: LegEnds, context: Context
+) -> float:
+    if basis not in LOAD_WORDS or basis == context.numbers.counted_in:
+        return float(context.numbers.read(cell, name)[0])
+    if np.isnan(size := load_size(leg.kinds, context)):
+        cause = f"is not per unit: give the units in one {basis} as the setting load_size"
+        raise InputError(cell.problem(0, cause))
+    context.findings.note(cell.problem(0, f"divided by load_size, as if every {basis} were full"))
+    return float(context.numbers.read(cell, "load_cost")[0]) / size
 
 
 def distance_unit(column: CellColumn, fallback: str | None, context: Context) -> str:

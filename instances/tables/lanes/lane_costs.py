@@ -1,35 +1,32 @@
 """Lane costs per unit, from costs per load, per period or in total."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from echelon_support.arrays import Flags, Floats
+from echelon_support.errors import InputError
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.units import (
     LOAD_WORDS,
     PERIOD_WORDS,
     TOTAL,
     basis_of,
-    denominators,
-    quantity_of,
     unit_in,
 )
-from instances.tables.cells.vocabulary import phrase
-from instances.tables.cells.words import synonyms, words_of
+from instances.tables.cells.words import synonyms
 from instances.tables.layout.context import Context
+from instances.tables.layout.loads import counted_by, size_column
 from instances.tables.layout.periods import period_of
 from instances.tables.layout.table import InputTable
 
 _VOLUME = synonyms(quantity="qty volume units flow demand unitsshipped quantityshipped totalvolume")
-_VEHICLE = "|".join(LOAD_WORDS)
-_LOAD_SIZE = re.compile(rf"(avg|average)?(({_VEHICLE})(size|capacity|qty|quantity|units)|payload)")
+LegRows = dict[tuple[str, str], Flags]  # for the two echelons of each leg, a table's rows on it
 
 
 def costs_per_unit(
-    table: InputTable, values: Floats, demand: Callable[[], Floats], context: Context
+    table: InputTable, values: Floats, demand: Callable[[], Floats], legs: LegRows, context: Context
 ) -> Floats:
     """`values` are the table's costs. `demand` gives that of each row's retailer, or NaN."""
     cost = table.columns["unit_cost"]
@@ -40,7 +37,7 @@ def costs_per_unit(
     if basis == TOTAL:
         units = _volumes(table, is_lane, demand(), context)
     else:
-        units = _load_sizes(table, is_lane, basis, context)
+        units = _load_sizes(table, is_lane, basis, legs, context)
     if units is None:
         return values
     per_unit = np.divide(values, units, out=np.zeros(len(values)), where=is_lane & (units > 0))
@@ -77,24 +74,27 @@ def _volumes(table: InputTable, is_lane: Flags, demand: Floats, context: Context
     return demand * context.clock.ratio(period, of_demand)
 
 
-def _load_sizes(table: InputTable, is_lane: Flags, basis: str, context: Context) -> Floats | None:
+def _load_sizes(
+    table: InputTable, is_lane: Flags, basis: str, legs: LegRows, context: Context
+) -> Floats | None:
     """The units in one truck, pallet or the like, from a column or the setting load_size."""
     cost, findings = table.columns["unit_cost"], context.findings
-    sizes = [column for column in table.unused if _is_size(str(column.heading), basis)]
-    if sizes:
-        source, units = repr(sizes[0].heading), _divisors(table, sizes[0], is_lane, context)
-    elif basis in LOAD_WORDS and (cell := context.settings.find("load_size")) is not None:
-        source, size = "load_size", context.numbers.read(cell, "load_size")[0]
-        findings.fail_each(cell, np.array([size == 0]), lambda _: "a load cannot be empty")
-        units = np.full(len(table), size)
+    if column := size_column(table, basis):
+        source, units = repr(column.heading), _divisors(table, column, is_lane, context)
+    elif basis not in LOAD_WORDS:
+        return None
     else:
-        if basis in LOAD_WORDS:
+        source, units = "load_size", np.ones(len(table))
+        for kinds, rows in legs.items():
+            if (rows & is_lane).any():
+                units[rows] = load_size(kinds, context)
+        if np.isnan(units).any():
             cause = (
                 f"the unit {cost.unit!r} is not per unit: give the units in one {basis} as a "
                 "column or setting load_size, or the cost per unit as unit_cost"
             )
             findings.fail(cost.problem(None, cause))
-        return None
+            return None
     # A cost per pallet is now per unit, so `warn_of_units` must not count "pallet" as its measure.
     read = context.numbers.fields
     read |= {c: "load_cost" for c in read if c.grid is cost.grid and read[c] == "lane_cost"}
@@ -102,25 +102,33 @@ def _load_sizes(table: InputTable, is_lane: Flags, basis: str, context: Context)
     return units
 
 
-def _is_size(heading: str, basis: str) -> bool:
-    """Whether a heading such as "Units per truck" or "Load size" says what one `basis` holds."""
-    per = [quantity_of(word) for word in denominators(heading)]
-    counts = quantity_of(re.split(r"/|per\b", heading.casefold())[0])
-    is_count = counts or phrase(heading).key.startswith(("qty", "quantity"))
-    is_named = bool(_LOAD_SIZE.fullmatch(phrase(heading).key))
-    if basis in LOAD_WORDS:
-        return is_named or bool(is_count and per and per[0] in (basis, "load"))
-    return bool(is_count) and per == [basis]
+def load_size(kinds: tuple[str, str], context: Context) -> float:
+    """The setting for the leg between these echelons, or NaN."""
+    if (cell := context.settings.find("load_size", *kinds)) is None:
+        return np.nan
+    if (size := float(context.numbers.read(cell, "load_size")[0])) == 0:
+        raise InputError(cell.problem(0, "a load cannot be empty"))
+    return size
+
+
+def rate_basis(rate: CellColumn, has_load_size: bool, context: Context) -> str | None:
+    """What a rate per distance is paid for. If it does not say, a load size shows it."""
+    basis = basis_of(rate.unit, str(rate.heading))
+    if basis or not has_load_size:
+        return basis
+    cause = (
+        "is read per load and distance, because a load size is given: to be sure, add "
+        "(per truck) or (per unit) to its name"
+    )
+    context.findings.warn(rate.problem(None, cause))
+    return "load"
 
 
 def _divisors(table: InputTable, column: CellColumn, is_lane: Flags, context: Context) -> Floats:
     context.use(table, column, "units that a cost pays for")
     units = np.ones(len(table))
     own = column.take(is_lane)
-    measure = re.split(r"/|\bper\b", str(column.heading).casefold())[0]
-    named = [word for word in words_of(measure) if word not in LOAD_WORDS and quantity_of(word)]
-    if named and not own.unit:  # "Pallets per truck" counts pallets
-        own = replace(own, unit=named[0])
+    own = replace(own, unit=own.unit or counted_by(str(column.heading)) or "")
     units[is_lane] = context.numbers.read(own, "quantity")
     advice = "is 0, so the cost per unit is unknown: give the units that the cost pays for"
     context.findings.fail_each(column, units == 0, advice)

@@ -8,13 +8,20 @@ import numpy as np
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError, Problem
 from instances.distances import KILOMETRES, Distances
+from instances.tables.cells.findings import Findings, TableReading
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.limits import refuse_past
 from instances.tables.cells.vocabulary import leg_name
-from instances.tables.lanes.distances import distance_unit, lanes_by_coordinates, read_tariff
+from instances.tables.lanes.distances import (
+    Tariff,
+    distance_unit,
+    lanes_by_coordinates,
+    read_tariff,
+)
 from instances.tables.lanes.lengths import read_lengths
 from instances.tables.lanes.reach import Reach, kilometres, limits_on
-from instances.tables.lanes.rows import LaneRows, distances_beside, read_lanes, refuse_repeats
+from instances.tables.lanes.rows import LaneRows, read_lanes, refuse_repeats
+from instances.tables.lanes.values import distances_beside
 from instances.tables.layout.admission import Recognised
 from instances.tables.layout.context import Context
 from instances.tables.layout.matrices import melt
@@ -24,15 +31,23 @@ LaneArrays = tuple[np.ndarray, ...]  # for `Lanes`: origin, destination, unit co
 NO_LANES: LaneArrays = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
+def melt_matrices(found: Recognised, chain: list[EchelonRows], findings: Findings) -> None:
+    """Add the matrices to `found.lanes` as tables."""
+    for matrix in found.matrices:
+        try:
+            found.lanes.append(melt(matrix, [echelon.index for echelon in chain], findings))
+        except InputError as error:
+            found.unreadable.add("lanes")
+            findings.tables.append(TableReading(matrix.grid.label, f"matrix of {matrix.field}"))
+            findings.fail(error.problems[0])
+
+
 def read_legs(
     found: Recognised, chain: list[EchelonRows], context: Context
 ) -> tuple[list[LaneArrays], Distances | None]:
-    """The lanes of each leg, and the last leg's lengths. Matrices join `found.lanes` as tables."""
+    """The lanes of each leg, and the last leg's lengths."""
     findings, indexes = context.findings, [echelon.index for echelon in chain]
     before, tables = len(findings.problems), found.lanes
-    for matrix in found.matrices:
-        with findings.collecting():
-            tables.append(melt(matrix, indexes, findings))
     refuse_past("lanes", sum(map(len, tables)), None)
     batches: list[list[LaneRows]] = [[] for _ in chain[1:]]
     for table in tables:
@@ -44,11 +59,14 @@ def read_legs(
     is_explained = len(findings.problems) > before or "lanes" in found.unreadable
     has_general_table = any(not table.echelons and "unit_cost" in table.columns for table in tables)
     legs = [LegEnds(*pair) for pair in pairwise(chain)]
-    arrays = []
+    arrays, tariff = [], None
+    is_size_taken = ("load_size", ()) in context.settings.used
     for leg, own in zip(legs, batches, strict=True):
         lanes: LaneArrays | None = NO_LANES
         with findings.collecting():
-            lanes = _lanes_of(leg, own, context)
+            has_costs = any(batch.field == "unit_cost" for batch in own)
+            tariff = None if has_costs else read_tariff(leg, is_size_taken, context)
+            lanes = _lanes_of(leg, own, tariff, context)
         if lanes is None and not is_explained:
             upper, lower = leg.kinds
             cause = (
@@ -60,10 +78,12 @@ def read_legs(
         arrays.append(lanes or NO_LANES)
     if findings.problems:
         return arrays, None
-    return arrays, read_lengths(legs[-1], batches[-1], arrays[-1], context)
+    return arrays, read_lengths(legs[-1], batches[-1], arrays[-1], tariff, context)
 
 
-def _lanes_of(leg: LegEnds, batches: list[LaneRows], context: Context) -> LaneArrays | None:
+def _lanes_of(
+    leg: LegEnds, batches: list[LaneRows], tariff: Tariff | None, context: Context
+) -> LaneArrays | None:
     """None if neither a table nor a rate gives the leg any lanes."""
     findings, ends = context.findings, leg.kinds
     if costed := [batch for batch in batches if batch.field == "unit_cost"]:
@@ -76,7 +96,6 @@ def _lanes_of(leg: LegEnds, batches: list[LaneRows], context: Context) -> LaneAr
                 "those lanes exist on that leg: rates and distances give no costs there"
             )
         return _joined(costed, costs or [batch.value for batch in costed], context)
-    tariff = read_tariff(leg, context)
     if tariff is None:
         if batches:
             cause = (

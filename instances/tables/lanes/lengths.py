@@ -8,9 +8,10 @@ import numpy as np
 from echelon_support.arrays import Flags, Floats
 from instances.distances import KILOMETRES, Distances
 from instances.tables.cells.grid import CellColumn
-from instances.tables.lanes.distances import read_detour, read_tariff
+from instances.tables.lanes.distances import Tariff, read_detour
 from instances.tables.lanes.reach import kilometres
-from instances.tables.lanes.rows import LaneRows, distances_beside, refuse_repeats
+from instances.tables.lanes.rows import LaneRows, refuse_repeats
+from instances.tables.lanes.values import distances_beside
 from instances.tables.layout.context import Context
 from instances.tables.sites.places import LegEnds
 
@@ -22,12 +23,15 @@ class _GivenLengths(NamedTuple):
 
 
 def read_lengths(
-    leg: LegEnds, batches: list[LaneRows], lanes: tuple[np.ndarray, ...], context: Context
+    leg: LegEnds,
+    batches: list[LaneRows],
+    lanes: tuple[np.ndarray, ...],
+    tariff: Tariff | None,
+    context: Context,
 ) -> Distances | None:
     """None if the files say nothing of distances. `lanes` are origin, destination and cost."""
     names = tuple(leg.upper.index.names), tuple(leg.lower.index.names)
     settings, costed = context.settings, [b for b in batches if b.field == "unit_cost"]
-    tariff = None if costed else read_tariff(leg, context)
     if tariff and not batches:
         detour = read_detour(leg, context)
         if not tariff.rate:

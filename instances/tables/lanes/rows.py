@@ -1,29 +1,24 @@
 """Rows of lanes, sorted into legs and tied to the sites at their ends."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from echelon_support.arrays import Flags, Floats, Indices
-from echelon_support.errors import InputError, Problem
+from echelon_support.errors import InputError
 from instances.stand_ins import ECHELONS
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn
-from instances.tables.cells.numbers import NO_LANE, UNKNOWN
-from instances.tables.cells.units import LOAD_WORDS, TOTAL, basis_of
 from instances.tables.cells.vocabulary import leg_name, phrase, suggestion
 from instances.tables.lanes.lane_costs import costs_per_unit
-from instances.tables.layout.admission import lane_field
+from instances.tables.lanes.values import ENDS, lane_values
 from instances.tables.layout.context import Context
 from instances.tables.layout.name_index import NameIndex
-from instances.tables.layout.switches import closed_lanes
 from instances.tables.layout.table import InputTable
 from instances.tables.layout.unused import why_repeated
 
-ENDS = ("origin", "destination")
 ANY_LEG, NO_LEG = -1, -2  # a row that states no leg, and one that states a leg that does not exist
 
 
@@ -49,62 +44,13 @@ class LaneRows:
         return (self.origin << 32) + self.destination
 
 
-def distances_beside(table: InputTable) -> CellColumn | None:
-    """The distances in a table that has costs too."""
-    return next((c for c in table.unused if lane_field(str(c.heading))[0] == "distance"), None)
-
-
-def lane_values(table: InputTable, context: Context) -> tuple[str, Floats, Floats, Flags]:
-    """Whether the table gives unit_cost or distance, those numbers, CO2, and the closed rows."""
-    is_distance = "distance" in table.columns and "unit_cost" not in table.columns
-    field = "distance" if is_distance else "unit_cost"
-    if missing := [name for name in (*ENDS, field) if name not in table.columns]:
-        raise InputError(*(_missing_column(table, name) for name in missing))
-    cost = table.columns[field]
-    if distances_beside(table) is not None and "rate" in cost.phrase.words:
-        cause = "may be per distance or for the whole lane: give the whole lane's cost as unit_cost"
-        context.findings.fail(cost.problem(None, cause))
-    co2, co2_column = np.full(len(table), np.nan), table.columns.get("co2")
-    is_capped = co2_column is not None and context.settings.find("co2_cap") is not None
-    if co2_column is not None:
-        co2 = context.numbers.read(co2_column, "co2", blank=np.nan)
-        if basis_of(co2_column.unit) in {TOTAL, *LOAD_WORDS} - {context.numbers.counted_in}:
-            cause = "is not per unit: divide the CO2 by the units that emit it"
-            complain = context.findings.fail if is_capped else context.findings.warn
-            complain(co2_column.problem(None, cause))
-    closed = closed_lanes(table, context)
-    if closed.any():  # a closed lane needs no number
-        cost = replace(cost, cells=np.where(closed, np.inf, cost.cells), keys=None)
-    absent = NO_LANE["matrix" if table.kind == "matrix" else "table"]
-    read_as = "lane_cost" if field == "unit_cost" else field
-    values = context.numbers.read(cost, read_as, infinite=True, absent=absent)
-    if co2_column is not None and is_capped and not is_distance:
-        advice = "has no value, but co2_cap needs every lane's CO2: write 0 if it should not count"
-        is_empty = np.isnan(co2) & np.isfinite(values)
-        if is_empty.any():  # any other text has its own error
-            is_empty &= co2_column.where(lambda text: text.casefold() in ("", *UNKNOWN))
-        context.findings.fail_each(co2_column, is_empty, advice)
-    return field, values, co2, closed
-
-
-def _missing_column(table: InputTable, name: str) -> Problem:
-    advice = suggestion(name, table.ignored) or ": add it"
-    costs = [h for h in table.ignored if re.search("(?i)cost|rate|freight|price|spend", h)]
-    if costs and name == "unit_cost":
-        advice = (
-            f": if {costs[0]!r} is money per unit of demand, rename it; "
-            "if not, call it 'cost per load' or 'total cost', or convert it"
-        )
-    return table.grid.problem(f"this column is missing{advice}", column=name)
-
-
 def read_lanes(
     table: InputTable, chain: list[NameIndex], demand: Floats, context: Context
 ) -> dict[int, LaneRows]:
     """The table's open lanes by leg, where leg k runs from `chain[k]` to the next."""
     findings = context.findings
     table = context.without_totals(table, ENDS)
-    field, values, co2, closed = lane_values(table, context)
+    table, field, values, co2, closed = lane_values(table, context)
     origins, destinations = (table.columns[end] for end in ENDS)
     stated = _stated_legs(table, chain, findings)
     # A row fits a leg if that leg has both its sites, and the row states no other leg.
@@ -133,8 +79,9 @@ def read_lanes(
             retailer = chain[-1].find(destinations.distinct)[destinations.codes]
             return np.where(fits[-1], demand[retailer], np.nan)
 
+        kinds = pairwise(index.echelon for index in chain)
         costs = np.where(stray, np.inf, values) if stray.any() else values
-        values = costs_per_unit(table, costs, served, context)
+        values = costs_per_unit(table, costs, served, dict(zip(kinds, fits, strict=True)), context)
     batches = {}
     for leg, (upper, lower) in enumerate(pairwise(chain)):
         rows = np.flatnonzero(fits[leg] & (count == 1))
@@ -226,7 +173,10 @@ def _refuse_unknown_ends(
             if absent := [f"{echelon}s" for echelon in between if echelon not in kinds]:
                 kind += f" (there is no table of {' or '.join(absent)})"
             missing = (legs == leg) & ~column.where(names.__contains__)
-            _fail_for_names(column.take(missing), kind, names, findings)
+            strays = column.take(missing)
+            indexes = chain if leg == ANY_LEG else [chain[leg + offset]]
+            advice = next(filter(None, (i.advice_on(strays.distinct) for i in indexes)), None)
+            _fail_for_names(strays, kind, names, advice, findings)
             unknown |= missing
     return unknown
 
@@ -254,7 +204,9 @@ def _refuse_off_leg(
     findings.fail_each(table.columns[field] if table.kind == "matrix" else origins, crossing, cause)
 
 
-def _fail_for_names(column: CellColumn, kind: str, names: set[str], findings: Findings) -> None:
+def _fail_for_names(
+    column: CellColumn, kind: str, names: set[str], advice: str | None, findings: Findings
+) -> None:
     """One problem for each unknown name, at its first row."""
     texts, counts, first = column.distinct, np.bincount(column.codes), column.first_cells()
 
@@ -262,7 +214,8 @@ def _fail_for_names(column: CellColumn, kind: str, names: set[str], findings: Fi
         lanes = f" ({counts[at]:,} lanes)" if counts[at] > 1 else ""
         if not texts[at]:
             return f"the name is empty{lanes}: fill it in, or delete the row if it is a total"
-        return f"{first.shown(at)}{lanes} is not {kind}{suggestion(texts[at], sorted(names))}"
+        hint = advice or suggestion(texts[at], sorted(names))
+        return f"{first.shown(at)}{lanes} is not {kind}{hint}"
 
     findings.fail_each(first, counts > 0, cause)
 

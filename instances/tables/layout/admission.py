@@ -74,6 +74,18 @@ class Recognised:
         places = (table for parts in self.places.values() for table in parts)
         return [*places, *self.histories, *self.lanes, *self.products]
 
+    def names(self) -> dict[str, set[str]]:
+        """By echelon, every text that may stand for one of its sites."""
+        names: dict[str, set[str]] = {}
+        for echelon, tables in (*self.places.items(), ("retailer", self.histories)):
+            keys = (table.columns[key] for table in tables for key in KEYS if key in table.columns)
+            names.setdefault(echelon, set()).update(text for key in keys for text in key.distinct)
+        return names
+
+    def gives_demand(self) -> bool:
+        retailers = self.places.get("retailer", [])
+        return bool(self.histories) or any("demand" in table.columns for table in retailers)
+
     def has(self, kind: str) -> bool:
         others = {"lanes": self.lanes or self.matrices, "settings": self.settings}
         present = others.get(kind) or kind in self.places or (kind == "retailer" and self.histories)
@@ -107,6 +119,8 @@ def admit(sheet: Sheet, title: str, kind: str, found: Recognised, findings: Find
         else:
             found.ignored.append(sheet)
             echelons = (kind,) if kind in ECHELONS else parts.echelons
+            if kind == "history" and len(lacks_for_history(grid)) == 1:
+                echelons = ("retailer",)
             if len(echelons) == 1 and grid.filled.any():
                 found.unread.append((sheet, echelons[0], _no_header(grid, kind)))
     except InputError as error:
@@ -130,6 +144,10 @@ def _no_header(grid: Grid, kind: str) -> Problem:
     }.get(kind, "name, capacity, fixed_cost, holding_cost, ordering_cost, lead_time")
     if kind == "history" and len(lacking := lacks_for_history(grid)) == 1:
         cause = f"this column is missing: a history needs the columns {expected}"
+        match = matcher("history", "retailer")
+        unknown = [t for t in grid.texts(find_header(grid, match)[0]) if t and not match(t)[0]]
+        if unknown:
+            cause += f". Is it {' or '.join(map(repr, unknown[:3]))}? Then rename it"
         return grid.problem(cause, column=lacking[0])
     if kind in ECHELONS and find_header(grid, matcher(kind, kind))[1] - set(KEYS):
         cause = "this column is missing; call the column of site names 'name'"

@@ -8,8 +8,8 @@ from instances.tables.cells.grid import CellColumn, Grid, as_cells
 from instances.tables.cells.vocabulary import COLUMNS, phrase
 from instances.tables.cells.words import is_total
 from instances.tables.layout.admission import Matrix, Recognised
-from instances.tables.layout.matrices import find_corner, margin_field
-from instances.tables.layout.table import KEYS, InputTable
+from instances.tables.layout.matrices import find_corner, first_full_row, margin_field
+from instances.tables.layout.table import InputTable
 
 Margin = dict[tuple[int, int], str]  # for the row and column of each cell, the site that it is for
 
@@ -18,10 +18,7 @@ def split_off_margins(found: Recognised) -> None:
     """Make each margin a table of its sites, and take it out of its matrix."""
     if not found.matrices:
         return
-    names: dict[str, set[str]] = {}
-    for echelon, tables in (*found.places.items(), ("retailer", found.histories)):
-        keys = (table.columns[key] for table in tables for key in KEYS if key in table.columns)
-        names.setdefault(echelon, set()).update(text for key in keys for text in key.distinct)
+    names = found.names()
     found.matrices = [_split(matrix, names, found) for matrix in found.matrices]
 
 
@@ -35,7 +32,7 @@ def _split(matrix: Matrix, names: dict[str, set[str]], found: Recognised) -> Mat
         Demand   30     40
     """
     grid, known = matrix.grid, set().union(*names.values())
-    if (place := find_corner(grid, known) or _first_full_row(grid)) is None:
+    if (place := find_corner(grid, known) or first_full_row(grid, known)) is None:
         return matrix
     header, corner = place
     side = {row: grid.text_at(row, corner) for row in grid.rows_below(header, [corner]).tolist()}
@@ -71,12 +68,6 @@ def _margins_and_sites(labels: dict[int, str], known: set[str]) -> tuple[list[in
     margins = [at for at, text in labels.items() if text not in known and margin_field(text)[0]]
     totals = [at for at, text in labels.items() if text not in known and is_total(text)]
     return margins, [at for at in labels if at not in margins and at not in totals]
-
-
-def _first_full_row(grid: Grid) -> tuple[int, int] | None:
-    """The header and the column of labels, where no other table names the sites."""
-    rows = [row for row in grid.top_rows().tolist() if grid.filled[row].sum() > 1]
-    return (rows[0], int(grid.filled[rows[0] :].any(axis=0).argmax())) if rows else None
 
 
 def _echelon(

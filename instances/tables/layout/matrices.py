@@ -10,9 +10,10 @@ from echelon_support.errors import InputError
 from instances.stand_ins import ECHELONS
 from instances.tables.cells.findings import Findings, TableReading
 from instances.tables.cells.grid import CellColumn, Grid, as_cells
+from instances.tables.cells.numbers import NO_LANE, UNLIMITED
 from instances.tables.cells.units import DISTANCE_WORDS
 from instances.tables.cells.vocabulary import COLUMNS, NUMERIC_FIELDS, phrase
-from instances.tables.cells.words import is_total, synonyms
+from instances.tables.cells.words import is_total, is_value, synonyms, words_of
 from instances.tables.layout.admission import Matrix, lane_field
 from instances.tables.layout.name_index import NameIndex
 from instances.tables.layout.table import FAR_BELOW, InputTable, Title, titles_in
@@ -22,6 +23,8 @@ MARGINS = COLUMNS["sites"] | synonyms(
     demand="requirement requirements required need needs",
     capacity="supply totalcapacity totalsupply available availability",
 )
+_INDEX = re.compile(r"(unnamed|level)\d*|index|idx|row|no|nr|id|")
+_NO_COSTS = (*NO_LANE["matrix"], *UNLIMITED)
 
 
 def melt(matrix: Matrix, chain: list[NameIndex], findings: Findings) -> InputTable:
@@ -60,7 +63,8 @@ def melt(matrix: Matrix, chain: list[NameIndex], findings: Findings) -> InputTab
     flipped = _is_flipped(matrix, side, top, chain, findings)
     side_end, top_end = ("destination", "origin") if flipped else ("origin", "destination")
     meanings = {label: side_end, f"row {grid.rows[header]}": top_end}
-    ignored, read_as = tuple(map(grid.letter, unnamed)), f"matrix of {matrix.field}"
+    before = np.flatnonzero(grid.filled[header + 1 :, :corner].any(axis=0)).tolist()
+    ignored, read_as = tuple(map(grid.letter, [*before, *unnamed])), f"matrix of {matrix.field}"
     findings.tables.append(TableReading(grid.label, read_as, len(down), meanings, ignored))
     columns = {side_end: side, top_end: top, matrix.field: values}
     # Rows without a cost hold the footnotes, and the names of sites that have no lane.
@@ -86,12 +90,38 @@ def find_corner(grid: Grid, known: set[str]) -> tuple[int, int] | None:
     """The header is the first row that mostly holds names of sites, right of the row labels."""
     for row in grid.top_rows().tolist():
         below = grid.filled[row + 1 :].any(axis=0)
-        corner = int(below.argmax()) if below.any() else 0
+        corner = label_column(grid, row, int(below.argmax()), known)
         names = [text for text in grid.texts(row)[corner + 1 :] if text and not is_total(text)]
         names = [name for name in names if name in known or not margin_field(name)[0]]
         if names and 2 * sum(name in known for name in names) >= len(names):
             return row, corner
     return None
+
+
+def first_full_row(grid: Grid, known: set[str]) -> tuple[int, int] | None:
+    """The header and the column of labels, where no other table need name the sites."""
+    if not (rows := [row for row in grid.top_rows().tolist() if grid.filled[row].sum() > 1]):
+        return None
+    first = int(grid.filled[rows[0] :].any(axis=0).argmax())
+    return rows[0], label_column(grid, rows[0], first, known)
+
+
+def label_column(grid: Grid, header: int, at: int, known: set[str]) -> int:
+    """The column of the rows' names: `at`, or the next if `at` holds an index or their IDs."""
+    if at + 2 >= grid.cells.shape[1] or grid.text_at(header, at + 1) in known:
+        return at
+    rows = grid.rows_below(header, [at + 1])[:100]
+    own, following = ([grid.text_at(row, each) for row in rows] for each in (at, at + 1))
+    are_numbers = any(own) and all(text.isdigit() for text in own if text)
+    is_index = are_numbers and _INDEX.fullmatch("".join(words_of(grid.text_at(header, at))))
+    if not following or not (is_index or known.issuperset(filter(None, own))):
+        return at
+    # Sites may have numbers for names, and then only a heading tells them from costs.
+    field = lane_field(grid.text_at(header, at + 1))[0] or ""
+    is_end = field in ("origin", "destination") or field.startswith("end:")
+    are_words = not any(is_value(text) or text.casefold() in _NO_COSTS for text in following)
+    are_names = are_words and (is_index or 2 * sum(t in known for t in following) > len(following))
+    return label_column(grid, header, at + 1, known) if are_names or (is_index and is_end) else at
 
 
 def _refuse_second_header(grid: Grid, down: Indices, across: Indices, known: set[str]) -> None:

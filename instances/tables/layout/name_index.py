@@ -37,12 +37,26 @@ class NameIndex:
     def rows_of(self, column: CellColumn, findings: Findings) -> Indices:
         """The row that each cell names. An unknown name gives -1, and a problem."""
         rows, first = self.find(column.distinct), column.first_cells()
+        advice = self.advice_on(first.take(rows < 0).texts())
 
         def cause(at: int) -> str:
-            return f"is not a {self.echelon}{suggestion(first.text(at), self.names)}"
+            return f"is not a {self.echelon}{advice or suggestion(first.text(at), self.names)}"
 
         findings.fail_each(first, rows < 0, cause, quote=True)
         return rows[column.codes]
+
+    def advice_on(self, unknown: list[str]) -> str | None:
+        """If most of these names stand in another column of the sites' table, what to do."""
+        if len(unknown) < 2 or not self.origins:
+            return None
+        key, wanted = self.origins[0][0], set(unknown[:200])
+        rows = np.flatnonzero(np.isin(key.grid.rows, key.rows))[:10_000]
+        for at in range(min(key.grid.cells.shape[1], 100)):
+            texts = key.grid.column(at, rows, "", "").distinct
+            if 2 * len(wanted.intersection(texts)) > len(wanted) and len(texts) == len(rows):
+                place = f"column {key.grid.letter(at)} of {key.grid.label}"
+                return f": such names stand in {place}, so call that column id"
+        return None
 
     def add(self, name: str, column: CellColumn, at: int) -> int:
         if name not in self.rows:

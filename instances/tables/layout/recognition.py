@@ -18,7 +18,7 @@ from instances.tables.layout.admission import (
     lane_field,
     settle_sizes,
 )
-from instances.tables.layout.settings import is_setting
+from instances.tables.layout.setting_names import is_setting
 from instances.tables.layout.table import KEYS, find_header, matcher
 
 # An echelon inside a name such as "warehousecosts". A short word could be part of any other, so it
@@ -43,8 +43,7 @@ def recognise(sheets: list[Sheet], findings: Findings) -> Recognised:
             admit(sheet, title, kind, found, findings)
     # A sheet such as "Sheet1" is read by its header, but only as a table that is otherwise missing.
     missing = [kind for kind in (*ECHELONS, "lanes", "settings") if not found.has(kind)]
-    has_demand = any("demand" in table.columns for table in found.places.get("retailer", []))
-    if not (has_demand or found.histories or found.matrices):
+    if not (found.gives_demand() or found.matrices):
         missing.append("history")
     kinds = [_kind_by_content(sheet, missing) if missing else None for sheet in unnamed]
     for sheet, kind in zip(unnamed, kinds, strict=True):

@@ -8,13 +8,22 @@ import numpy as np
 
 from echelon_support.arrays import Floats
 from echelon_support.errors import InputError
-from instances.instance import COUNTS, DEFAULT_SERVICE_LEVEL, safety_factor_for
+from instances.instance import DEFAULT_SERVICE_LEVEL, safety_factor_for
 from instances.tables.cells.findings import Findings, TableReading
 from instances.tables.cells.grid import CellColumn, Grid, as_cells
 from instances.tables.cells.numbers import NumberReader
-from instances.tables.cells.units import DISTANCE_WORDS, PERIOD_WORDS, is_unit, unit_in
-from instances.tables.cells.vocabulary import COLUMNS, SPLITTING, phrase, suggestion
-from instances.tables.cells.words import is_value, synonyms, words_of
+from instances.tables.cells.units import (
+    DISTANCE_WORDS,
+    PERIOD_WORDS,
+    QUANTITY_WORDS,
+    is_unit,
+    unit_in,
+)
+from instances.tables.cells.vocabulary import (
+    phrase,
+)
+from instances.tables.cells.words import ANSWERS, is_value, synonyms, words_of
+from instances.tables.layout.setting_names import GENERAL, Key, advice_on, is_setting, setting_key
 from instances.tables.layout.table import FAR_BELOW, FOOTNOTE, Title, titles_in
 
 CHOICES = {
@@ -25,57 +34,19 @@ CHOICES = {
     "decimal": {"point": "point", "dot": "point", "comma": "comma"},
     "totals_rows": synonyms(ignore="skip drop", keep="site"),
     "missing_periods": synonyms(zero="0", skip="ignore"),
+    "inventory": {word: answer for word, answer in ANSWERS.items() if word},
 }
-_GENERAL = synonyms(
-    safety_factor="z zvalue zscore safetystockfactor",
-    service_level="cycleservicelevel targetservicelevel csl",
-    demand_period="period timeunit",
-    lead_time_unit="leadtimeunits",
-    history_period="",
-    distance_unit="distanceunits",
-    decimal="decimalmark decimalseparator",
-    totals_rows="totalrows totalsrow totals",
-    missing_periods="",
-    co2_cap="co2limit co2budget maxco2 maximumco2 co2ecap co2elimit carboncap carbonlimit "
-    "carbonbudget emissioncap emissionscap emissionslimit maxemissions",
-    ignore="ignored ignorecolumns ignoredcolumns ignoretables ignoredtables",
-    correlation="correlations demandcorrelation rho",
-    service_distance="servicedist serviceradius coveragedistance coverageradius deliveryradius "
-    "maxservicedistance maximumservicedistance targetservicedistance highservicedistance",
-    service_share="servicecoverage coverage coverageshare coveragetarget demandcoverage "
-    "mincoverage minimumcoverage minserviceshare minimumserviceshare highservicedemand "
-    "sharewithinservicedistance demandwithinservicedistance sharedemandwithinservicedistance",
-    format="",
-    currency="",
-    label="name title description author company date note notes comment",
-)
-_GENERAL |= SPLITTING
-_PER_LEG = synonyms(
-    rate="transportrate freightrate",
-    co2_rate="co2erate",
-    detour_factor="detour circuity circuityfactor",
-    max_distance="maximumdistance greatestdistance",
-)
-_DEFAULTS = {
-    word: name
-    for word, name in (COLUMNS["sites"] | {"cost": "", "price": ""}).items()
-    if name in ("capacity", "unit_cost", "fixed_cost", "holding_cost", "ordering_cost", "lead_time")
-    or name in ("variance", "std_dev", "cv", "service_level", "safety_factor")
-    or name in ("handling_cost", "lead_time_std_dev", "lead_time_variance")
-}
-_COUNTS = {
-    f"{word}{number}{state}": end
-    for word, end in synonyms(min="minimum least atleast", max="maximum most atmost").items()
-    for number in ("", "number", "no", "num", "count")
-    for state in ("", "open")
-}
-_LOAD_SIZE = synonyms(load_size="unitsperload unitspertruck truckcapacity")
-KNOWN = _GENERAL | _PER_LEG | _DEFAULTS | _LOAD_SIZE
-_OF_RETAILERS = ("split_deliveries", "single_sourcing", "service_distance", "service_share")
 # These settings may have their unit in the cell, as in "500 miles".
 _MEASURED = {"service_distance": DISTANCE_WORDS, "max_distance": DISTANCE_WORDS}
+_MEASURED |= {"horizon": PERIOD_WORDS | synonyms(period="periods"), "load_size": QUANTITY_WORDS}
+_MEASURED |= dict.fromkeys(("lead_time", "holding_cost", "discount_rate"), PERIOD_WORDS)
+_IDLE = {
+    "max_distance": "beside their costs, the lanes need a column distance",
+    "product_value": "no holding cost is a percentage. If one is meant to be, put % in its name",
+    "horizon": "it spreads a column opening_cost, and the sites have none",
+    "discount_rate": "it needs a column opening_cost and the setting horizon",
+}
 LONGEST_CURRENCY = 20
-Key = tuple[str, tuple[str, ...]]  # a setting, and the echelon or leg that it is limited to
 
 
 @dataclass
@@ -103,6 +74,10 @@ class Settings:
         return None
 
     @property
+    def has_inventory(self) -> bool:
+        return self.choices.get("inventory") != "no"
+
+    @property
     def decimal_mark(self) -> str | None:
         return {"point": ".", "comma": ","}.get(self.choices.get("decimal", ""))
 
@@ -112,36 +87,13 @@ class Settings:
 
     def warn_of_unused(self, findings: Findings) -> None:
         for (name, scope), cell in self.cells.items():
-            if (name, scope) not in self.used and (scope or name not in _GENERAL.values()):
-                cause = "has no effect: the tables give their own values, or lack what it is for"
-                if name == "max_distance":
-                    cause = "has no effect: beside their costs, the lanes need a column distance"
-                findings.warn(f"{cell.place(0)}: the setting {cell.heading} {cause}")
+            if (name, scope) not in self.used and (scope or name not in GENERAL.values()):
+                cause = _IDLE.get(name, "the tables give their own values, or lack what it is for")
+                findings.warn(f"{cell.place(0)}: the setting {cell.heading} has no effect: {cause}")
 
 
 def _plain(name: str) -> str:
     return "".join(words_of(name)) or name.strip()
-
-
-def setting_key(text: str) -> tuple[Key | None, str]:
-    """What a name such as "Plant to DC rate (per km)" sets, and its unit."""
-    parts = phrase(text).without("to", "from", "default")
-    if (end := _COUNTS.get(parts.key)) and not parts.unit:
-        is_count = parts.echelons in (("plant",), ("warehouse",))
-        return (end, parts.echelons) if is_count else None, ""
-    name, unit = parts.lookup(KNOWN)
-    if parts.echelons == ("retailer",) and name in _OF_RETAILERS:
-        return (name, ()), unit
-    # A setting may be limited to a leg, which takes two echelons to name, or to one echelon.
-    most = 2 if name in _PER_LEG.values() else 1 if name in _DEFAULTS.values() else 0
-    if name is None or len(parts.echelons) not in (0, most):
-        return None, unit
-    return (name, parts.echelons), unit
-
-
-def is_setting(text: str) -> bool:
-    key = setting_key(text)[0]
-    return key is not None and key[0] not in ("label", "currency")
 
 
 def read_settings(grids: list[Grid], findings: Findings) -> Settings:
@@ -151,9 +103,10 @@ def read_settings(grids: list[Grid], findings: Findings) -> Settings:
         for cell in _entries(grid, settings):
             text, value = str(cell.heading), cell.text()
             key, unit = setting_key(text)
+            if key == ("holding_cost", ()) and phrase(text).key.startswith("inventorycost"):
+                key = ("inventory", ()) if value.isalpha() else key  # "Inventory costs: no"
             if key is None and (cell.holds_data() or re.search(r"\d", text)):
-                hint = suggestion(text, sorted({*KNOWN.values(), *COUNTS} - {"label"}))
-                cause = f"{text!r} is not a setting{hint or ': correct the name or delete the row'}"
+                cause = f"{text!r} is not a setting{advice_on(text)}"
                 findings.fail(replace(cell, heading="name").problem(0, cause))
             elif key is None or key[0] in ("label", "currency"):
                 settings.titles.append(Title(value if key else text, grid.label, int(cell.rows[0])))
@@ -266,7 +219,7 @@ def _store(settings: Settings, key: Key, cell: CellColumn, findings: Findings) -
     if key in settings.cells:
         earlier = settings.cells[key].place(0)
         findings.fail(cell.problem(0, f"is already set in {earlier}: keep one"))
-    measured = re.fullmatch(r"(.*\d)\s*([^\W\d]+)\.?", text)
+    measured = re.fullmatch(r"(.*[\d%])\s*(?:per |a |/)?([^\W\d]+)\.?", text)
     if measured and (unit := unit_in(measured[2], _MEASURED.get(name, {}))):
         if unit_in(cell.unit, _MEASURED[name]) not in (None, unit):
             findings.fail(cell.problem(0, f"{cell.shown(0)} is not in {cell.unit}: keep one unit"))
@@ -287,7 +240,8 @@ def _store(settings: Settings, key: Key, cell: CellColumn, findings: Findings) -
 
 def read_safety_factor(settings: Settings, numbers: NumberReader, findings: Findings) -> float:
     factor, level = settings.find("safety_factor"), settings.find("service_level")
-    if factor is None and level is None and not findings.problems:  # a faulty row may be it
+    is_unset = factor is None and level is None and settings.has_inventory
+    if is_unset and not findings.problems:  # a faulty row may be it
         findings.warn("no service_level or safety_factor is set: the service level is 95%")
     (found,) = safety_factors(factor, level, numbers, findings) if factor or level else [np.nan]
     return safety_factor_for(DEFAULT_SERVICE_LEVEL) if np.isnan(found) else float(found)

@@ -10,18 +10,12 @@ from echelon_support.arrays import Flags
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn, as_cells
 from instances.tables.cells.vocabulary import suggestion
-from instances.tables.cells.words import is_value, synonyms, words_of
+from instances.tables.cells.words import TRUTH, is_value, synonyms, words_of
 from instances.tables.layout.context import Context
 from instances.tables.layout.table import InputTable
 
 _CLOSED = "close exclude excluded forcedclosed disabled blocked forbidden unavailable prohibited"
 _KEPT = "mustopen mustuse forcedopen forceopen required keepopen mandatory"
-SITE_STATUS = synonyms(open=_KEPT, closed=_CLOSED, candidate="optional consider potential")
-SITE_STATUS |= {"": "candidate"}
-TRUTH = synonyms(
-    yes="y true 1 x wahr vrai ja oui si ✓ ✔ ☑", no="n false 0 falsch faux nein non ✗ ✘ ☐"
-)
-TRUTH |= {"": ""}
 LANE_STATUS = synonyms(
     open="active enabled available allowed approved candidate optional potential existing current "
     "include included consider new proposed on ok",
@@ -40,6 +34,12 @@ _KEEPING = (
     "fixedopen lockedopen forced predefined compulsory cannotclose donotclose mustnotclose "
     "mustbeused mustbekept cannotbeclosed"
 )
+SITE_STATUS = synonyms(
+    open=_KEEPING,
+    closed=f"{_BARRING} inactive",
+    candidate="optional consider potential possible proposed new greenfield "
+    "existing current active operating include included",
+) | {"": "candidate"}
 # A site's "Open", "Active" or "Existing" may only describe today, so none of them is a rule.
 SITE_SWITCHES = _SHARED | dict.fromkeys(_KEEPING.split(), ("yes", "open"))
 _CLOSABLE = "canclose mayclose closable canbeclosed maybeclosed"
@@ -48,12 +48,13 @@ _RUNNING = "active open use inuse valid feasible possible"
 LANE_SWITCHES = _SHARED | dict.fromkeys(_RUNNING.split(), ("no", "closed"))
 _STATUS_HEADINGS = ("status", "state", "availability", "openclosed", "openorclosed")
 LANE_SWITCHES |= dict.fromkeys(("inactive", "suspended"), ("yes", "closed"))
+_VAGUE = {"open", "keep", "forced", "predefined"}  # outside a column of statuses
 _PADDING = {"is", "flag", "lane", "route", "site", "facility", "y", "n", "yes", "no"}
 
 
 def choices_in(column: CellColumn, known: dict[str, str], findings: Findings) -> np.ndarray:
     """What each cell stands for. One that is not `known` is a problem."""
-    meanings = as_cells([known.get(_squashed(text)) for text in column.distinct])[column.codes]
+    meanings = as_cells([known.get(squashed(text)) for text in column.distinct])[column.codes]
     options = [option for option in dict.fromkeys(known.values()) if option]
 
     def cause(at: int) -> str:
@@ -104,33 +105,33 @@ def closed_lanes(table: InputTable, context: Context) -> Flags:
 
 def says_closed(column: CellColumn) -> bool:
     """Whether a column holds statuses. Short words may be codes, as NO is for Norway."""
-    words = (_squashed(text) for text in column.distinct[:1000] if len(text) > 3)
+    words = (squashed(text) for text in column.distinct[:1000] if len(text) > 3)
     return any(LANE_STATUS.get(word) == "closed" for word in words)
 
 
 def holds_rule(column: CellColumn) -> bool:
     """Whether the cells are answers or statuses, whatever the heading. 0, 1 and SI may be codes."""
-    words = {_squashed(text) for text in column.distinct[:1000]} - {""}
+    words = {squashed(text) for text in column.distinct[:1000]} - {""}
     is_answers = words <= TRUTH.keys() - {"0", "1", "si"} and "yes" in map(TRUTH.get, words)
-    return is_answers or says_closed(column) or "open" in map(SITE_STATUS.get, words - {"open"})
+    return is_answers or says_closed(column) or "open" in map(SITE_STATUS.get, words - _VAGUE)
 
 
 def has_answers(column: CellColumn) -> bool:
     """Whether a cell says yes or no, and none is another number, as a share would be."""
-    is_answer = [bool(TRUTH.get(_squashed(text))) for text in column.distinct[:1000]]
+    is_answer = [bool(TRUTH.get(squashed(text))) for text in column.distinct[:1000]]
     others = (text for text, known in zip(column.distinct, is_answer, strict=False) if not known)
     return any(is_answer) and not any(map(is_value, others))
 
 
 def _meanings(column: CellColumn, known: dict[str, str]) -> set[str | None]:
-    return {known.get(_squashed(text)) for text in column.distinct[:1000]}
+    return {known.get(squashed(text)) for text in column.distinct[:1000]}
 
 
 def _means(column: CellColumn, known: dict[str, str], meaning: str) -> Flags:
-    return column.where(lambda text: known.get(_squashed(text)) == meaning)
+    return column.where(lambda text: known.get(squashed(text)) == meaning)
 
 
-def _squashed(text: str) -> str:
+def squashed(text: str) -> str:
     """A cell as a key: "Keep open" gives "keepopen" and "1.0" gives "1", but "-1" and "✓" stay."""
     text = re.sub(r"^([01])[.,]0+$", r"\1", text)
     return "".join(words_of(text)) if re.fullmatch(r"[^-.,]*\w.*", text) else text

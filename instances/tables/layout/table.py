@@ -10,10 +10,21 @@ from typing import Any
 import numpy as np
 
 from echelon_support.arrays import Indices
+from echelon_support.errors import InputError
 from instances.tables.cells.findings import Findings, TableReading
 from instances.tables.cells.grid import CellColumn, Grid
-from instances.tables.cells.units import LOAD_WORDS, TOTAL, basis_of, is_unit
+from instances.tables.cells.units import (
+    CURRENCY_WORDS,
+    LOAD_WORDS,
+    PERIOD_WORDS,
+    QUANTITY_WORDS,
+    TOTAL,
+    basis_of,
+    is_unit,
+    unit_in,
+)
 from instances.tables.cells.vocabulary import COLUMNS, NUMERIC_FIELDS, PIN_WORDS, phrase
+from instances.tables.cells.words import is_value, words_of
 
 Matcher = Callable[[str], tuple[str | None, str]]  # from a heading to its field and unit
 KEYS = ("name", "id", "place")
@@ -97,9 +108,28 @@ def matcher(kind: str, own: str | None = None) -> Matcher:
         found = parts.lookup(COLUMNS[kind])
         if kind == "history" and not found[0]:
             found = parts.without(*_OF_ORDERS).lookup(_ORDER_COLUMNS)
+        if kind == "history" and not found[0] and (measure := _bare_measure(heading)):
+            return "quantity", measure
+        if kind == "products" and found[0] == "volume" and _is_sales(found[1]):
+            return None, ""
         return found
 
     return match
+
+
+def _bare_measure(heading: str) -> str | None:
+    """The unit of a heading that only names what is counted, as "Cases shipped" does."""
+    parts = phrase(heading).without(*_OF_ORDERS, "weight", "net", "gross")
+    parts = parts.without("quantity", "qty", "demand", "volume")
+    unit = " ".join([*parts.words, parts.unit]).strip()
+    words = [word for word in words_of(unit) if word not in ("per", "in", *PERIOD_WORDS)]
+    is_measure = len(words) == 1 and words[0] in QUANTITY_WORDS and len(words[0]) > 1
+    return unit if is_measure and not re.search("[%$€£]|^per", unit) else None
+
+
+def _is_sales(unit: str) -> bool:
+    """Whether a volume is one of time or of money, and so no size of one unit."""
+    return bool(unit_in(unit, PERIOD_WORDS | CURRENCY_WORDS) or re.search(r"[%$€£]|20\d\d", unit))
 
 
 def find_header(grid: Grid, match: Matcher) -> tuple[int, set[str]]:
@@ -133,6 +163,7 @@ def bind(grid: Grid, kind: str, header: int, match: Matcher, findings: Findings)
             units[field] += " " + under[positions[field]]
         findings.note(grid.problem("read as a row of units", body[0]))
         body = body[1:]
+    _refuse_second_table(grid, body, positions, match)
     _check_overflow(grid, header, body, positions, findings)
     if grid.filled[:header].any():
         findings.note(
@@ -193,12 +224,16 @@ def _closeness(heading: str, field: str, unit: str) -> tuple[bool, ...]:
     """Ranks the headings that give one field.
 
     A cost per unit wins over a total, our own name over a synonym, "Origin ID" over "Origin name",
-    "Date" over "Order date", and that over "Ship date".
+    "Date" over "Order date", and that over "Ship date". "Quantity" wins over "Cases".
     """
     words = phrase(heading).words
     qualifiers = _OF_ORDERS.intersection(words) if len(words) > 1 else set()
     is_dated = field in ("period", "quantity")
+    spellings = (phrase(heading), phrase(heading).without(*_OF_ORDERS))
+    is_named = any(parts.lookup(_ORDER_COLUMNS)[0] for parts in spellings)
     return (
+        field != "quantity" or is_named or not _bare_measure(heading),
+        field != "holding_cost" or not re.search("rate|percent|pct", "".join(words)),
         field != "unit_cost" or basis_of(unit, heading) not in (TOTAL, *LOAD_WORDS),
         "".join(words) == field.replace("_", ""),
         words[-1:] != ("name",),
@@ -234,6 +269,26 @@ def _body(
     if len(dropped) > 3:
         findings.warn(f"{grid.label}: {len(dropped) - 3:,} more lone cells are ignored")
     return np.setdiff1d(body, dropped) if dropped else body, dropped[:50]
+
+
+def _refuse_second_table(
+    grid: Grid, body: Indices, positions: dict[str, int], match: Matcher
+) -> None:
+    """One cause in place of a fault in each of its cells. Its header must follow an empty row."""
+    numeric = [at for field, at in positions.items() if field in NUMERIC_FIELDS]
+    starts = np.flatnonzero(np.diff(grid.rows[body]) > 1)[:50] + 1
+    for row in (row for at in starts.tolist() for row in body[at : at + 2].tolist()):
+        texts = grid.texts(row)[:100]
+        headings = [at for at, text in enumerate(texts) if text and _is_heading(text, match)]
+        if len(headings) > 1 and set(headings) & set(numeric) and not any(map(is_value, texts)):
+            cause = "a second table seems to start here: give each one a sheet or file of its own"
+            raise InputError(grid.problem(cause, row))
+
+
+def _is_heading(text: str, match: Matcher) -> bool:
+    parts = phrase(text)
+    known = (parts.lookup(COLUMNS[kind])[0] for kind in ("sites", "lanes"))
+    return bool(match(text)[0] or any(known) or (parts.echelons and not parts.words))
 
 
 def _is_row_of_units(grid: Grid, row: int, positions: dict[str, int]) -> bool:

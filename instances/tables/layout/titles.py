@@ -16,13 +16,14 @@ from instances.tables.cells.units import (
     basis_of,
     denominators,
     multiple_in,
+    says_once,
     unit_in,
 )
 from instances.tables.cells.vocabulary import NUMERIC_FIELDS
 from instances.tables.cells.words import words_of
 from instances.tables.layout.context import Context
 from instances.tables.layout.periods import period_of
-from instances.tables.layout.settings import is_setting
+from instances.tables.layout.setting_names import is_setting
 from instances.tables.layout.table import InputTable, Matcher, Title
 
 ACCEPT = "if it says nothing about the numbers, add titles to the setting ignore"
@@ -97,9 +98,16 @@ def _check_title(
         return problem(f"names a unit ({min(unapplied)}) that is not applied: put it in a heading")
     elif cost is not None and basis is None and _says_total(title.text):
         return problem("speaks of totals, but the costs are read per unit: say which in a heading")
+    elif table and "fixed_cost" in table.columns and _says_all_once(title.text, table):
+        return problem("speaks of costs paid once: call their column opening_cost")
     elif title.is_unreported and _holds_value(title.text):
         return problem("stands outside the table, and is ignored: give it a column or a setting")
     return None
+
+
+def _says_all_once(text: str, table: InputTable) -> bool:
+    is_periodic = period_of(table.columns["fixed_cost"], "fixed_cost")
+    return says_once(text) and not is_periodic and "opening_cost" not in table.columns
 
 
 def _says_total(text: str) -> bool:

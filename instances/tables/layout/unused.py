@@ -34,6 +34,14 @@ _NUMBERED = {"order", "invoice", "line", "row", "lane", "route", "account", "num
 SITES, LANES = ("plant", "warehouse"), ("lanes", "matrix")
 # The kinds of table (empty for all), words of a heading, and what to do. The first fit counts.
 ADVICE = (
+    (
+        ("products",),
+        "volume|weight|cube|size",
+        "a product's size counts if it is that of one unit, in the measure of capacities and rates",
+    ),
+    (("products",), "value|price|cost", "a value counts if the holding cost is a percentage"),
+    (SITES, "value", "a value counts if the holding cost is a percentage"),
+    (SITES, "setup|set up|capital|one time|one off", "call a cost that is paid once opening_cost"),
     ((), "product|sku|item|article", "only demand is by product, and all products share the rest"),
     ((), "service|safety|fill rate", "plants and warehouses take a column service_level"),
     (SITES, "lead time|lt", "a site takes a lead_time and a lead_time_std_dev"),
@@ -54,7 +62,11 @@ ADVICE = (
     (SITES, "min|minimum", "sites have no least throughput"),
     (SITES, "size|sizes", "to choose among sizes, give a site a row for each, with a column size"),
     (SITES, "handling|production|variable|processing|unit", "call a cost per unit handling_cost"),
-    (SITES, "closing|closure", "a cost of closing counts as that much less fixed_cost"),
+    (
+        SITES,
+        "closing|closure",
+        "a cost of closing, spread over its periods, is that much less fixed_cost",
+    ),
     (
         SITES,
         "status|open|existing|active|current|closed|keep|required|mandatory|enabled|available",

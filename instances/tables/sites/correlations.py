@@ -14,6 +14,7 @@ from instances.tables.cells.findings import TableReading
 from instances.tables.cells.grid import CellColumn, Grid
 from instances.tables.cells.vocabulary import COLUMNS, phrase
 from instances.tables.layout.context import Context
+from instances.tables.layout.matrices import label_column
 from instances.tables.layout.name_index import NameIndex
 from instances.tables.layout.table import InputTable, bind, find_header
 from instances.tables.sites.places import EchelonRows
@@ -126,7 +127,9 @@ def _matrix(grid: Grid, names: NameIndex, context: Context) -> tuple[Indices, In
         )
         raise InputError(grid.problem(cause))
     body = grid.rows_below(header)
-    side, *across = np.flatnonzero(grid.filled[header:].any(axis=0)).tolist()
+    filled = np.flatnonzero(grid.filled[header:].any(axis=0)).tolist()
+    side = label_column(grid, header, filled[0], set(names.rows))
+    across = [at for at in filled if at > side]
     headings = np.array(grid.texts(header), object)[across]
     top = CellColumn(grid, grid.cells[header, across], grid.rows[[header] * len(across)], headings)
     beside = grid.column(side, body, grid.texts(header)[side] or grid.letter(side), "")

@@ -103,13 +103,14 @@ def estimate_demand(
 
     # A period without a row counts as 0, unless missing_periods says to skip it.
     samples = seen if rule == "skip" else np.full(width, count)
-    if (samples < 2).any():
+    has_inventory = context.settings.has_inventory
+    if has_inventory and (samples < 2).any():
         name = named(int(np.argmax(samples < 2)))
         raise InputError(Problem(f"a variance needs two periods, but {name} has fewer", label))
-    mean = np.bincount(owner, demand, width) / samples
+    mean = np.bincount(owner, demand, width) / np.maximum(samples, 1)
     squares = np.bincount(owner, (demand - mean[owner]) ** 2, width)
     squares = squares + (samples - seen) * mean**2  # for the periods that count as 0
-    variance = squares / (samples - 1)
+    variance = squares / (samples - 1) if has_inventory else np.zeros(width)
     findings.note(f"{label}: mean and sample variance come from {count:,} periods")
     scale = _scale(table, is_grouped, context)
     values = {"demand": mean * scale, "variance": variance * scale}
