@@ -156,6 +156,8 @@ def unit_fault(unit: str, heading: str, field: str, counted_in: str | None) -> s
         return f"is a percentage, but {field} is an amount: work the amount out"
     if field in ("unit_cost", "lane_cost") and unit_in(unit, DISTANCE_WORDS):
         return "is per distance: add a column distance, or give the whole lane's cost"
+    if field in ("handling_cost", "holding_cost") and unit_in(unit, DISTANCE_WORDS):
+        return "is per distance: give a cost of transport as the setting rate"
     if field in PER_UNIT_FIELDS and basis in LOAD_WORDS and basis != counted_in:
         return f"is not per unit: divide the numbers by the units in one {basis}"
     is_total = basis_of(unit, heading) == TOTAL

@@ -52,7 +52,9 @@ _PER_LEG = synonyms(
     load_size="unitsperload unitspertruck truckcapacity trucksize truckloadsize vehiclecapacity "
     "loadcapacity payload",
 )
-_RATE_PER_DISTANCE = synonyms(rate="cost transportcost freightcost freight shippingcost truckrate")
+_RATE_PER_DISTANCE = synonyms(
+    rate="cost unitcost transportcost freightcost freight shippingcost truckrate"
+)
 _DEFAULTS = {
     word: name
     for word, name in (COLUMNS["sites"] | {"cost": "", "price": ""}).items()
@@ -110,9 +112,9 @@ def setting_key(text: str) -> tuple[Key | None, str]:
     if (end := _COUNTS.get(parts.key)) and not parts.unit:
         is_count = parts.echelons in (("plant",), ("warehouse",))
         return (end, parts.echelons) if is_count else None, ""
-    name, unit = parts.lookup(KNOWN)
+    name, unit = _by_unit(parts)
     if not name:
-        name, unit = _by_unit(parts)
+        name, unit = parts.lookup(KNOWN)
     if parts.echelons == ("retailer",) and name in _OF_RETAILERS:
         return (name, ()), unit
     # A setting may be limited to a leg, which takes two echelons to name, or to one echelon.

@@ -143,6 +143,7 @@ KM = depots(lanes=depot_lanes("Distance (km)", 5, 10, 10, 5), settings=PLAIN)
         with_settings(KM, **{"Cost per truck-mile": 2 * 1.609344, "Truck capacity": 10}),
         with_settings(KM, **{"rate ($/FTL/km)": 4, "DC to customer load size": 20}),
         with_settings(with_column(KM, "lanes", "Rate per truck-km", *[2] * 4), load_size=10),
+        with_settings(KM, **{"Cost per unit per km": 0.2}),
         with_column(KM, "lanes", "Cost per unit per km", *[0.2] * 4),
         with_column(
             with_column(KM, "lanes", "Freight ($/truck/km)", 2, 2, 4, 4),
