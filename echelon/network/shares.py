@@ -26,6 +26,7 @@ from instances.evaluator import CAPACITY_TOLERANCE
 CLOSED = -1
 TOLERANCE = 1e-10  # HiGHS's least. The evaluator refuses what its usual one lets through.
 LEEWAYS = (0.0, 0.4)  # the parts of the rules' tolerances that a design may use, in turn
+NEARLY_WHOLE = 1e-9
 MOST_TANGENTS = 12
 NEAR_ZERO = 1e-6  # of an amount's total: no tangent is steeper than the one there
 NUDGES = (1e-6, 1e-4, 1.0)  # how far a solver's shares may be moved to fit, in turn
@@ -151,12 +152,19 @@ class ShareProgram:
         """By lane of `lanes.serve`."""
         return solution[: self.lanes.serve.count]
 
+    def unwhole(self, solution: Floats) -> Floats:
+        """By lane: how much of a retailer that may not split is out of place. 0 if none is."""
+        shares, leg = self.shares(solution), self.lanes.serve
+        off = np.minimum(shares, 1 - shares) * self.lanes.is_whole
+        return (
+            off * (off > NEARLY_WHOLE) * (self.network.amount.sum(axis=0)[leg.destination] + 1e-3)
+        )
+
     def assignment(self, solution: Floats) -> Assignment | None:
         """None if the solution splits a retailer that may not split."""
-        shares = self.shares(solution)
-        if (np.abs(shares - shares.round())[self.lanes.is_whole] > 1e-6).any():
+        if self.unwhole(solution).any():
             return None
-        return self.lanes.assignment(shares, self._source)
+        return self.lanes.assignment(self.shares(solution), self._source)
 
     def cost_with(self, slopes: Floats) -> Floats:
         """By column, with lines of these slopes in place of the roots."""
@@ -183,12 +191,17 @@ class ShareProgram:
         self._program.set_cost(self.cost_with(slopes))
         return self._program.solve(seconds)[1]
 
-    def bound(self, low: Floats, high: Floats, seconds: float) -> tuple[float, Floats | None]:
-        """The least cost under the chords on these ranges, as far as multipliers prove it."""
+    def bound(
+        self, low: Floats, high: Floats, seconds: float, surcharge: Floats | float = 0.0
+    ) -> tuple[float, Floats | None]:
+        """The least cost under the chords on these ranges, as far as multipliers prove it.
+
+        A `surcharge` is added to the cost for each unit of an amount.
+        """
         low, high = low * self.is_open, high * self.is_open
         at_low, at_high = self.curves.cost(low), self.curves.cost(high)
         slopes = np.divide(at_high - at_low, high - low, out=0 * low, where=high > low)
-        cost = self.cost_with(slopes)
+        cost = self.cost_with(slopes + surcharge)
         columns = np.arange(len(cost) - low.size, len(cost))
         box = self.matrices.box.with_ends(columns, low.ravel(), high.ravel())
         self._program.set_bounds(columns, low.ravel(), high.ravel())

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from cvxlift.solvers import solver_named
 from echelon.lagrangian.choice import is_large, search_for
+from echelon.lagrangian.fine.search import FineSearch
 from echelon.lagrangian.fine.surcharged import SurchargedSearch
 from echelon.network.domain import Domain, whole_domain
 from echelon.network.local_search import improved
@@ -57,7 +58,8 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
             offer(found.assignment)
         if budget.stop_reason or (best and cost - bound <= budget.gap * cost):
             break
-    if best and options.method == "auto" and _pays_to_price(network, cost, bound, budget):
+    is_auto = options.method == "auto"
+    if best and is_auto and _pays_to_price(network, domain, cost, bound, budget):
         priced = _search_with_true_costs(network, best, budget)
         bound, nodes = max(bound, priced.bound or 0.0), nodes + (priced.nodes or 0)
         offer(priced.assignment or best)
@@ -73,7 +75,7 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
         # With its bound proven, what is left of the gap is the minorant's own.
         stopped_by = stopped_by if is_closed or not found.finished else StopReason.SOLVER_LIMIT
         return replace(ours, stopped_by=stopped_by, method="decomposition", notes=(note,))
-    if is_closed and options.method == "auto":
+    if is_auto and (is_closed or (network.has_splits and budget.stop_reason)):
         return replace(ours, method="decomposition")
     ours = replace(ours, method="conic", presolve_seconds=budget.elapsed)
     if budget.stop_reason or is_closed:
@@ -99,11 +101,15 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
     )
 
 
-def _pays_to_price(network: Network, cost: float, bound: float, budget: Budget) -> bool:
+def _pays_to_price(
+    network: Network, domain: Domain, cost: float, bound: float, budget: Budget
+) -> bool:
     """With one product and a wide gap, the conic model is the quicker. With several it is slow."""
-    if budget.stop_reason or cost - bound <= budget.gap * cost or is_large(len(network.demand)):
+    if budget.stop_reason or cost - bound <= budget.gap * cost:
         return False
-    if network.has_splits:  # the search prices designs by listing them
+    if network.has_splits:
+        return not too_many_lanes(domain)
+    if is_large(len(network.demand)):
         return False
     return cost - bound <= CLOSE * cost or "several products" in network.instance.couplings()
 
@@ -112,8 +118,13 @@ def _search_with_true_costs(network: Network, start: Assignment, budget: Budget)
     below = minorant(network, start)
     domain = propagate(below, whole_domain(below))
     assert domain is not None  # it holds `start`
-    own = budget.for_stage(SHARE_FOR_TRUE_COSTS)
-    search = SurchargedSearch(network, below, domain, own)
+    search: FineSearch
+    if network.has_splits:  # no model would do better with the time that is left
+        from echelon.lagrangian.splits.products import ProductSearch
+
+        search = ProductSearch(network, below, domain, budget.for_stage(1.0))
+    else:
+        search = SurchargedSearch(network, below, domain, budget.for_stage(SHARE_FOR_TRUE_COSTS))
     search.primal.offer(start)
     return search.run()
 

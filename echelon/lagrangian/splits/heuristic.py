@@ -29,13 +29,14 @@ class SplitHeuristic(PrimalHeuristic):
 
     def __init__(self, network: Network, domain: Domain, budget: Budget) -> None:
         super().__init__(network, domain, budget)
+        self.true = network  # the one whose costs count, if `network` is only its minorant
         self._settled: dict[int, float] = {}  # by a hash of the choices
 
     def offer(self, assignment: Assignment) -> float:
         """A design without splits is also offered with its best shares."""
         cost = super().offer(assignment)
         if assignment.split is None and cost < WORTH_SPLITTING * self.cost:
-            self.settle(*choices_of(self.network, assignment), amounts_of(self.network, assignment))
+            self.settle(*choices_of(self.network, assignment), amounts_of(self.true, assignment))
         return cost
 
     def _improve(self, data: AnnealingData, start: Assignment, size: float, moves: int) -> float:
@@ -46,7 +47,7 @@ class SplitHeuristic(PrimalHeuristic):
     def settle_sites(self, design: Assignment) -> float:
         """Offer the design's sites and sources with new deliveries. It may be infeasible."""
         plant_of = choices_of(self.network, design)[0]
-        return self.settle(plant_of, self.domain.serves, amounts_of(self.network, design))
+        return self.settle(plant_of, self.domain.serves, amounts_of(self.true, design))
 
     def settle(self, plant_of: Indices, serves: Flags, amounts: Floats) -> float:
         """Offer a design of these sources and lanes, unless they were tried. Returns its cost."""
@@ -64,7 +65,7 @@ class SplitHeuristic(PrimalHeuristic):
         for leeway in LEEWAYS if self.best is None else LEEWAYS[:1]:
             if self.budget.stop_reason:
                 break
-            program = ShareProgram(self.network, plant_of, serves, leeway)
+            program = ShareProgram(self.true, plant_of, serves, leeway)
             if (serves.sum(axis=0) > 1)[~self.network.may_split].any():
                 amounts = self._with_whole_retailers(program, amounts)
             design = program.descend(amounts, self.price, self.budget)[1]
@@ -120,5 +121,5 @@ class SplitCoarseHeuristic(CoarseHeuristic):
             # Only its amounts are read, so a retailer that the flows left unserved does no harm.
             guess = Assignment(retailer, np.maximum(split.plant_of, 0), parts)
             self.primal.settle(
-                split.plant_of, self.primal.domain.serves, amounts_of(network, guess)
+                split.plant_of, self.primal.domain.serves, amounts_of(self.primal.true, guess)
             )
