@@ -45,6 +45,10 @@ class Displayed:
     def _table(self) -> pd.DataFrame | None:
         return self.to_frame() if hasattr(self, "to_frame") else None
 
+    def _aside(self) -> tuple[Iterable[str], Iterable[Iterable[str]]] | None:
+        """The headings and rows of a further small table, already in words."""
+        return None
+
     def _pick(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
 
@@ -64,6 +68,8 @@ class Displayed:
             remarks[MOST_REMARKS:] = [f"and {len(remarks) - MOST_REMARKS:,} more"]
         if items := "".join(f"<li>{escape(_cut(text, LONGEST_REMARK))}</li>" for text in remarks):
             parts.append(f"<ul>{items}</ul>")
+        if aside := self._aside():
+            parts.append(self._html(*aside))
         if (table := self._table()) is not None and len(table):
             top = table.head(MOST_ROWS).dropna(axis="columns", how="all")
             parts.append(self._html(top.columns, top.itertuples(index=False)))

@@ -16,6 +16,7 @@ from instances.evaluator import Evaluation
 from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.service import Service
+from instances.service_figures import service_in_words
 from instances.stand_ins import is_stand_in
 from instances.terms import Terms
 
@@ -64,6 +65,9 @@ class Baseline(Displayed):
 
     def _facts(self) -> dict[str, Any]:
         return self._pick("cost", "saving", "co2")
+
+    def _aside(self) -> tuple[list[str], list[list[str]]] | None:
+        return service_in_words(self.service)
 
     def _table(self) -> pd.DataFrame:
         changes = self.to_frame().map(lambda cell: None if is_stand_in(str(cell)) else cell)

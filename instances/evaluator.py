@@ -23,6 +23,7 @@ from instances.instance import Instance
 from instances.loads import CAPACITY_TOLERANCE, Loads, refuse_unknown_sizes
 from instances.policies import SitePolicy, sites_frame
 from instances.service import Service, service_of
+from instances.service_figures import service_in_words
 from instances.stock import summed
 from instances.supply import cheapest_supply, cheapest_supply_within
 from instances.terms import Terms
@@ -76,6 +77,9 @@ class Evaluation(Displayed):
 
     def _table(self) -> pd.DataFrame:
         return sites_frame(self.terms.sites(self.sites))
+
+    def _aside(self) -> tuple[list[str], list[list[str]]] | None:
+        return service_in_words(self.service)
 
     def _picture(self) -> Bars:
         return Bars(self.terms.costs(self.costs), self.terms.money_heading("Cost"))

@@ -23,6 +23,7 @@ from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.policies import SitePolicy, sites_frame
 from instances.service import Service
+from instances.service_figures import service_in_words
 from instances.terms import Terms
 
 
@@ -150,6 +151,9 @@ class Result(Displayed):
 
     def _table(self) -> pd.DataFrame:
         return sites_frame(self.terms.sites(self.sites))
+
+    def _aside(self) -> tuple[list[str], list[list[str]]] | None:
+        return service_in_words(self.service, self.baseline.service if self.baseline else None)
 
     def _picture(self) -> Bars:
         return Bars(self.terms.costs(self.costs), self.terms.money_heading("Cost"))

@@ -138,3 +138,17 @@ class ServiceFigures:
                 "and service_share."
             )
         return ""
+
+
+def service_in_words(
+    design: Service | None, baseline: Service | None = None
+) -> tuple[list[str], list[list[str]]] | None:
+    """The headings and rows that a notebook shows."""
+    if design is None:
+        return None
+    rows = []
+    for each in ServiceFigures(design, baseline).rows():
+        spell = share if each.is_share else rounded
+        before = "" if each.baseline is None else spell(each.baseline)
+        rows.append([each.label, spell(each.value), *[before] * bool(baseline)])
+    return ["service", "design", *["baseline"] * bool(baseline)], rows

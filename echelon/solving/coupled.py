@@ -70,7 +70,8 @@ def solve(network: Network, domain: Domain, options: Options, budget: Budget) ->
     if excess:
         note = (
             f"The search ran alone, on costs just under the true ones: a conic model of {excess} "
-            f"is beyond {solver_named(options.solver).title}. --no-presolve builds it all the same."
+            f"is beyond {solver_named(options.solver).title}. "
+            "presolve=False builds it all the same."
         )
         # With its bound proven, what is left of the gap is the minorant's own.
         stopped_by = stopped_by if is_closed or not found.finished else StopReason.SOLVER_LIMIT

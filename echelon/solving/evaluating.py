@@ -9,6 +9,7 @@ from instances import Design, Evaluation, InputError, Instance, Result
 from instances.allocation import RetailerCost, cost_to_serve
 from instances.baseline import Baseline
 from instances.loading import Source
+from instances.service_figures import service_in_words
 
 DesignSource = Design | Result | str | Path
 
@@ -20,6 +21,9 @@ class Appraisal(Evaluation):
     cost_to_serve: tuple[RetailerCost, ...] = ()
     baseline: Baseline | None = None
     warnings: tuple[str, ...] = ()  # from reading the network
+
+    def _aside(self) -> tuple[list[str], list[list[str]]] | None:
+        return service_in_words(self.service, self.baseline.service if self.baseline else None)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {

@@ -74,10 +74,10 @@ def _require_memory(instance: Instance, options: Options) -> None:
     needed, available = needed_bytes(instance, options), available_bytes()
     if needed <= available:
         return
-    lighter = {"--method decomposition": Options(method="decomposition")}
+    lighter = {'method="decomposition"': Options(method="decomposition")}
     if options.formulation != "tight":
-        lighter = {"--formulation tight": replace(options, formulation="tight"), **lighter}
-    fitting = [flag for flag in lighter if needed_bytes(instance, lighter[flag]) <= available]
+        lighter = {'formulation="tight"': replace(options, formulation="tight"), **lighter}
+    fitting = [name for name in lighter if needed_bytes(instance, lighter[name]) <= available]
     advice = f"use {' or '.join(fitting)}" if fitting else "merge retailers or drop candidate sites"
     raise InputError(
         f"the {options.method} method ({options.formulation} formulation) needs about "

@@ -86,7 +86,7 @@ def _search_first(
     def alone(found: Outcome, excess: str | None) -> Outcome:
         note = (
             f"The search ran alone: a {model} of {excess} is beyond {solver}. "
-            "--no-presolve builds it all the same."
+            "presolve=False builds it all the same."
         )
         return replace(found, notes=(*found.notes, note))
 

@@ -69,6 +69,14 @@ def test_every_hint_fits_every_parser():
             assert set(re.findall(r"(?<!\S)--[a-z][a-z-]*", shown)) <= set(flags), (command, text)
 
 
+@pytest.mark.slow
+def test_the_solvers_name_keywords_and_no_flags():
+    """Their notes and errors also reach Python. Only a saved file is described by its command."""
+    flagged = {text for text in hints() if "--" in text and " in Python" not in text}
+    stops = {reason.words.next_step("--time-limit", "--method") for reason in StopReason}
+    assert flagged - stops == {"holds no `values`: give what solve wrote with --json or --out"}
+
+
 def test_the_commands_address_their_errors_and_notes(echelon, monkeypatch):
     error = echelon("compare", "paper", "--no-presolve", "--time-limit", 1e-9)[1]
     assert "Raise --time-limit.\n" in error and "--method" not in error

@@ -102,6 +102,12 @@ def test_a_saving_leads_and_worse_service_follows_in_every_view(net, tmp_path, c
     assert ("Demand within 500 miles", 0.87, 0.99) in [row[:3] for row in cells]
 
 
+def test_a_notebook_shows_the_service_beside_the_baselines(net):
+    row = "<td>Demand within 500 miles</td><td>87.0%</td><td>99.0%</td>"
+    assert row in solved(net, CENTRAL, TODAY)._repr_html_()
+    assert row in evaluate(net, CENTRAL, baseline=TODAY)._repr_html_()
+
+
 def test_the_advised_rule_admits_the_baseline_and_is_shown(net, tmp_path):
     ruled = net.replace(service_distance=500, service_share=0.99)
     assert evaluate(ruled, TODAY).feasible and not evaluate(ruled, CENTRAL).feasible

@@ -99,7 +99,7 @@ def test_results_that_contradict_each_other_are_an_error():
 def test_a_model_too_large_for_memory_is_refused_with_advice(monkeypatch):
     monkeypatch.setattr(memory, "available_bytes", lambda: 0.5e9)
     network = generate("30-10-50-300", kind="plane")
-    with pytest.raises(InputError, match="--formulation tight or --method decomposition"):
+    with pytest.raises(InputError, match='formulation="tight" or method="decomposition"'):
         solve(network, method="piecewise", formulation="paper")
 
 

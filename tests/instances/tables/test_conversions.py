@@ -63,7 +63,7 @@ def test_a_lane_over_the_pole(read):
     miles = 1.5 * (2 * math.pi * 6371.0088 / 6) / 1.609344  # 60 degrees of a great circle
     assert instance.warehouse_lanes.unit_cost == pytest.approx([2 * miles])
     assert instance.warehouse_lanes.co2 == pytest.approx([3 * miles])
-    assert instance.provenance.distances.of({"R": "W"}) == pytest.approx({"R": miles})
+    assert instance.lane_lengths == pytest.approx([miles])
 
 
 def test_a_latitude_beyond_the_pole_is_refused(refused):
