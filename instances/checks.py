@@ -10,6 +10,7 @@ from echelon_support.arrays import Flags, Floats, Indices
 from instances.columns import Lanes, Places, Sites, Suppliers
 from instances.evaluator import CAPACITY_TOLERANCE
 from instances.instance import PINS, Instance
+from instances.service import describe_service_rule, percent_down
 from instances.stand_ins import ECHELONS
 
 # The evaluator applies its tolerance at a capacity and again at a plant's balance.
@@ -65,20 +66,6 @@ def describe_count(instance: Instance, name: str) -> str:
     forced = _names(sites, sites.has_status("open")) if name.startswith("max") else ""
     rule = f"{name} is {getattr(instance, name)}"
     return f"{rule}, of which the status open takes {forced}" if forced else rule
-
-
-def describe_service_rule(instance: Instance) -> str:
-    assert instance.service_share is not None
-    distance = f"{instance.service_distance:,.12g} {instance.distance_unit or ''}".strip()
-    return (
-        f"service_share asks for {100 * instance.service_share:.10g}% of demand to be served "
-        f"within the service_distance of {distance.replace('mile', 'miles')}"
-    )
-
-
-def percent_down(share: float) -> str:
-    """Rounded down, so that the figure works as a service share."""
-    return f"{np.floor(share * 1e6 + 1e-4) / 1e4:g}%"
 
 
 def _short_of_capacity(instance: Instance) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.loads import CAPACITY_TOLERANCE, Loads, refuse_unknown_sizes
 from instances.policies import SitePolicy, sites_frame
-from instances.service import Service, service_of
+from instances.service import Service, describe_service_rule, percent_down, service_of
 from instances.service_figures import service_in_words
 from instances.stock import summed
 from instances.supply import cheapest_supply, cheapest_supply_within
@@ -315,10 +315,7 @@ def _broken_service_rule(instance: Instance, service: Service | None) -> Iterato
         return
     share = service.share_within(distance) or 0.0
     if share < least - CAPACITY_TOLERANCE:
-        yield (
-            f"{100 * share:.10g}% of demand is served within service_distance {distance:,.12g}, "
-            f"but service_share is {100 * least:.10g}%"
-        )
+        yield f"{describe_service_rule(instance)}, but only {percent_down(share)} is"
 
 
 def _broken_pins(instance: Instance, leg: int, origin: Indices, end: Indices) -> Iterator[str]:

@@ -76,6 +76,21 @@ def service_of(
     return Service(unit, mean, float(length.max()), tuple(within), unmeasured / total)
 
 
+def describe_service_rule(instance: Instance) -> str:
+    """The rule, which must be set, as the start of a sentence."""
+    assert instance.service_share is not None
+    unit = {"km": " km", "mile": " miles", None: ""}[instance.distance_unit]
+    return (
+        f"service_share asks for {100 * instance.service_share:.6g}% of demand to be served "
+        f"within the service_distance of {instance.service_distance:,.6g}{unit}"
+    )
+
+
+def percent_down(share: float) -> str:
+    """Rounded down, so that the figure works as a service share."""
+    return f"{math.floor(share * 1e4 + 1e-6) / 100:g}%"
+
+
 def _reported_distances(instance: Instance) -> list[float]:
     """They end just beyond the median lane, since good designs use the short lanes."""
     lengths = instance.lane_lengths[instance.lane_lengths > 0]

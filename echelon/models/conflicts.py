@@ -19,11 +19,10 @@ from instances import Instance, evaluate
 from instances.checks import (
     MOST_LISTED,
     describe_count,
-    describe_service_rule,
     infeasibility_reasons,
-    percent_down,
 )
 from instances.instance import COUNTS, LIMITS, PINS
+from instances.service import describe_service_rule, percent_down
 
 MOST_LANES = 200_000  # a larger model would outlast any sensible time limit while being built
 ANY_DESIGN = 1e9  # a gap at which the first design ends a solve

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from echelon.network.domain import Domain
-from echelon.network.scaled import Assignment, Deliveries, Network
+from echelon.network.scaled import Assignment, DeliveryRows, Network
 from echelon_support.arrays import Flags, Floats
 
 LEAST_SHARE = 1e-10  # a solver's smaller one is rounding
@@ -79,7 +79,7 @@ class NetworkLanes:
         spare = np.flatnonzero(is_idle[leg.origin] & ~self.is_whole)
         spare = spare[np.unique(leg.origin[spare], return_index=True)[1]]
         kept = np.append(np.flatnonzero(share), spare)
-        return Assignment.of(Deliveries(leg.origin, leg.destination, share).taken(kept), plant_of)
+        return Assignment.of(DeliveryRows(leg.origin, leg.destination, share).taken(kept), plant_of)
 
     def used_by(self, assignment: Assignment) -> tuple[Floats, Floats]:
         """A design's values on the serving and on the sourcing lanes."""

@@ -21,15 +21,15 @@ TERMS = ("mean", "variance")
 Derived = TypeVar("Derived")
 
 
-class Deliveries(NamedTuple):
+class DeliveryRows(NamedTuple):
     """Each gives a warehouse a share of a retailer. A share of 0 keeps an idle warehouse open."""
 
     warehouse: Indices
     retailer: Indices
     share: Floats
 
-    def taken(self, which: np.ndarray) -> "Deliveries":
-        return Deliveries._make(field[which] for field in self)
+    def taken(self, which: np.ndarray) -> "DeliveryRows":
+        return DeliveryRows._make(field[which] for field in self)
 
 
 class Assignment(NamedTuple):
@@ -37,10 +37,10 @@ class Assignment(NamedTuple):
 
     warehouse_of: Indices  # by retailer of the network: the one with the largest share
     plant_of: Indices  # by warehouse
-    split: Deliveries | None = None  # all deliveries, where `warehouse_of` does not tell them
+    split: DeliveryRows | None = None  # all deliveries, where `warehouse_of` does not tell them
 
     @classmethod
-    def of(cls, deliveries: Deliveries, plant_of: Indices) -> "Assignment":
+    def of(cls, deliveries: DeliveryRows, plant_of: Indices) -> "Assignment":
         """Every retailer must have a delivery."""
         order = np.lexsort((-deliveries.share, deliveries.retailer))
         largest = order[np.unique(deliveries.retailer[order], return_index=True)[1]]
@@ -48,11 +48,11 @@ class Assignment(NamedTuple):
         return cls(deliveries.warehouse[largest], plant_of, None if is_whole else deliveries)
 
     @property
-    def deliveries(self) -> Deliveries:
+    def deliveries(self) -> DeliveryRows:
         if self.split is not None:
             return self.split
         count = len(self.warehouse_of)
-        return Deliveries(self.warehouse_of, np.arange(count), np.ones(count))
+        return DeliveryRows(self.warehouse_of, np.arange(count), np.ones(count))
 
     def open_sites(self, plants: int) -> Flags:
         """By site, with the network's `plants` first."""

@@ -54,7 +54,7 @@ class ShareProgram:
         self.rooted, self.curves = _roots(network)
         self._first = self.lanes.serve.count + self.lanes.supply.count  # of the amounts
         self.matrices = self._written(leeway)
-        self._program = LinearProgram(self.matrices, TOLERANCE)
+        self._program, self._box = LinearProgram(self.matrices, TOLERANCE), self.matrices.box
 
     def _written(self, leeway: float) -> MatrixModel:
         network, (supply, source, serve, _) = self.network, vars(self.lanes).values()
@@ -184,7 +184,11 @@ class ShareProgram:
 
     def hold(self, lower: Floats, upper: Floats) -> None:
         """Keep each share between these."""
-        self._program.set_bounds(np.arange(len(lower)), lower, upper)
+        self._limit(np.arange(len(lower)), lower, upper)
+
+    def _limit(self, columns: Indices, lower: Floats, upper: Floats) -> None:
+        self._box = self._box.with_ends(columns, lower, upper)
+        self._program.set_bounds(columns, lower, upper)
 
     def solve(self, slopes: Floats, seconds: float = math.inf) -> Floats | None:
         """The cheapest solution under lines of these slopes, or None if none was found."""
@@ -202,15 +206,13 @@ class ShareProgram:
         at_low, at_high = self.curves.cost(low), self.curves.cost(high)
         slopes = np.divide(at_high - at_low, high - low, out=0 * low, where=high > low)
         cost = self.cost_with(slopes + surcharge)
-        columns = np.arange(len(cost) - low.size, len(cost))
-        box = self.matrices.box.with_ends(columns, low.ravel(), high.ravel())
-        self._program.set_bounds(columns, low.ravel(), high.ravel())
+        self._limit(np.arange(len(cost) - low.size, len(cost)), low.ravel(), high.ravel())
         self._program.set_cost(cost)
         value, solution = self._program.solve(seconds)
         if solution is None:
-            is_empty = value > 0 and self._program.is_shown_infeasible(self.matrices, box)
+            is_empty = value > 0 and self._program.is_shown_infeasible(self.matrices, self._box)
             return math.inf if is_empty else -math.inf, None
-        least = dual_bound(self.matrices, cost, self._program.multipliers(), box)
+        least = dual_bound(self.matrices, cost, self._program.multipliers(), self._box)
         return float(least + self.matrices.offset + (at_low - slopes * low).sum()), solution
 
     def descend(

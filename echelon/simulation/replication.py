@@ -94,7 +94,7 @@ def _serve(
     batches = np.arange(1.0, len(shipped) + 1)
     receipts = _Receipts(demand.opening_stock, shipped + policy.lead_time, batches, policy.batch)
     seen = np.flatnonzero(window.holds(receipts.times))
-    # Deliveries in quick succession are strongly correlated, so a random sample of them will do.
+    # Parts in quick succession are strongly correlated, so a random sample of them will do.
     seen = seen[random.random(len(seen)) < window.observations * policy.cycle / window.length]
     moments = window.moments(random)
     asked = demand.before(np.concatenate([receipts.times[seen], moments]))

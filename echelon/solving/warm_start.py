@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from echelon.network.scaled import Assignment, Deliveries, Network
+from echelon.network.scaled import Assignment, DeliveryRows, Network
 from echelon.solving.evaluating import DesignSource, design_in, priced
 from echelon_support.errors import Problem
 from instances import Design, InputError, Instance
@@ -51,7 +51,7 @@ def assignment_of(network: Network, design: Design) -> Assignment:
         if network.may_idle[idle] and network.gains_by_opening.any():
             has_lane = np.isfinite(network.serve_cost[idle]) & network.may_split
             parts.append((idle, int(has_lane.argmax()), 0.0))
-    return Assignment.of(Deliveries._make(map(np.array, zip(*parts, strict=True))), plant_of)
+    return Assignment.of(DeliveryRows._make(map(np.array, zip(*parts, strict=True))), plant_of)
 
 
 def refuse_to_replace_start(out: Path, start: DesignSource | None) -> None:

@@ -59,7 +59,7 @@ class Run:
     def message(self) -> str | None:
         """Why the run failed, or why the case is infeasible."""
         if self.result:
-            return "; ".join(self.result.reasons) or None
+            return "; ".join(self.result.reasons).replace(":; ", ": ") or None
         return self.failure and addressed(self.failure)
 
     def row(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from echelon.lagrangian.coarse.location import SplitDesign
 from echelon.lagrangian.fine.annealing import AnnealingData
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.network.domain import Domain
-from echelon.network.scaled import Assignment, Deliveries, Network
+from echelon.network.scaled import Assignment, DeliveryRows, Network
 from echelon.network.shares import CLOSED, LEEWAYS, ShareProgram, amounts_of, choices_of
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
@@ -117,7 +117,7 @@ class SplitCoarseHeuristic(CoarseHeuristic):
         if not effort:
             retailer, lane = np.nonzero(split.amount * (split.target < len(split.plant_of)))
             share = split.amount[retailer, lane] / self.layout.demand[retailer]
-            parts = Deliveries(split.target[retailer, lane], retailer, share)
+            parts = DeliveryRows(split.target[retailer, lane], retailer, share)
             # Only its amounts are read, so a retailer that the flows left unserved does no harm.
             guess = Assignment(retailer, np.maximum(split.plant_of, 0), parts)
             self.primal.settle(

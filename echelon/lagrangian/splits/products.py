@@ -90,7 +90,9 @@ class ProductSearch(SplitSearch):
         Let no design have cost + m * x under L. Then one that costs at most U has m * x >= L - U.
         """
         program, ends = box.program, box.amounts.copy()
-        errors = program.curves.over_chord(ends[0], ends[1], program.amounts(solution)) * program.is_open
+        errors = (
+            program.curves.over_chord(ends[0], ends[1], program.amounts(solution)) * program.is_open
+        )
         gap = max(self.cutoff - box.bound, LEAST_ERROR)
         for root in zip(
             *np.nonzero(errors > max(TIGHTENED * errors.max(), LEAST_ERROR)), strict=True
