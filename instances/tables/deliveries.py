@@ -87,7 +87,8 @@ def _split_columns(
             name = SPLITTING.get(column.phrase.without("is", "flag").key)
             # Under "Single source" may stand a warehouse's name, and under "Split" a share.
             is_certain = column.phrase.key == "splitdeliveries"
-            if name is None or not (is_certain or has_answers(column)):
+            is_wanted = name and not context.settings.ignores(str(column.heading))
+            if name is None or not (is_certain or (is_wanted and has_answers(column))):
                 continue
             context.use(table, column, name)
             values = _allows(column, name, context)

@@ -125,6 +125,10 @@ class CellColumn:
     def holds_data(self) -> bool:
         return bool(np.any(self.cells != ""))
 
+    def holds_amounts(self) -> bool:
+        """Whether a cell has a number other than 0. Zero and unlimited need no unit."""
+        return any(re.search("[1-9]", str(cell)) for cell in self.cells)
+
     def stored_numbers(self) -> Floats | None:
         """A copy of the cells, if every one was stored or parsed as a number."""
         if self.keys is not None and self.keys.dtype.kind == "f" and not np.isnan(self.keys).any():

@@ -93,7 +93,8 @@ def _report(
     """Any misspelling makes one more site, so they are listed, and lookalikes are doubted."""
     label, texts, findings = names.grid.label, names.texts(), context.findings
     sentence = f"there is no table of {echelon}s, so they are taken from {label}: {listed(texts)}"
-    if is_stated or context.settings.ignores(f"{echelon}s"):
+    may_be_index = texts[:2] == ["0", "1"]
+    if (is_stated and not may_be_index) or context.settings.ignores(f"{echelon}s"):
         findings.note(sentence)
     else:
         findings.warn(f"{sentence}; if so meant, add {echelon}s to the setting ignore")

@@ -112,7 +112,7 @@ def label_column(grid: Grid, header: int, at: int, known: set[str]) -> int:
         return at
     rows = grid.rows_below(header, [at + 1])[:100]
     own, following = ([grid.text_at(row, each) for row in rows] for each in (at, at + 1))
-    are_numbers = any(own) and all(text.isdigit() for text in own if text)
+    are_numbers = any(own) and all(text.removesuffix(".0").isdigit() for text in own if text)
     is_index = are_numbers and _INDEX.fullmatch("".join(words_of(grid.text_at(header, at))))
     if not following or not (is_index or known.issuperset(filter(None, own))):
         return at

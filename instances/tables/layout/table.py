@@ -155,7 +155,9 @@ def bind(grid: Grid, kind: str, header: int, match: Matcher, findings: Findings)
             units = {field: unit or phrase(headings[corner]).unit for field, unit in units.items()}
             positions, units = {"name": corner} | positions, units | {"name": ""}
     headings = [text or grid.letter(at) for at, text in enumerate(headings)]
-    body, footnotes = _body(grid, header, positions, findings)
+    # Which columns of products count is settled later, so any of them makes a row of data.
+    used = np.flatnonzero(grid.filled[header]).tolist() if kind == "products" else []
+    body, footnotes = _body(grid, header, sorted({*positions.values(), *used}), findings)
     under = [""] * len(headings)  # the row of units, if one follows the header
     if len(body) and _is_row_of_units(grid, body[0], positions):
         under = [text.strip("()[]") for text in grid.texts(body[0])]
@@ -211,7 +213,7 @@ def _positions(
         ranks = {at: _closeness(headings[at], field, match(headings[at])[1]) for at in rivals}
         first, *others = (at for at in rivals if ranks[at] == max(ranks.values()))
         positions[field] = first
-        if others and field not in ("id", "place"):
+        if others and field.split()[-1] not in ("id", "place", "opening_cost"):
             cause = (
                 f"both {headings[first]!r} and {headings[others[0]]!r} give {field}: "
                 "rename or delete the one that is not meant"
@@ -244,10 +246,9 @@ def _closeness(heading: str, field: str, unit: str) -> tuple[bool, ...]:
 
 
 def _body(
-    grid: Grid, header: int, positions: dict[str, int], findings: Findings
+    grid: Grid, header: int, used: list[int], findings: Findings
 ) -> tuple[Indices, list[int]]:
     """The rows of data, and the rows left out: lone cells that are footnotes or far below."""
-    used = list(positions.values())
     counts = np.zeros(len(grid.cells), np.int16)
     for at in used:
         counts += grid.filled[:, at]

@@ -20,13 +20,14 @@ def fixed_costs(reader: FieldReader) -> Floats:
     if (column := reader.source(name)) is None:
         return reader.required("fixed_cost")
     has_fixed = reader.source("fixed_cost") is not None
-    fixed = reader.required("fixed_cost") if has_fixed else 0.0
-    once = np.nan_to_num(reader.optional(name)) if has_fixed else reader.required(name)
+    costs = reader.required("fixed_cost" if has_fixed else name)
     if (instalment := _instalment(context)) is not None:
         sentence = f"is paid once, so {instalment:.6g} of it counts in each period's fixed cost"
         context.findings.note(column.problem(None, sentence))
-        return fixed + once * instalment
-    if once.any():
+        if has_fixed:
+            return costs + np.nan_to_num(reader.optional(name)) * instalment
+        return costs * instalment
+    if column.holds_amounts():
         period = context.clock.period or context.clock.assumed or "period"
         effect = "left out" if has_fixed else f"charged again every {period}"
         cause = f"seems to be paid once, but is {effect}"
@@ -38,7 +39,7 @@ def fixed_costs(reader: FieldReader) -> Floats:
                 f"{column.heading!r} in the setting ignore"
             )
             context.findings.warn(column.problem(None, f"{cause}: {advice}"))
-    return fixed + once * (not has_fixed)
+    return costs
 
 
 def _instalment(context: Context) -> float | None:

@@ -18,7 +18,7 @@ from instances.tables.layout.switches import (
 from instances.tables.sites.variants import Part
 
 _HEADINGS = {f"{word}status" for word in ("site", "facility", "location", "model")}
-_HEADINGS |= {"inclusion", "inclusiontype", "initialstate"}
+_HEADINGS |= {"inclusion", "inclusiontype"}
 _INCLUDED = {"include", "included"}
 _EXISTING = {"existing", "current", "active", "operating"}
 
@@ -35,7 +35,7 @@ def read_statuses(
             if column := table.first(name):
                 found.append((column, state, choices_in(column, TRUTH, context.findings) == answer))
         has_switch |= any(state == "open" for _, state, _ in found)
-        others = [column for column in table.unused if _is_status(column)]
+        others = [column for column in table.unused if _is_status(column, context)]
         for column in others:
             context.use(table, column, "status")
         for column in filter(None, (table.first("status"), *others)):
@@ -55,10 +55,11 @@ def read_statuses(
     return words.astype(object), is_stated | is_open | is_closed
 
 
-def _is_status(column: CellColumn) -> bool:
+def _is_status(column: CellColumn, context: Context) -> bool:
     """Under these headings may also stand words such as "Leased", which rule nothing."""
     is_known = all(squashed(text) in SITE_STATUS for text in column.distinct)
-    return column.phrase.key in _HEADINGS and is_known
+    is_wanted = not context.settings.ignores(str(column.heading))
+    return column.phrase.key in _HEADINGS and is_known and is_wanted
 
 
 def _statuses(column: CellColumn, context: Context) -> np.ndarray:

@@ -92,11 +92,11 @@ def read_volumes(
 
 
 def _sizes(catalogue: Catalogue) -> Iterator[_UnitSize]:
-    counted_in = catalogue.context.numbers.counted_in
+    counted_in, ignores = catalogue.context.numbers.counted_in, catalogue.context.settings.ignores
     for table, rows in catalogue.tables:
         if column := table.first("volume"):
             yield _UnitSize(table, rows, column, _size_measure(column.unit))
-        for column in table.unused:
+        for column in (c for c in table.unused if not ignores(str(c.heading))):
             field, unit = column.phrase.lookup(_SIZES)
             counted, per = counted_by(str(column.heading)), denominators(str(column.heading))
             other = quantity_of(per[0]) if len(per) == 1 else None
@@ -131,7 +131,7 @@ def _measures(tables: list[InputTable], context: Context) -> tuple[dict[str, str
     stated: dict[str, str] = {}
     unstated = []
     for field, column, table in (*columns, *cells):
-        if field not in BULK_FIELDS or not _has_amounts(column):
+        if field not in BULK_FIELDS or not column.holds_amounts():
             continue
         measure, basis = measure_of(column.unit), basis_of(column.unit, str(column.heading))
         if field in ("unit_cost", "rate") and basis:
@@ -145,11 +145,6 @@ def _measures(tables: list[InputTable], context: Context) -> tuple[dict[str, str
         else:
             unstated.append(place_of(column))
     return stated, unstated
-
-
-def _has_amounts(column: CellColumn) -> bool:
-    """Zero and unlimited are the same in every measure."""
-    return any(re.search("[1-9]", str(cell)) for cell in column.cells[:10_000])
 
 
 def _places(stated: dict[str, str]) -> str:

@@ -185,7 +185,7 @@ def test_a_history_without_a_known_quantity_says_so(refused):
 @pytest.mark.parametrize(
     "matrix",
     [
-        [["Unnamed: 0", "", "Ash", "Birch"], [3, "North", 1, 2], [7, "South", 2, 1]],
+        [["Unnamed: 0", "", "Ash", "Birch"], ["3.0", "North", 1, 2], [7, "South", 2, 1]],
         [["#", "To", "North", "South"], [1, "Ash", 1, 2], [2, "Birch", 2, 1]],
         [["ID", "Name", "Ash", "Birch"], ["N", "North", 1, 2], ["S", "South", 2, 1]],
     ],
@@ -295,3 +295,22 @@ def test_one_setting_turns_inventory_off(read, setting):
     full = with_settings(small(), correlation=0.3, split_deliveries="yes", **setting)
     instance = read(with_column(full, "warehouses", "Lead time SD (days)", 1, "?"))
     assert not (instance.warnings or instance.couplings() or instance.plants.holding_cost.any())
+
+
+@pytest.mark.parametrize(
+    ("table", "heading", "cells"),
+    [
+        ("warehouses", "Facility status", ("Closed", "Open")),
+        ("warehouses", "Capex ($m)", ("high", 2)),
+        ("retailers", "Single source", ("yes", "no")),
+    ],
+)
+def test_a_doubtful_column_stays_ignored_if_the_settings_say_so(read, table, heading, cells):
+    instance = read(with_column(with_settings(depots(), ignore=heading), table, heading, *cells))
+    assert (instance, instance.warnings) == (read(depots()), ())
+
+
+def test_a_footnote_is_no_product(read):
+    tables = goods("Cases per pallet", "Capacity (pallets)", "Cost per pallet")
+    tables["products"].append(["Source: master data"])
+    assert read(tables).retailers.products.names == ("Bolt", "Nut")
