@@ -17,7 +17,7 @@ from instances.tables.sites.places import EchelonRows
 
 
 @dataclass(frozen=True)
-class Deliveries:
+class DeliveryRules:
     """What the files say. `splitter` is a cell that allows a split, for messages."""
 
     splits: bool
@@ -51,12 +51,12 @@ class Deliveries:
 
 def read_deliveries(
     retailers: EchelonRows, distances: Distances | None, context: Context
-) -> Deliveries:
+) -> DeliveryRules:
     general, cell = _split_setting(context)
     own, splitter = _split_columns(retailers, cell is not None, context)
     if general and cell and np.isnan(own).any():
         splitter = cell, 0
-    return Deliveries(general, own, splitter, _distance(distances, context), _share(context))
+    return DeliveryRules(general, own, splitter, _distance(distances, context), _share(context))
 
 
 def _allows(column: CellColumn, name: str, context: Context) -> Floats:

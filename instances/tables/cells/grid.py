@@ -126,7 +126,7 @@ class CellColumn:
         return bool(np.any(self.cells != ""))
 
     def holds_amounts(self) -> bool:
-        """Whether a cell has a number other than 0. Zero and unlimited need no unit."""
+        """Whether a cell has a number other than 0, since zero and unlimited need no unit."""
         return any(re.search("[1-9]", str(cell)) for cell in self.cells)
 
     def stored_numbers(self) -> Floats | None:

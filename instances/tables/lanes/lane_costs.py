@@ -120,7 +120,7 @@ def rate_basis(rate: CellColumn, has_load_size: bool, context: Context) -> str |
         "is read per load and distance, because a load size is given: to be sure, add "
         "(per truck) or (per unit) to its name"
     )
-    context.findings.warn(rate.problem(None, cause))
+    context.findings.warn(rate.problem(0 if len(rate) == 1 else None, cause))
     return "load"
 
 

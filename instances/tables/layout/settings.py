@@ -42,7 +42,8 @@ _MEASURED |= {"horizon": PERIOD_WORDS | synonyms(period="periods"), "load_size":
 _MEASURED |= dict.fromkeys(("lead_time", "holding_cost", "discount_rate"), PERIOD_WORDS)
 _IDLE = {
     "max_distance": "beside their costs, the lanes need a column distance",
-    "product_value": "no holding cost is a percentage. If one is meant to be, put % in its name",
+    "product_value": "the tables give the values, or no holding cost is a percentage: if one is "
+    "meant to be, put % in its name",
     "horizon": "it spreads a column opening_cost, and the sites have none",
     "discount_rate": "it needs a column opening_cost and the setting horizon",
 }

@@ -7,6 +7,7 @@ import numpy as np
 from echelon_support.arrays import Floats, Indices
 from instances.columns import Products
 from instances.tables.cells.grid import CellColumn
+from instances.tables.cells.units import TOTAL, basis_of
 from instances.tables.cells.vocabulary import PRODUCT_VALUE, suggestion
 from instances.tables.cells.words import synonyms
 from instances.tables.layout.context import Context
@@ -119,7 +120,13 @@ class Catalogue:
                 )
 
 
+def value_kind(column: CellColumn, known: dict[str, str]) -> str | None:
+    """What a heading stands for, unless it is one of a period's sales, as "Annual value" is."""
+    kind, unit = column.phrase.lookup(known)
+    return None if basis_of(unit) == TOTAL else kind
+
+
 def _value_column(table: InputTable) -> CellColumn | None:
     """Stock is valued at what it cost, so a price counts only if nothing else is given."""
-    found = {c.phrase.lookup(_VALUES)[0]: c for c in reversed(table.unused)}
+    found = {value_kind(c, _VALUES): c for c in reversed(table.unused)}
     return found.get("product_value") or found.get("cost") or found.get("price")

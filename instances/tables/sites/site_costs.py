@@ -3,6 +3,7 @@
 import numpy as np
 
 from echelon_support.arrays import Floats
+from instances.checks import listed
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.numbers import is_percentage
 from instances.tables.cells.units import PERIOD_WORDS, unit_in
@@ -11,7 +12,8 @@ from instances.tables.cells.words import words_of
 from instances.tables.layout.context import Context
 from instances.tables.layout.periods import ASK
 from instances.tables.sites.fields import FieldReader
-from instances.tables.sites.products import Catalogue
+from instances.tables.sites.products import Catalogue, value_kind
+from instances.tables.sites.statuses import is_existing
 
 
 def fixed_costs(reader: FieldReader) -> Floats:
@@ -24,10 +26,10 @@ def fixed_costs(reader: FieldReader) -> Floats:
     if (instalment := _instalment(context)) is not None:
         sentence = f"is paid once, so {instalment:.6g} of it counts in each period's fixed cost"
         context.findings.note(column.problem(None, sentence))
-        if has_fixed:
-            return costs + np.nan_to_num(reader.optional(name)) * instalment
-        return costs * instalment
-    if column.holds_amounts():
+        once = np.nan_to_num(reader.optional(name)) if has_fixed else costs
+        _warn_of_existing(reader, column, once)
+        return costs * has_fixed + once * instalment
+    if column.where(lambda text: text.strip("0.,-$€£ ") != "").any():
         period = context.clock.period or context.clock.assumed or "period"
         effect = "left out" if has_fixed else f"charged again every {period}"
         cause = f"seems to be paid once, but is {effect}"
@@ -40,6 +42,21 @@ def fixed_costs(reader: FieldReader) -> Floats:
             )
             context.findings.warn(column.problem(None, f"{cause}: {advice}"))
     return costs
+
+
+def _warn_of_existing(reader: FieldReader, column: CellColumn, once: Floats) -> None:
+    """What was spent on a site that stands already should not count against keeping it."""
+    names = [
+        reader.index.names[row]
+        for status, rows in reader.columns("status")
+        for row in rows[is_existing(status) & (once[rows] > 0)]
+    ]
+    if names and not reader.context.settings.ignores(str(column.heading)):
+        cause = (
+            f"is charged to sites that exist already, {listed([*dict.fromkeys(names)])}: give them "
+            f"0, or list {column.heading!r} in the setting ignore"
+        )
+        reader.context.findings.warn(column.problem(None, cause))
 
 
 def _instalment(context: Context) -> float | None:
@@ -89,7 +106,7 @@ def _values(reader: FieldReader, rate: CellColumn, rows: np.ndarray) -> Floats:
     """The value of one unit at each of these sites, from their own column or the setting."""
     context, values = reader.context, np.full(len(reader.index), np.nan)
     for table, own in reader.parts:
-        for column in (c for c in table.unused if c.phrase.lookup(PRODUCT_VALUE)[0]):
+        for column in (c for c in table.unused if value_kind(c, PRODUCT_VALUE)):
             context.use(table, column, "product_value")
             values[own] = context.numbers.read(column, "product_value", np.nan)
     if np.isnan(values[rows]).any():

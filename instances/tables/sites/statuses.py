@@ -55,6 +55,10 @@ def read_statuses(
     return words.astype(object), is_stated | is_open | is_closed
 
 
+def is_existing(status: CellColumn) -> Flags:
+    return status.where(lambda text: squashed(text) in _EXISTING)
+
+
 def _is_status(column: CellColumn, context: Context) -> bool:
     """Under these headings may also stand words such as "Leased", which rule nothing."""
     is_known = all(squashed(text) in SITE_STATUS for text in column.distinct)

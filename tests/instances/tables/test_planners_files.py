@@ -77,6 +77,9 @@ def test_a_cost_paid_once_beside_a_fixed_cost(read, refused, heading):
     spread = read(with_settings(tables, demand_period="month", horizon="2 years"))
     assert spread.warehouses.fixed_cost == pytest.approx([500, 650])
     assert "needs the period of demand" in refused(with_settings(tables, horizon="2 years"))
+    built = with_column(tables, "warehouses", "Status", "Open", "Existing")
+    (warning,) = read(with_settings(built, demand_period="year", horizon="2 years")).warnings
+    assert "is charged to sites that exist already, South" in warning
     assert "has no unit" in refused(with_settings(tables, horizon=2))
 
 
@@ -271,7 +274,7 @@ def test_a_holding_cost_as_a_percentage(read, tables, costs):
 
 def test_each_product_may_have_its_value(read):
     demand = [["name", "product", "demand", "cv"], ["Ash", "A", 30, 1], ["Birch", "B", 40, 1]]
-    values = [["SKU", "Price", "Unit cost"], ["A", 9, 4], ["B", 20, 8]]
+    values = [["SKU", "Annual value", "Price", "Unit cost"], ["A", 270, 9, 4], ["B", 800, 20, 8]]
     instance = read(stocked(holding_cost="25%") | {"retailers": demand, "products": values})
     holding = instance.warehouses.holding_cost[0] * instance.retailers.products.holding_factor
     assert holding.tolist() == [1, 2]
