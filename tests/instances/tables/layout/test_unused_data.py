@@ -109,6 +109,8 @@ def test_any_added_column_is_used_refused_or_reported(tmp_path, monkeypatch, lar
             outcomes.add("used")
             # A switch may be read and leave a table of one row as it was.
             is_read = any(heading in table.columns for table in report.tables) and len(cells) == 1
+            # Distances are used though they leave the network equal: they give its service figures.
+            is_read |= str(report.instance.lane_lengths) != str(before.lane_lengths)
             assert report.instance != before or is_read, (name, heading, cells)
     assert outcomes == {"used", "refused", "reported"}
 
