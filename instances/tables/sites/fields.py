@@ -187,7 +187,7 @@ class FieldReader:
             kind = self.index.echelon
             cause = f"the {kind}s have no table to give this: add one{instead}"
         if name in ("holding_cost", "variance") and not any(map(self.has, STOCK_FIELDS)):
-            cause += "; to plan without stock, add the setting inventory with the value no"
+            cause += " (to plan without stock, add the setting inventory with the value no)"
         self.context.findings.fail(table.grid.problem(cause, column=name))
 
     def _fail_for_gaps(self, given: Flags, name: str) -> None:
