@@ -215,6 +215,11 @@ class ShareProgram:
         least = dual_bound(self.matrices, cost, self._program.multipliers(), self._box)
         return float(least + self.matrices.offset + (at_low - slopes * low).sum()), solution
 
+    def is_shown_empty(self, seconds: float) -> bool:
+        """Whether multipliers prove that no shares meet the limits."""
+        ends = (end[-self.curves.weight.size :].reshape(-1, len(self.is_open)) for end in self._box)
+        return self.bound(next(ends), next(ends), seconds)[0] == math.inf
+
     def descend(
         self, amounts: Floats, price: Price, budget: Budget
     ) -> tuple[float, Assignment | None]:

@@ -60,7 +60,7 @@ class Answer(Displayed):
         reason = f"{stop.event} came before any design" if run.status == Status.NO_DESIGN else None
         wanted = max(run.options.gap, SMALLEST_GAP)
         if run.message:
-            reason = run.message.replace(":; ", ": ")  # one reason may introduce the next
+            reason = run.message
         return cls(instance, run.status, best, result.bound, reason, wanted, stop)
 
     @property

@@ -23,6 +23,7 @@ LOCATION_WORK = 15_000  # for each warehouse
 BRIEF = 25  # how many times less work goes to a run that is not due
 SURCHARGE = 0.3
 MOST_EFFORT = 6
+FIRMEST, RELENTING = 3, 0.3  # firmness rises after a failure, and with this chance falls otherwise
 MARGIN_STEP = 0.004  # of the room under a cap on CO2
 SHORTEST_REST, LONGEST_REST = 3, 300  # nodes between runs of the location heuristic
 
@@ -38,10 +39,11 @@ class CoarseHeuristic:
     ) -> None:
         self.layout, self.primal, self._in_parallel = layout, primal, in_parallel
         self.misses = self._rest = self._rest_from_rounding = self._failed_roundings = 0
-        self._co2_margin = 0.0
+        self._co2_margin, self._firmness = 0.0, 0
         self._warehouses = len(primal.network.instance.warehouses)  # not their variants
         self._random = np.random.default_rng(primal.budget.seed)
         self._roles = roles_of(primal.network, primal.domain, layout)
+        self.has_firm_rows = bool(self._roles.can_be_firm.any())
         sites = sites_of(primal.network, primal.domain)
         self._capacity = sites.capacity
         if primal.network.added:  # they may have lowered a site's greatest load
@@ -82,7 +84,14 @@ class CoarseHeuristic:
         work = work if is_due else work // BRIEF
         with self._in_parallel():
             sites = LocationHeuristic(
-                self.layout, self._roles, scope, dual, in_use, surcharge, self._co2_margin
+                self.layout,
+                self._roles,
+                scope,
+                dual,
+                in_use,
+                surcharge,
+                self._co2_margin,
+                self._firmness,
             )
             split = sites.run(work, random, budget, start)
         if split:
@@ -137,15 +146,19 @@ class CoarseHeuristic:
         efforts[sites] += 1
         rest = (3 + self._failed_roundings) * (2**effort - 1)
         self._rest_from_rounding = max(self._rest_from_rounding, 0) + rest
-        self._round(splits[sites], effort)
+        is_met = self._round(splits[sites], effort)
+        if not effort and self.has_firm_rows:
+            step = -int(self._random.random() < RELENTING) if is_met else 1
+            self._firmness = min(max(self._firmness + step, 0), FIRMEST)
         self._failed_roundings = 0 if primal.cost < before else self._failed_roundings + 1
 
-    def _round(self, split: SplitDesign, effort: int) -> None:
+    def _round(self, split: SplitDesign, effort: int) -> bool:
+        """Returns whether the split design's sites gave a design."""
         primal, demand = self.primal, self.primal.network.demand
         (random,) = self._random.spawn(1)
-        roles, (under, over) = self._roles, split.dual.multipliers.row
+        roles = self._roles
         rows = self.layout.rows.only(roles.is_rounded)
-        of_rows = ((over - under) * roles.is_priced)[roles.is_rounded]
+        of_rows = split.of_rows[roles.is_rounded]
         with self._in_parallel():
             homes = whole_retailers(
                 split,
@@ -167,3 +180,4 @@ class CoarseHeuristic:
         if math.isinf(cost) and not primal.budget.stop_reason:
             multipliers = split.dual.fine_multipliers(primal.network)
             primal.polish(Assignment(homes, plant_of), multipliers, abs(split.cost))
+        return cost < math.inf

@@ -32,6 +32,10 @@ NEIGHBOURS = 12
 WORK_BETWEEN_CHECKS = 50_000
 LACK = 10.0  # what a unit under a site's floor costs, as a multiple of a unit unserved
 SOFTNESS = 0.1  # the same for a unit of excess in a row that rounding may yet mend
+FIRMER, DEARER = (
+    3.0,
+    1.2,
+)  # each step of firmness multiplies that cost, and the multiplier, by these
 BREACH = 0.03  # of the cost for each open warehouse
 STIFFER, SOFTER = 1.6, 0.9
 WEIGHTLESS = 1e-6  # under this demand, variance is ignored: its cost per unit would be huge
@@ -48,6 +52,7 @@ class SplitDesign:
     unit_cost: Floats  # all the way from the suppliers; infinite if the warehouse is closed
     shadow_price: Floats  # of each site's capacity, warehouses first; under 0 at its floor
     dual: CoarseDual
+    of_rows: Floats  # the multipliers at which `unit_cost` holds the rows
 
     @property
     def main_lanes(self) -> Indices:
@@ -67,7 +72,8 @@ class LocationHeuristic:
     In the flows, roots are replaced by their tangents at the relaxation's solution. Demand may go
     unserved on the way, at its multiplier plus `surcharge` times the mean multiplier. The penalties
     on the rows grow with `surcharge` too. Under a cap
-    on CO2, a design leaves the part `co2_margin` of the room unused.
+    on CO2, a design leaves the part `co2_margin` of the room unused. With a `firmness` above 0, it
+    must also keep to the wide rows in its flows, and not leave them for rounding to mend.
     """
 
     def __init__(
@@ -79,9 +85,11 @@ class LocationHeuristic:
         in_use: Flags,
         surcharge: float,
         co2_margin: float = 0.0,
+        firmness: int = 0,
     ) -> None:
         self.roles, self.surcharge, self.co2_margin = roles, surcharge, co2_margin
-        self.of_rows = dual.multipliers.row[1] - dual.multipliers.row[0]
+        self.firmness = firmness * roles.can_be_firm
+        self.of_rows = (dual.multipliers.row[1] - dual.multipliers.row[0]) * DEARER**self.firmness
         self.prices = prices = layout.rows.prices(self.of_rows * roles.is_priced)
         owner = np.repeat(np.arange(len(layout.room)), np.diff(layout.start))
         for_lanes = prices.serve[owner, layout.retailer] if prices.serve.size else 0.0
@@ -104,6 +112,10 @@ class LocationHeuristic:
         worth, has_weight = dual.multipliers.retailer, layout.demand > WEIGHTLESS
         mean_worth = np.abs(worth) @ layout.demand / max(layout.total_demand, 1.0)
         self.shortage_cost = float(surcharge * (mean_worth + 1e-3))
+        self.excess_cost = SOFTNESS * FIRMER**self.firmness * self.shortage_cost
+        # A unit that goes unserved is in no row, so it must cost more than one that breaks a row.
+        escaped = self.excess_cost + np.abs(self.of_rows) * (1 - DEARER**-self.firmness)
+        self.shortage_cost += float(escaped[self.firmness > 0].max(initial=0.0))
         self.ratio = layout.ratio * has_weight
         self.target, self.unit_cost = self._near_lanes(np.where(has_weight, worth, mean_worth))
 
@@ -163,6 +175,7 @@ class LocationHeuristic:
             unit_cost=self.unit_cost + upstream[self.target],
             shadow_price=shadow_price,
             dual=dual,
+            of_rows=self.of_rows * self.roles.is_priced,
         )
 
     def _near_lanes(self, worth: Floats) -> tuple[Indices, Floats]:
@@ -217,7 +230,7 @@ class LocationHeuristic:
             breach=BREACH * self.site_cost,
             required=roles.required,
             absence=LACK * self.surcharge * self.site_cost,
-            is_strict=roles.is_cap[roles.is_followed],
+            is_strict=(roles.is_cap | (self.firmness > 0))[roles.is_followed],
         )
 
     def _rows(self) -> RowTable:
@@ -234,9 +247,7 @@ class LocationHeuristic:
         roles, multiplier = self.roles, np.abs(self.of_rows)
         of_sites = multiplier + self.surcharge * self.site_cost / roles.opening
         of_sites[:CAP] *= 1e3  # the start keeps to the counts, and so does every move
-        of_flows = np.where(
-            roles.is_cap, multiplier + self.shortage_cost, SOFTNESS * self.shortage_cost
-        )
+        of_flows = np.where(roles.is_cap, multiplier + self.shortage_cost, self.excess_cost)
         return np.array([of_sites * roles.is_of_sites, of_flows * roles.is_priced])
 
     def _twins(self) -> Indices:

@@ -19,6 +19,7 @@ class RowRoles(NamedTuple):
     is_cap: Flags
     is_followed: Flags  # the annealing of locations pays a penalty for breaking it
     is_rounded: Flags  # and so does rounding
+    can_be_firm: Flags  # a wide row, which rounding can hardly mend
     opening: Floats  # what a warehouse in it typically adds by opening
     required: Indices  # the warehouses that the added rows may need open
     supply_co2: Floats  # the excess, by supplier and plant
@@ -38,6 +39,7 @@ def roles_of(network: Network, domain: Domain, layout: Layout) -> RowRoles:
         is_cap=rules.is_cap[own],
         is_followed=is_followed,
         is_rounded=rules.is_added[own] & ~is_of_sites,
+        can_be_firm=rules.is_wide[own] & can_bind,
         opening=np.where(typical > 0, typical, 1.0),
         required=np.flatnonzero(domain.warehouses.required & bool(network.added)),
         supply_co2=rules.co2.supply,

@@ -143,8 +143,22 @@ class CoarseSearch(FineSearch):
                 bound = whole.if_forced[is_decided].max(initial=bound)
             bound, order = max(float(bound), subtree.bound), next(self._count)
             heapq.heappush(self._open, replace(subtree, bound=bound, order=order, scope=part))
-        if not parts:
+        if not parts and not self._breaks_added_rows(scope):
             heapq.heappush(self._open, self._fine(replace(subtree, scope=scope), dual))
+
+    def _breaks_added_rows(self, scope: Scope) -> bool:
+        """Whether the one choice of sites that is left has no flow that meets the rows.
+
+        If they only just fail, an ascent would need enormous multipliers to show it.
+        """
+        if not (scope.is_decided() and self._heuristic.has_firm_rows):
+            return False
+        from echelon.network.shares import CLOSED, ShareProgram  # slow to import
+
+        is_open = scope.allowed[len(scope.sources) :]
+        plant_of = np.where(is_open, scope.sources.argmax(axis=0), CLOSED)
+        program = ShareProgram(self.network, plant_of, self.primal.domain.serves, leeway=1.0)
+        return program.is_shown_empty(self.budget.remaining)
 
     def _parts(
         self, subtree: CoarseSubtree, scope: Scope, dual: CoarseDual, gain: float

@@ -44,6 +44,7 @@ OVERSHOOT = 1.002  # the estimate runs a little above the certified bound
 LEVEL = 0.5  # how far all retailers' multipliers move together, as a part of a step
 CLIP = 3.0  # a subgradient's entry is clipped to this many retailers, warehouses or plants
 LAST_STEP = 0.001  # of a unit's cost
+WIDE_PACE = 30  # a wide row takes longer steps, since its multiplier moves few retailers
 
 
 class CoarseAverages(NamedTuple):
@@ -223,6 +224,7 @@ class CoarseAscent:
         unfloored.warehouses.low[:] = 0.0  # as in a warehouse's subproblem
         self._row_ranges, self._curvature = rules.ranges(unfloored)[own], rules.curvature[own]
         self._opening, self._filling = (sizes[own] for sizes in rules.sizes)
+        self._is_wide = rules.is_wide[own]
         self._lift = rules.per_unit_of_room(layout.room)[own]
 
     def ascend(
@@ -294,6 +296,7 @@ class CoarseAscent:
         opened = self._opening @ np.append(scope.high[MEAN], loads)
         stiffness = (self._opening**3).sum(axis=1) / (0.3 * opened + 1e-9) + self._curvature / 2
         scale.row[:] = can_bind / (stiffness + 1e-12)
+        scale.row[:, self._is_wide] *= WIDE_PACE
         scale.variance[:] = 1 / np.maximum(scope.high[VARIANCE], 1.0)
         floor.retailer[:] = floor.site[layout.first_variant[scope.required]] = -np.inf
         cap = multipliers_for(layout, np.full(len(scale.flat), CLIP))

@@ -36,6 +36,9 @@ class Rules:
         numbers = np.arange(len(rows))
         self.is_added: Flags = (numbers >= FIRST_ADDED) & (numbers < sum(map(len, own)))
         self.is_cap: Flags = (numbers == CAP) & network.is_capped
+        lanes = np.bincount(rows.terms.row, rows.terms.kind == SERVE, len(rows))
+        # A limit on a sum over many retailers' lanes, such as the service rule.
+        self.is_wide: Flags = (lanes >= len(network.demand)) & ~self.is_two_sided
         counts = network.is_counted(0) or network.is_counted(1)
         self.can_bind = bool(counts or network.is_capped or len(rows) > FIRST_ADDED)
 

@@ -108,18 +108,15 @@ class SplitCoarseHeuristic(CoarseHeuristic):
 
     primal: SplitHeuristic
 
-    def _round(self, split: SplitDesign, effort: int) -> None:
-        network = self.primal.network
-        if not network.may_split.all():
-            super()._round(split, effort)
-        else:
+    def _round(self, split: SplitDesign, effort: int) -> bool:
+        primal, is_met = self.primal, False
+        if primal.network.may_split.all():
             self._roundings[split.plant_of.tobytes()] += MOST_EFFORT
-        if not effort:
-            retailer, lane = np.nonzero(split.amount * (split.target < len(split.plant_of)))
-            share = split.amount[retailer, lane] / self.layout.demand[retailer]
-            parts = DeliveryRows(split.target[retailer, lane], retailer, share)
-            # Only its amounts are read, so a retailer that the flows left unserved does no harm.
-            guess = Assignment(retailer, np.maximum(split.plant_of, 0), parts)
-            self.primal.settle(
-                split.plant_of, self.primal.domain.serves, amounts_of(self.primal.true, guess)
-            )
+        else:
+            is_met = super()._round(split, effort)
+        retailer, lane = np.nonzero(split.amount * (split.target < len(split.plant_of)))
+        share = split.amount[retailer, lane] / self.layout.demand[retailer]
+        parts = DeliveryRows(split.target[retailer, lane], retailer, share)
+        # Only its amounts are read, so a retailer that the flows left unserved does no harm.
+        amounts = amounts_of(primal.true, Assignment(retailer, split.plant_of.clip(0), parts))
+        return primal.settle(split.plant_of, primal.domain.serves, amounts) < math.inf or is_met
