@@ -110,7 +110,7 @@ def run() -> None:
     try:
         app(prog_name="echelon")
     except InputError as error:
-        _fail([str(problem) for problem in error.problems], BAD_INPUT)
+        _fail(error.summary(), BAD_INPUT)
     except SolveError as error:
         _fail([str(error), "no figure of this run can be trusted"], FAILED)
     except OSError as error:  # outside our own files: the help's output, a cache, a scratch file

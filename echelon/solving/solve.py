@@ -152,6 +152,11 @@ def _with_integration(
 ) -> Result:
     if first.stopped_by == StopReason.INTERRUPT:
         result = replace(result, stopped_by=StopReason.INTERRUPT)
+    if result.design and (first.bound or 0.0) > (result.bound or 0.0):
+        # Stock never costs less than nothing, so that solve's bound holds here too.
+        note = "The lower bound came from the solve without inventory costs."
+        raised = replace(result, bound=first.bound, notes=(*result.notes, note))
+        result = with_design(raised, instance, evaluate(instance, result.design))
     if first.design is None:
         note = "The value of integration is unknown: its solve was stopped before any design."
         return replace(result, notes=(*result.notes, note))

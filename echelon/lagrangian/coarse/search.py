@@ -32,6 +32,7 @@ from echelon_support.budget import Budget
 ROOT_ASCENT, PLANT_ASCENT, ASCENT = (16, 0.05), (8, 0.02), (6, 0.01)
 WORTH_ANOTHER_ASCENT = 0.05  # the part of the gap that the last one gained
 DIVERGED, CAUTION = 0.03, 0.2  # an ascent that ends this far down starts again with such steps
+DIVERGED_WHEN_WIDE = 0.002  # a wide row's long steps overshoot more often
 MISLEADING = 0.03  # an estimate this far above the certified bound gives poor subgradients
 
 
@@ -41,10 +42,6 @@ class CoarseSubtree(Subtree):
 
     scope: Scope
     start: WarmStart
-
-
-def _has_diverged(dual: CoarseDual, subtree: Subtree) -> bool:
-    return dual.estimate < subtree.bound - DIVERGED * abs(subtree.bound)
 
 
 class CoarseSearch(FineSearch):
@@ -86,7 +83,7 @@ class CoarseSearch(FineSearch):
                 return
             self.nodes += 1
             dual = self._ascend(scope, subtree.start)
-            if _has_diverged(dual, subtree):
+            if self._has_diverged(dual, subtree):
                 again = self._ascend(scope, subtree.start, CAUTION)
                 dual = again if again.bound > dual.bound else dual
             gain = dual.bound - subtree.bound
@@ -105,6 +102,10 @@ class CoarseSearch(FineSearch):
             has_searched = self._heuristic.look(scope, dual, whole.best if whole else None)
             if has_searched and self.primal.best is None and self._heuristic.misses > 2:
                 self._anneal_finely(self._fine(subtree, dual))
+
+    def _has_diverged(self, dual: CoarseDual, subtree: Subtree) -> bool:
+        drop = DIVERGED_WHEN_WIDE if self._heuristic.has_firm_rows else DIVERGED
+        return dual.estimate < subtree.bound - drop * abs(subtree.bound)
 
     def _ascend(self, scope: Scope, start: WarmStart, pace: float = 1.0) -> CoarseDual:
         if not hasattr(self._ascents, "own"):
@@ -135,7 +136,7 @@ class CoarseSearch(FineSearch):
         parts = self._parts(subtree, scope, dual, gain)
         # Children do not inherit multipliers at which the estimate was far off: it would get worse.
         is_unreliable = dual.bound < subtree.bound and dual.estimate > self.cutoff
-        is_unreliable |= _has_diverged(dual, subtree)
+        is_unreliable |= self._has_diverged(dual, subtree)
         subtree = replace(subtree, start=subtree.start if is_unreliable else dual.start)
         for part, bound in parts:
             if whole:
