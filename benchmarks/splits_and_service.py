@@ -1,7 +1,7 @@
 """Networks with split deliveries, and with a service rule that binds.
 
 Each solve has a process of its own, two threads and 60 s, and stops at its target gap. Beside it
-stands the same network without the setting. FOLDER adds its plane networks of 100 and 300 retailers.
+stands the same network without the setting. FOLDER adds its plane networks of these sizes.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from instances.provenance import Provenance
 SIZES = ("20-8-25-100", "30-10-50-300")
 PROOF, SPLIT_GAP, SERVICE_GAP = 1e-6, 0.003, 0.005
 MOST_MB = 2000
-# The share within the distance without a rule, and how far towards all that is in reach it must rise.
+# The share that is near without a rule, and the part of the way to all that can be near.
 RULES = ((0.7, 0.5), (0.9, 0.75))
 HEADERS = (
     "Network",

@@ -391,7 +391,7 @@ def chords_of(approximation):
 
     def chord(site, term, x):
         ends = points.get((site, term))
-        return math.sqrt(x) if ends is None else np.interp(x, ends, np.sqrt(ends))
+        return np.sqrt(x) if ends is None else np.interp(x, ends, np.sqrt(ends))
 
     return chord
 

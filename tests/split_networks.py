@@ -20,6 +20,7 @@ from tests.networks import (
 )
 
 SHAPES = ((3, 2, 2, 2), (3, 3, 2, 1), (4, 2, 2, 1), (2, 3, 2, 2), (1, 3, 1, 2))  # from retailers up
+SITES, ENDS = ("plants", "warehouses"), ("min", "max")
 
 
 def random_split_network(seed):
@@ -49,9 +50,6 @@ def random_split_network(seed):
         own = rng.choice([0, 1, np.nan], retailers)
         network = network.replace(retailers=network.retailers.replace(split_deliveries=own))
     return network.replace(split_deliveries=True)
-
-
-SITES = ("plants", "warehouses")
 
 
 def unsplit(network):
@@ -104,21 +102,23 @@ def _vertices(equal, equal_to, rows, limits):
     return np.where(found > 1e-12, found, 0.0)
 
 
-def _stock(network, sites, shares):
+def _stock(network, sites, shares, root):
     """By vertex, for shares by vertex, site and retailer."""
-    own = network.retailers
+    own, cost = network.retailers, 0.0
     products = own.products or Products(("all",), demand=[own.demand], variance=[own.variance])
-    cost = 0.0
     for demand, variance, factor in zip(
         products.demand, products.variance, products.holding_factor, strict=True
     ):
-        holding = sites.holding_cost * factor
-        cost += np.sqrt(2 * sites.ordering_cost * holding * (shares @ demand))
-        cost += network.safety_factor * holding * np.sqrt(sites.lead_time * (shares @ variance))
-    return cost.sum(axis=1)
+        for at, name in enumerate(sites.names):
+            holding = sites.holding_cost[at] * factor
+            ordering = math.sqrt(2 * sites.ordering_cost[at] * holding)
+            safety = network.safety_factor * holding * math.sqrt(sites.lead_time[at])
+            cost += ordering * root(name, "mean", shares[:, at] @ demand)
+            cost += safety * root(name, "variance", shares[:, at] @ variance)
+    return cost
 
 
-def _least_cost(network, plant_of, lanes):
+def _least_cost(network, plant_of, lanes, root):
     """With these sources, and shares on these lanes. The sites' fixed costs are left out."""
     demand, total = network.retailers.demand, network.retailers.demand.sum() or 1.0
     (price, source, serve), co2 = _matrices(network, "unit_cost"), _matrices(network, "co2")
@@ -151,7 +151,7 @@ def _least_cost(network, plant_of, lanes):
     for sites, at in ((network.plants, j), (network.warehouses, k)):
         shares = np.zeros((len(points), len(sites), len(demand)))
         np.add.at(shares, (slice(None), at, r), points[:, : len(k)])
-        cost += _stock(network, sites, shares)
+        cost += _stock(network, sites, shares, root)
     return cost.min(initial=math.inf)
 
 
@@ -165,10 +165,7 @@ def _fixed_cost(network, kind, used):
     )
 
 
-ENDS = ("min", "max")
-
-
-def optimum_by_vertices(network):
+def optimum_by_vertices(network, root=lambda site, term, x: np.sqrt(x)):
     """None if the network is infeasible. It must have some demand."""
     retailers, plants, warehouses = network.retailers, network.plants, network.warehouses
     _, source, serve = (np.isfinite(each) for each in _matrices(network, "unit_cost"))
@@ -193,5 +190,5 @@ def optimum_by_vertices(network):
             lanes = usable & may_split
             lanes[list(homes), whole] = True
             if (lanes.any(axis=1) == (plant_of >= 0)).all():  # no share is too small to count
-                best = min(best, fixed + _least_cost(network, plant_of, lanes))
+                best = min(best, fixed + _least_cost(network, plant_of, lanes, root))
     return best if best < math.inf else None

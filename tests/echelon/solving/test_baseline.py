@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from compare import evaluate, solve
+from echelon.lagrangian.fine.search import FineSearch
 from echelon.solving.integration import integration_of, without_inventory
 from echelon_cli.app import app
 from instances import Design, InputError, Instance, load_result, write_instance
@@ -162,3 +163,17 @@ def test_the_commands_with_two_tables(tmp_path):
     data = json.loads(echelon("solve", network, "--json", "--no-integration"))
     assert (data["baseline"]["feasible"], data["integration"]) == (False, None)
     assert json.loads(echelon("evaluate", network, out, "--json"))["baseline"] == data["baseline"]
+
+
+def test_the_bound_of_the_solve_without_inventory_is_used(monkeypatch):
+    network, search = two_warehouses(), FineSearch.run
+
+    def run(self):  # the solve with inventory ends with its design, but with next to no bound
+        has_stock = self.network.warehouses.weight.any()
+        return replace(search(self), bound=1.0) if has_stock else search(self)
+
+    monkeypatch.setattr(FineSearch, "run", run)
+    result = solve(network, integration=True)
+    assert result.bound == pytest.approx(brute_force(without_inventory(network)))
+    assert result.gap == pytest.approx(1 - result.bound / result.cost)
+    assert "bound came from the solve without inventory" in result.notes[0]
