@@ -33,6 +33,14 @@ class Distances:
     unit: str | None = "km"
     detour: float = 1.0
 
+    def of(self, served_by: Mapping[str, str]) -> dict[str, float]:
+        """Each retailer's given distance from its warehouse, where there is one."""
+        row = {name: at for at, name in enumerate(self.warehouses)}
+        source = np.array([row.get(served_by.get(name, ""), -1) for name in self.retailers], int)
+        used = (source[self.destination] == self.origin) & np.isfinite(self.length)
+        names = (self.retailers[at] for at in self.destination[used])
+        return dict(zip(names, self.length[used].tolist(), strict=True))
+
     def renamed(self, warehouses: Mapping[str, str], retailers: Mapping[str, str]) -> Distances:
         """For sites with these new names. One that has none loses its lengths."""
         return replace(

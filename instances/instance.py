@@ -175,6 +175,12 @@ class Instance(Record, Displayed):
         given = self.provenance.distances or Distances()
         return read_only(given.along(self.warehouses, self.warehouse_lanes, self.retailers), float)
 
+    @cached_property
+    def median_lane_length(self) -> float | None:
+        """Of the lanes to retailers whose length is known and above 0."""
+        lengths = self.lane_lengths[self.lane_lengths > 0]
+        return float(np.median(lengths)) if len(lengths) else None
+
     def distance_of(self, warehouse: Indices, retailer: Indices) -> Floats:
         """The length of the lane between each pair of rows. NaN if it is unknown or has no lane."""
         rows = self.warehouse_lanes.rows_of(warehouse, retailer)

@@ -93,10 +93,8 @@ def percent_down(share: float) -> str:
 
 def _reported_distances(instance: Instance) -> list[float]:
     """They end just beyond the median lane, since good designs use the short lanes."""
-    lengths = instance.lane_lengths[instance.lane_lengths > 0]
     distances = set() if instance.service_distance is None else {instance.service_distance}
-    if len(lengths):
-        median = float(np.median(lengths))
+    if median := instance.median_lane_length:
         power = math.floor(math.log10(median))
         steps = [float(f"{s}e{p}") for p in range(power - 2, power + 2) for s in ROUND_STEPS]
         end = next(at for at, step in enumerate(steps) if step >= median) + 1

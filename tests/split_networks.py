@@ -28,6 +28,8 @@ def random_split_network(seed):
     rng = np.random.default_rng([seed, 5])
     retailers, warehouses, plants, suppliers = SHAPES[rng.integers(len(SHAPES))]
     network = in_odd_units(seed, retailers=retailers, warehouses=warehouses, plants=plants)
+    if not network.retailers.need_service().any():
+        network = network.replace(retailers=network.retailers.replace(demand=1))
     total, lanes = network.retailers.demand.sum(), network.supplier_lanes
     sellers = network.suppliers.take(np.arange(min(suppliers, len(network.suppliers))))
     room = np.minimum(network.warehouses.capacity, total * rng.uniform(0.5, 1.0, warehouses))
@@ -166,7 +168,7 @@ def _fixed_cost(network, kind, used):
 
 
 def optimum_by_vertices(network, root=lambda site, term, x: np.sqrt(x)):
-    """None if the network is infeasible. It must have some demand."""
+    """None if the network is infeasible."""
     retailers, plants, warehouses = network.retailers, network.plants, network.warehouses
     _, source, serve = (np.isfinite(each) for each in _matrices(network, "unit_cost"))
     for usable, pins, origins, ends in (

@@ -62,12 +62,13 @@ def test_the_figures_by_hand_beside_the_baselines():
     assert [row.share for row in today.within] == [0, 0.64, 1, 1, 1, 1]
     assert Result.from_dict(result.to_dict()) == result
     assert solve(two_warehouses()).service is None
+    assert measured().provenance.distances.of(NEAREST.retailers) == {"R1": 40, "R2": 90}
 
 
 def test_coordinates_stand_in_for_a_missing_length():
     network = measured((40, 700, np.nan, 90))
     assert evaluate(network, ALL_AT_B).service.unmeasured == 0.64
-    with pytest.raises(InputError, match="distance of every lane .* missing from B to R1"):
+    with pytest.raises(InputError, match=r"distance of every lane .* missing from B to R1"):
         network.replace(service_distance=100, service_share=0.5)
     placed = network.replace(
         warehouses=network.warehouses.replace(latitude=0, longitude=0),
