@@ -16,8 +16,9 @@ from echelon.lagrangian.coarse.subgradient import CoarseDual
 from echelon.lagrangian.coarse.whole_sites import can_hold_demand
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.lagrangian.fine.node import sites_of
+from echelon.lagrangian.fine.row_table import RowTable
 from echelon.network.scaled import MEAN, Assignment
-from echelon_support.arrays import Flags
+from echelon_support.arrays import Flags, Floats, Indices
 
 LOCATION_WORK = 15_000  # for each warehouse
 BRIEF = 25  # how many times less work goes to a run that is not due
@@ -152,24 +153,18 @@ class CoarseHeuristic:
             self._firmness = min(max(self._firmness + step, 0), FIRMEST)
         self._failed_roundings = 0 if primal.cost < before else self._failed_roundings + 1
 
+    def _homes(
+        self, split: SplitDesign, effort: int, demand: Floats, capacity: Floats, rows: RowTable
+    ) -> Indices | None:
+        (random,), kept = self._random.spawn(1), self._roles.is_rounded
+        rows, of_rows, budget = rows.only(kept), split.of_rows[kept], self.primal.budget
+        with self._in_parallel():
+            return whole_retailers(split, demand, capacity, rows, of_rows, effort, random, budget)
+
     def _round(self, split: SplitDesign, effort: int) -> bool:
         """Returns whether the split design's sites gave a design."""
-        primal, demand = self.primal, self.primal.network.demand
-        (random,) = self._random.spawn(1)
-        roles = self._roles
-        rows = self.layout.rows.only(roles.is_rounded)
-        of_rows = split.of_rows[roles.is_rounded]
-        with self._in_parallel():
-            homes = whole_retailers(
-                split,
-                self.layout.demand,
-                self._capacity,
-                rows,
-                of_rows,
-                effort,
-                random,
-                primal.budget,
-            )
+        primal, demand = self.primal, self.layout.demand
+        homes = self._homes(split, effort, demand, self._capacity, self.layout.rows)
         plant_of = np.maximum(split.plant_of, 0)
         cost = math.inf if homes is None else primal.offer(Assignment(homes, plant_of))
         if homes is None:

@@ -63,6 +63,10 @@ class RowTable(NamedTuple):
         np.add.at(values.flow, pairs, demand)
         if self.retailers:
             values.serve[warehouse_of, np.arange(self.retailers)] = share
+        return self.sums_of(flat)
+
+    def sums_of(self, flat: Floats) -> Floats:
+        """Each row's sum, for a value in each column."""
         sums = np.bincount(self.row, self.weight * flat[self.columns()], len(self.limits))
         return sums.astype(float)
 

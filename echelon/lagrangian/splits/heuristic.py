@@ -12,7 +12,7 @@ from echelon.lagrangian.coarse.location import SplitDesign
 from echelon.lagrangian.fine.annealing import AnnealingData
 from echelon.lagrangian.fine.heuristic import PrimalHeuristic
 from echelon.network.domain import Domain
-from echelon.network.scaled import Assignment, DeliveryRows, Network
+from echelon.network.scaled import MEAN, Assignment, DeliveryRows, Network
 from echelon.network.shares import CLOSED, LEEWAYS, ShareProgram, amounts_of, choices_of
 from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
@@ -104,19 +104,34 @@ class SplitHeuristic(PrimalHeuristic):
 
 
 class SplitCoarseHeuristic(CoarseHeuristic):
-    """Split designs are offered as they are, and rounded only if some retailers may not split."""
+    """Of a split design, only the retailers that may not split are rounded."""
 
     primal: SplitHeuristic
 
     def _round(self, split: SplitDesign, effort: int) -> bool:
-        primal, is_met = self.primal, False
-        if primal.network.may_split.all():
-            self._roundings[split.plant_of.tobytes()] += MOST_EFFORT
-        else:
-            is_met = super()._round(split, effort)
-        retailer, lane = np.nonzero(split.amount * (split.target < len(split.plant_of)))
+        primal, serves = self.primal, self.primal.domain.serves
+        may_split, plant_of = primal.network.may_split, split.plant_of.clip(0)
+        retailer, lane = np.nonzero(split.amount * (split.target < len(plant_of)))
         share = split.amount[retailer, lane] / self.layout.demand[retailer]
         parts = DeliveryRows(split.target[retailer, lane], retailer, share)
+        if may_split.all():  # nothing is rounded, so more effort would not help
+            self._roundings[split.plant_of.tobytes()] += MOST_EFFORT
+        elif (homes := self._around(split, effort, parts)) is not None:
+            serves = serves & (may_split | (np.arange(len(serves))[:, None] == homes))
         # Only its amounts are read, so a retailer that the flows left unserved does no harm.
-        amounts = amounts_of(primal.true, Assignment(retailer, split.plant_of.clip(0), parts))
-        return primal.settle(split.plant_of, primal.domain.serves, amounts) < math.inf or is_met
+        amounts = amounts_of(primal.true, Assignment(retailer, plant_of, parts))
+        return primal.settle(split.plant_of, serves, amounts) < math.inf
+
+    def _around(self, split: SplitDesign, effort: int, parts: DeliveryRows) -> Indices | None:
+        """Each retailer's warehouse, in the room that the allowed splits leave."""
+        layout, network, plant_of = self.layout, self.primal.network, split.plant_of.clip(0)
+        is_kept = network.may_split & (np.bincount(parts.retailer, None, len(layout.demand)) > 1)
+        kept = parts.taken(is_kept[parts.retailer])
+        load = np.hstack(network.amounts_at_sites(Assignment(kept.retailer, plant_of, kept)))[MEAN]
+        rows, units = layout.rows, kept.share * layout.demand[kept.retailer]
+        values = rows.views(flat := np.zeros(len(rows.start) - 1))
+        np.add.at(values.flow, (plant_of[kept.warehouse], kept.warehouse), units)
+        if rows.retailers:
+            values.serve[kept.warehouse, kept.retailer] = units
+        rows = rows._replace(limits=rows.limits - rows.sums_of(flat)[:, None])
+        return self._homes(split, effort, layout.demand * ~is_kept, self._capacity - load, rows)
