@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from echelon_support.arrays import Floats, Indices
+from echelon_support.arrays import Flags, Floats, Indices
 from instances.columns import Lanes, Places, Retailers, Sites
 
 EARTH_RADIUS = 6371.0088  # mean, in kilometres
@@ -66,6 +66,11 @@ class Distances:
             straight = great_circle(*here, retailers.latitude[end], retailers.longitude[end])
             length[rest] = self.detour * straight / KILOMETRES[self.unit]
         return length
+
+
+def is_within(length: Floats, distance: float) -> Flags:
+    """A lane of exactly this distance is within it, though a change of unit has rounded either."""
+    return length <= distance * (1 + 1e-12)
 
 
 def _rows_in(places: Places, names: tuple[str, ...]) -> Indices:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
@@ -17,7 +16,6 @@ from echelon_support.display import Displayed
 from echelon_support.errors import InputError, Problem
 from echelon_support.plots import Bars
 from instances.columns import (
-    LARGEST_NUMBER,
     Lanes,
     Places,
     Record,
@@ -27,8 +25,9 @@ from instances.columns import (
     Suppliers,
 )
 from instances.correlation import Correlation
-from instances.distances import Distances
-from instances.frozen import FrozenMap, read_only
+from instances.distances import Distances, is_within
+from instances.fields import checked_correlation, checked_limit, checked_pins
+from instances.frozen import read_only
 from instances.provenance import Provenance
 from instances.stand_ins import is_stand_in
 from instances.stock import Demand, demand_of
@@ -54,11 +53,6 @@ def safety_factor_for(service_level: float) -> float:
             "give a fraction below 1, such as 0.95"
         )
     return NormalDist().inv_cdf(service_level)
-
-
-def is_within(length: Floats, distance: float) -> Flags:
-    """A lane of exactly this distance is within it, though a change of unit has rounded either."""
-    return length <= distance * (1 + 1e-12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,12 +130,14 @@ class Instance(Record, Displayed):
             raise InputError(Problem(cause, "settings"))
         object.__setattr__(self, "split_deliveries", bool(self.split_deliveries))
         for name in (*LIMITS, "service_distance"):
-            object.__setattr__(self, name, _limit(name, getattr(self, name)))
+            object.__setattr__(self, name, checked_limit(name, getattr(self, name)))
         for name in PINS:
-            object.__setattr__(self, name, _pins(name, getattr(self, name)))
+            object.__setattr__(self, name, checked_pins(name, getattr(self, name)))
         if problems := [*self._crossed_counts(), *self._stray_pins(), *self._unknown_co2()]:
             raise InputError(*problems)
-        object.__setattr__(self, "correlation", _correlation(self.correlation, self.retailers))
+        object.__setattr__(
+            self, "correlation", checked_correlation(self.correlation, self.retailers)
+        )
         if self.correlation:
             _ = self.demand  # refuses one that is impossible
         if problems := [*self._stray_extensions(), *self._unclear_service_rule()]:
@@ -396,36 +392,3 @@ def _digest(table: Record, digest: Any) -> None:
             digest.update(b"%d:" % len(column) + numbers.astype("<f8").tobytes())
         else:
             digest.update(ascii(column).encode())
-
-
-def _correlation(given: Any, retailers: Retailers) -> Correlation | None:
-    if isinstance(given, Real) and not isinstance(given, bool):
-        given = Correlation(float(given))
-    if given is not None and not isinstance(given, Correlation):
-        raise InputError(Problem(f"correlation must be a number, not {given!r}", "settings"))
-    if not given:
-        return None
-    shape = len(retailers.products or [0]), len(retailers)
-    if given.second.max(initial=0) >= len(retailers) or given.first.min(initial=0) < 0:
-        raise InputError(Problem("a pair has a retailer that does not exist", "correlations"))
-    if given.loadings is not None and given.loadings.shape[:2] != shape:
-        raise InputError(Problem("needs loadings for each product and retailer", "correlations"))
-    return given
-
-
-def _limit(name: str, value: Any) -> float | None:
-    """A count, the cap or a part of the service rule as a plain number. An infinite cap is none."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if value is None or (is_number and value == math.inf and name.startswith(("max", "co2"))):
-        return None
-    if not (is_number and 0 <= value <= LARGEST_NUMBER) or (name in COUNTS and value % 1):
-        kind = "whole number" if name in COUNTS else "number"
-        shown = f"{float(value):g}" if isinstance(value, float) else repr(value)
-        raise InputError(Problem(f"{name} must be a {kind} of at least 0, not {shown}", "settings"))
-    return int(value) if name in COUNTS else float(value) + 0.0
-
-
-def _pins(name: str, pins: Any) -> FrozenMap[str]:
-    if pins is not None and not isinstance(pins, Mapping):
-        raise InputError(Problem("needs a mapping from each site's name to its source's", name))
-    return FrozenMap({str(site): str(source) for site, source in (pins or {}).items()})

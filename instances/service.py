@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from echelon_support.arrays import Floats, Indices
-from instances.instance import Instance, is_within
+from instances.distances import is_within
+from instances.instance import Instance
 
 ROUND_STEPS = (1.0, 2.5, 5.0)  # in each power of ten
 ROUND_DISTANCES = 5

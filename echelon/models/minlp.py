@@ -25,8 +25,8 @@ from echelon.network.scaled import MEAN, VARIANCE, Network
 from echelon.options import Options
 from echelon_support.budget import Budget
 from echelon_support.records import ModelSize
+from instances.distances import is_within
 from instances.evaluator import CAPACITY_TOLERANCE
-from instances.instance import is_within
 from piecewise import make_breakpoints
 
 CHORD_SEGMENTS = (1, 4)  # for the mean and for the variance
