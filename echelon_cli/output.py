@@ -30,7 +30,7 @@ from echelon_support.runs.case import RunResult
 from echelon_support.runs.records import Batch
 from echelon_support.statuses import Status, StopReason
 from instances import Instance, load_instance
-from instances.loading import Source, refuse_overwrite
+from instances.loading import Source, design_and_warnings, refuse_overwrite
 
 Record = TypeVar("Record")
 COLUMN_GAP = 2
@@ -60,10 +60,15 @@ class Output:
         for target in filter(None, (self.report, self.figures)):
             refuse_overwrite(target, *networks)
 
-    def network(self, source: Source) -> Instance:
+    def network(self, source: Source, *designs: str | Path | None) -> Instance:
+        """With --strict, a warning about one of its `designs` is an error too."""
         refuse_problems(source)
-        self.spare(source)
-        return load_instance(source, strict=self.strict)
+        self.spare(*designs, source)
+        network = load_instance(source, strict=self.strict)
+        for design in filter(None, designs if self.strict else ()):
+            if warnings := design_and_warnings(design, network, quiet=True)[1]:
+                raise InputError(*warnings)
+        return network
 
     def case(self, source: str) -> Source:
         """The network, or else the path of an .nl file."""

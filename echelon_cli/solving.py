@@ -59,8 +59,7 @@ def solve(instance: CaseArgument, output: Output, **keywords: Any) -> None:
     designs = keywords["start"], keywords["baseline"]
     if keywords["out"]:
         check_out(keywords["out"], instance, *designs)
-    output.spare(*designs)
-    network = output.network(instance)
+    network = output.network(instance, *designs)
     run = partial(echelon.solve, network, **keywords)
     raise exit_with(output.deliver(run, partial(display.show_result, network=network), network))
 
@@ -70,8 +69,7 @@ def evaluate(
     instance: InstanceArgument, design: DesignArgument, output: Output, **keywords: Any
 ) -> None:
     """Check and price a design without solving."""
-    output.spare(design, keywords["baseline"])
-    network = output.network(instance)
+    network = output.network(instance, design, keywords["baseline"])
     run = partial(api.evaluate, network, design, **keywords)
     found = output.deliver(run, partial(display.show_evaluation, network=network), network)
     raise typer.Exit(0 if found.feasible else INFEASIBLE)
@@ -89,8 +87,7 @@ def simulate(
     instance: InstanceArgument, design: DesignArgument, output: Output, **keywords: Any
 ) -> None:
     """Simulate a design's inventory policies: service and stock beside the formulas' values."""
-    output.spare(design)
-    network = output.network(instance)
+    network = output.network(instance, design)
     run = partial(api.simulate, network, design, **keywords)
     found = output.deliver(run, display.show_simulation, network)
     raise typer.Exit(INFEASIBLE if found.violations else 0)

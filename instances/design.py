@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -19,6 +19,7 @@ from instances.frozen import FrozenMap
 from instances.stand_ins import is_stand_in
 
 SHARE_TOLERANCE = 1e-9  # by which a retailer's shares may miss 1
+MOST_UNKNOWN = 5  # names of one echelon that an error lists
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,12 @@ class Design(Displayed):
         rows = [(r, w, self.warehouses.get(w), share) for r, w, share in self.parts()]
         frame = pd.DataFrame(rows, columns=["retailer", "warehouse", "plant", "share"])
         return frame if self.shares else frame.drop(columns="share")
+
+
+def more_unknown(count: int, kind: str, names: Sequence[str]) -> str:
+    """The sentence that stands for the unknown names beyond `MOST_UNKNOWN`."""
+    examples = ", ".join(map(repr, names[:3]))
+    return f"{count:,} more are unknown: the {kind}s have names like {examples}"
 
 
 def _checked(retailer: str, shares: Any, home: str | None) -> FrozenMap[float]:

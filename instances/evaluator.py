@@ -17,7 +17,7 @@ from echelon_support.rows import plain
 from echelon_support.versions import FORMAT
 from instances.arguments import NETWORK, require
 from instances.columns import Lanes, Places
-from instances.design import Design, Shipment
+from instances.design import MOST_UNKNOWN, Design, Shipment, more_unknown
 from instances.frozen import FrozenMap
 from instances.instance import Instance
 from instances.loads import CAPACITY_TOLERANCE, Loads, refuse_unknown_sizes
@@ -230,13 +230,15 @@ def evaluate(instance: Instance, design: Design) -> Evaluation:
 
 def rows_of(places: Places, names: Iterable[str], kind: str) -> Indices:
     position, wanted = places.positions(), list(names)
-    problems: list[Problem] = []
-    for name in dict.fromkeys(n for n in wanted if n not in position):
-        near = difflib.get_close_matches(str(name), places.names, 1) if len(problems) < 20 else []
+    unknown, causes = [*dict.fromkeys(n for n in wanted if n not in position)], []
+    for name in unknown[:MOST_UNKNOWN]:
+        near = difflib.get_close_matches(str(name), places.names, 1)
         hint = f"; did you mean {near[0]!r}?" if near else ""
-        problems.append(Problem(f"the instance has no {kind} {name!r}{hint}", "design"))
-    if problems:
-        raise InputError(*problems)
+        causes.append(f"the instance has no {kind} {name!r}{hint}")
+    if rest := unknown[MOST_UNKNOWN:]:
+        causes.append(more_unknown(len(rest), kind, places.names))
+    if causes:
+        raise InputError(*(Problem(cause, "design") for cause in causes))
     return np.array([position[name] for name in wanted], dtype=np.int64)
 
 

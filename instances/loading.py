@@ -79,6 +79,13 @@ def load_design(path: str | Path, instance: Instance | None = None) -> Design:
     InputError
         With every problem found, each with its place.
     """
+    return design_and_warnings(path, instance)[0]
+
+
+def design_and_warnings(
+    path: str | Path, instance: Instance | None, *, quiet: bool = False
+) -> tuple[Design, tuple[str, ...]]:
+    """What `load_design` returns, and what it logs unless it is `quiet`."""
     given = as_path(path, "the path or the bundled name of a network's design")
     require(instance, Instance | None, NETWORK)
     is_bundled = str(path) in (folder.name for folder in BUNDLED_DESIGNS.iterdir())
@@ -86,9 +93,9 @@ def load_design(path: str | Path, instance: Instance | None = None) -> Design:
         given = (BUNDLED_DESIGNS if is_bundled else BUNDLED) / path
     findings = Findings()
     design = read_design(given, instance, findings)
-    for warning in findings.warnings:
+    for warning in () if quiet else findings.warnings:
         logger.warning("%s", printable(warning))
-    return design
+    return design, tuple(findings.warnings)
 
 
 def from_frames(

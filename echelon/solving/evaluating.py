@@ -8,7 +8,7 @@ import instances
 from instances import Design, Evaluation, InputError, Instance, Result
 from instances.allocation import RetailerCost, cost_to_serve
 from instances.baseline import Baseline
-from instances.loading import Source
+from instances.loading import Source, design_and_warnings
 from instances.service_figures import service_in_words
 
 DesignSource = Design | Result | str | Path
@@ -20,7 +20,7 @@ class Appraisal(Evaluation):
 
     cost_to_serve: tuple[RetailerCost, ...] = ()
     baseline: Baseline | None = None
-    warnings: tuple[str, ...] = ()  # from reading the network
+    warnings: tuple[str, ...] = ()  # from reading the network and the designs
 
     def _aside(self) -> tuple[list[str], list[list[str]]] | None:
         return service_in_words(self.service, self.baseline.service if self.baseline else None)
@@ -59,32 +59,40 @@ def evaluate(
         For an unreadable file, or a name that the network lacks.
     """
     problem = instances.load_instance(instance)
-    found = priced(problem, design_in(design, problem), design)
-    today = priced_baseline(problem, baseline)
+    given, doubts = _read(design, problem)
+    found = priced(problem, given, design)
+    today, baseline_doubts = priced_baseline(problem, baseline)
     return Appraisal(
         **{each.name: getattr(found, each.name) for each in fields(found)},
         cost_to_serve=cost_to_serve(problem, found),
         baseline=Baseline.of(problem, today, found) if today else None,
-        warnings=problem.warnings,
+        warnings=tuple(dict.fromkeys((*problem.warnings, *doubts, *baseline_doubts))),
     )
 
 
 def design_in(source: DesignSource, instance: Instance) -> Design:
+    return _read(source, instance)[0]
+
+
+def _read(source: DesignSource, instance: Instance) -> tuple[Design, tuple[str, ...]]:
+    """The design, and the warnings about its files."""
     if isinstance(source, Result):
         if source.design is None:
             raise InputError(f"the result has no design: its status is {source.status}")
-        return source.design
+        return source.design, ()
     if isinstance(source, Design):
-        return source
+        return source, ()
     if not isinstance(source, str | Path):
         raise InputError(f"a design is a Design, a Result or a path, not a {type(source).__name__}")
-    return instances.load_design(source, instance)
+    return design_and_warnings(source, instance)
 
 
-def priced_baseline(instance: Instance, source: DesignSource | None) -> Evaluation | None:
+def priced_baseline(instance: Instance, source: DesignSource | None) -> tuple[Evaluation | None, tuple[str, ...]]:
+    """The baseline's evaluation, and the warnings about its files."""
     if source is None:
-        return None
-    return priced(instance, design_in(source, instance), source, "baseline")
+        return None, ()
+    design, warnings = _read(source, instance)
+    return priced(instance, design, source, "baseline"), warnings
 
 
 def priced(

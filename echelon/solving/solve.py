@@ -118,7 +118,7 @@ def _solve_and_appraise(
     """All of `solve` but the last save."""
     options = options.resolved()
     starts = [] if start is None else [feasible_start(instance, start)]
-    today = priced_baseline(instance, baseline)
+    today, doubts = priced_baseline(instance, baseline)
     # A piecewise solve reports the design that its chords choose, so only `start` may replace that.
     is_exact = options.method != "piecewise"
     if today and today.feasible and is_exact:
@@ -139,7 +139,8 @@ def _solve_and_appraise(
     if today is None:
         return result
     new = None if result.design is None else evaluate(instance, result.design)
-    return replace(result, baseline=Baseline.of(instance, today, new))
+    warnings = tuple(dict.fromkeys((*result.warnings, *doubts)))
+    return replace(result, baseline=Baseline.of(instance, today, new), warnings=warnings)
 
 
 def _closing_seconds(instance: Instance, out: Path | None) -> float:

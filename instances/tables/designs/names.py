@@ -6,13 +6,12 @@ import numpy as np
 
 from echelon_support.arrays import Flags
 from echelon_support.errors import Problem
+from instances.design import MOST_UNKNOWN, more_unknown
 from instances.instance import Instance
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.numbers import DASHES, UNKNOWN
 from instances.tables.cells.vocabulary import suggestion
-
-MOST_UNKNOWN = 5
 
 
 class SiteNames:
@@ -60,6 +59,5 @@ class SiteNames:
             cause = f"the instance has no {self.kind} {text!r}{suggestion(text, self.known)}"
             self.findings.fail(Problem(cause, place.file, place.row, place.column))
         if rest := unknown[MOST_UNKNOWN:]:
-            examples = ", ".join(map(repr, self.names[:3]))
-            cause = f"{len(rest):,} more are unknown: the {self.kind}s have names like {examples}"
+            cause = more_unknown(len(rest), self.kind, self.names)
             self.findings.fail(Problem(cause, rest[0][1].file, column=rest[0][1].column))
