@@ -79,7 +79,9 @@ def with_pins(instance: Instance, table: str, sources: Mapping[str, object]) -> 
     pins = dict(getattr(instance, f"pinned_{table}"))
     origins = getattr(instance, SOURCES[table])
     for key, source in sources.items():
-        named = [origins.names[row] for row in np.flatnonzero(_matching(origins, str(source)))]
+        named = [
+            origins.names[row] for row in np.flatnonzero(_matching(instance, origins, str(source)))
+        ]
         if len(named) != 1 and source != "none":
             hint = suggestion(str(source), origins.names)
             raise InputError(f"{source!r} is not one of the {SOURCES[table]}{hint}")
@@ -198,7 +200,7 @@ def without(instance: Instance, table: str, key: str) -> Instance:
 def table_of(instance: Instance, key: str, tables: Sequence[str], verb: str) -> str:
     """The one of `tables` in which `key` selects rows."""
     named = [table for table in tables if table in PLACES]
-    found = [table for table in named if _matching(getattr(instance, table), key).any()]
+    found = [table for table in named if _matching(instance, getattr(instance, table), key).any()]
     if not found and "lanes" in tables and ARROW.search(key):
         return "lanes"
     if not found:
@@ -215,19 +217,20 @@ def rows_of(instance: Instance, table: str, key: str) -> dict[str, Flags]:
     """The rows that a name, a pattern with * or "ORIGIN -> DESTINATION" selects, by table."""
     if table in PLACES:
         places = getattr(instance, table)
-        if not (rows := _matching(places, key)).any() and key != ALL:
+        if not (rows := _matching(instance, places, key)).any() and key != ALL:
             raise InputError(f"{table} has no row {key!r}{suggestion(key, places.names)}")
         return {table: rows}
     legs = _legs(instance, table)
     start, end = _ends(key)
     found = {
-        leg: _matching(origins, start)[lanes.origin] & _matching(targets, end)[lanes.destination]
+        leg: _matching(instance, origins, start)[lanes.origin]
+        & _matching(instance, targets, end)[lanes.destination]
         for leg, (origins, lanes, targets) in legs.items()
     }
     if key != ALL and not any(rows.any() for rows in found.values()):
         for name, side, role in ((start, 0, "starts"), (end, 2, "ends")):
             echelons: list[Any] = [leg[side] for leg in legs.values()]
-            if not any(_matching(places, name).any() for places in echelons):
+            if not any(_matching(instance, places, name).any() for places in echelons):
                 hint = suggestion(name, [n for places in echelons for n in places.names])
                 raise InputError(f"no lane of {table} {role} at {name!r}{hint}")
         raise InputError(f"there is no lane from {start!r} to {end!r}")
@@ -255,12 +258,16 @@ def _ends(key: str) -> list[str]:
     return ends
 
 
-def _matching(places: Places, key: str) -> Flags:
-    """A row's own name wins over a pattern, so that any name can be written."""
+def _matching(instance: Instance, places: Places, key: str) -> Flags:
+    """A row's own name wins over an ID and a pattern, so that any name can be written."""
     names = [unicodedata.normalize("NFC", name) for name in places.names]
     key = unicodedata.normalize("NFC", key.strip())
-    if key in names or ALL not in key:
+    if key in names:
         return np.array([name == key for name in names], dtype=bool)
+    if ALL not in key:
+        table = next(table for table in PLACES if getattr(instance, table) is places)
+        ids = instance.provenance.ids.get(table.removesuffix("s"), {})
+        return np.array([ids.get(name) == key for name in places.names], dtype=bool)
     # Atomic groups take each part at its first place, so that many stars do not backtrack.
     first, *middle, last = map(re.escape, key.split(ALL))
     pattern = re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}", re.S)
@@ -271,7 +278,10 @@ def _with_new_lanes(instance: Instance, table: str, keys: Sequence[str]) -> Inst
     """Giving a cost to a pair of named sites that has no lane opens one."""
     for start, end in (_ends(key) for key in keys if ALL not in key):
         pairs = {
-            leg: (np.flatnonzero(_matching(origins, start)), np.flatnonzero(_matching(ends, end)))
+            leg: (
+                np.flatnonzero(_matching(instance, origins, start)),
+                np.flatnonzero(_matching(instance, ends, end)),
+            )
             for leg, (origins, _, ends) in _legs(instance, table).items()
         }
         pairs = {leg: pair for leg, pair in pairs.items() if all(map(len, pair))}

@@ -14,6 +14,7 @@ from compare import scenarios
 from echelon.planning.scenario_file import read_scenarios
 from instances import InputError, load_instance, write_instance
 from tests.echelon.planning.support import near
+from tests.instances.builders import small, with_column
 from tests.networks import brute_force, random_network, two_warehouses, with_random_co2
 
 pytestmark = pytest.mark.usefixtures("in_process")
@@ -66,6 +67,16 @@ def test_only_the_finished_network_must_agree_with_its_limits():
     assert changed(reopen + f'set.lanes.co2 = {{ "B -> R2" = {co2} }}', cut) == whole
     with pytest.raises(InputError, match="missing from B to R2"):
         changed(reopen, cut)
+
+
+def test_ids_stand_for_names(read):
+    base = read(with_column(small(), "warehouses", "ID", "010", "020"))
+
+    def entries(north, south):
+        lane = f'set.lanes.unit_cost = {{ "{north} -> R3" = 9 }}'
+        return f'close = ["{south}"]\npin.retailers.R1 = "{north}"\n{lane}'
+
+    assert changed(entries("010", "020"), base) == changed(entries("North", "South"), base)
 
 
 def test_a_name_in_two_tables_needs_its_table():
