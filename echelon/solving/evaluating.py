@@ -87,7 +87,9 @@ def _read(source: DesignSource, instance: Instance) -> tuple[Design, tuple[str, 
     return design_and_warnings(source, instance)
 
 
-def priced_baseline(instance: Instance, source: DesignSource | None) -> tuple[Evaluation | None, tuple[str, ...]]:
+def priced_baseline(
+    instance: Instance, source: DesignSource | None
+) -> tuple[Evaluation | None, tuple[str, ...]]:
     """The baseline's evaluation, and the warnings about its files."""
     if source is None:
         return None, ()

@@ -51,6 +51,18 @@ def test_every_command_carries_warnings_or_refuses_them(echelon, command):
     assert (code, errors.startswith("error: "), WARNING in errors) == (2, True, True)
 
 
+@pytest.mark.parametrize("command", ["solve plain --baseline", "evaluate plain"])
+def test_a_designs_warnings_stay_with_the_answer(echelon, tmp_path, command):
+    as_folder(tmp_path / "plain", small())
+    rows = [["R1", "North", "P1", 99], ["R2", "North", "P1", 20], ["R3", "South", "P1", 30]]
+    as_folder(tmp_path / "today", {"flows": [["retailer", "warehouse", "plant", "qty"], *rows]})
+    _, shown, _ = echelon(*command.split(), "today", "--json")
+    (warning,) = json.loads(shown)["warnings"]
+    assert "'R1' (99 for 10)" in warning
+    code, _, errors = echelon(*command.split(), "today", "--strict")
+    assert (code, errors.count("'R1' (99 for 10)")) == (2, 1)
+
+
 def test_saved_results_keep_warnings(echelon):
     for target in ("result", "result.xlsx"):
         echelon("solve", "net", "--out", target)

@@ -84,6 +84,13 @@ def test_unknown_names_are_capped(design):
     assert "195 more are unknown" in str(caught.value)
 
 
+def test_unknown_names_in_a_record_are_capped(net):
+    with pytest.raises(InputError) as caught:
+        evaluate(net, Design({f"R{n}": "Alder" for n in range(40)}, {}))
+    assert len(caught.value.problems) == 6
+    assert "35 more are unknown" in str(caught.value)
+
+
 def test_json_has_shares_and_ids(tmp_path, net):
     plants = {"Alder": "(any plant)", "Birch": "(any plant)"}
     shares = {"Alder": 1 / 3, "Birch": 2 / 3}
