@@ -66,7 +66,7 @@ def assemble(sheets: list[Sheet], name: str, findings: Findings) -> Instance:
             volumes, bulk = read_volumes(catalogue, found.tables(), context)
             chain[-1].values |= catalogue.in_volume(volumes)
         with findings.collecting():
-            legs, distances = read_legs(found, chain, context)
+            legs, distances = read_legs(found, chain, bulk, context)
         rules = read_rules(chain, found.lanes, context)
         deliveries = read_deliveries(chain[-1], distances, context)
         with findings.collecting():

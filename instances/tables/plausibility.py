@@ -1,6 +1,7 @@
 """Warnings for data that can be read, but is hardly what was meant."""
 
 import math
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -8,10 +9,19 @@ import numpy as np
 from echelon_support.arrays import Flags, Floats
 from instances.checks import listed
 from instances.distances import great_circle
-from instances.tables.cells.units import BULK_FIELDS, measure_of, quantity_of, unknown_words
+from instances.tables.cells.units import (
+    BULK_FIELDS,
+    CURRENCY_WORDS,
+    co2_measure,
+    measure_of,
+    quantity_of,
+    unit_in,
+    unknown_words,
+)
 from instances.tables.cells.words import words_of
 from instances.tables.lanes.legs import LaneArrays
 from instances.tables.layout.context import Context
+from instances.tables.sites.bulk import Bulk
 from instances.tables.sites.currency import currencies_in, place_of
 from instances.tables.sites.places import EchelonRows, LegEnds
 
@@ -119,7 +129,7 @@ def _warn_of_prohibitive_costs(leg: LegEnds, lanes: LaneArrays, context: Context
         )
 
 
-def warn_of_units(bulk: str | None, context: Context) -> None:
+def warn_of_units(bulk: Bulk | None, context: Context) -> None:
     """Money and goods need one unit each, unless the products' volumes turn demand into `bulk`."""
     numbers, warn = context.numbers, context.findings.warn
     currencies, quantities = currencies_in(context), dict[str, str]()
@@ -130,8 +140,11 @@ def warn_of_units(bulk: str | None, context: Context) -> None:
     measures = {word.removesuffix("s") for word in words_of(counted_in)}
     for column, field in numbers.fields.items():
         place, unit = place_of(column), column.unit
-        if bulk and field in BULK_FIELDS and measure_of(unit) == bulk:
+        if bulk and field in (*BULK_FIELDS, "quantity") and bulk.covers(measure_of(unit)):
             continue
+        emitter = co2_measure(unit) if field in ("co2", "co2_rate") else None
+        if emitter and not (bulk and bulk.covers(emitter)):
+            quantities.setdefault(emitter, place)
         if field in QUANTITY_FIELDS and (quantity := quantity_of(unit)):
             quantities.setdefault(quantity, place)
         is_strange = any(word.removesuffix("s") not in measures for word in unknown_words(unit))
@@ -147,5 +160,8 @@ def warn_of_units(bulk: str | None, context: Context) -> None:
     if len(quantities) == 1 and "unit" not in quantities and not numbers.counted_in:
         ((measure, place),) = quantities.items()
         warn(f"demand names no measure, so it is read in that of {place}, the {measure}: {accept}")
+    for column in (c for c, field in numbers.fields.items() if field in ("demand", "quantity")):
+        if re.search("[$€£]", column.unit) or unit_in(column.unit, CURRENCY_WORDS):
+            warn(f"{place_of(column)} is money, but is read as units of goods: {accept}")
     if strange:
         warn(f"the unit of {listed(list(strange))} is not known, and not applied: {accept}")

@@ -60,7 +60,7 @@ TOTAL_WORDS = {TOTAL, "flat", "lump", "sum", "lumpsum", "period", "lane", "route
 PER_UNIT_FIELDS = ("unit_cost", "rate", "co2_rate", "holding_cost", "handling_cost")
 # With products, these count a product's volume, and not its own units.
 BULK_FIELDS = ("capacity", "unit_cost", "lane_cost", "handling_cost", "rate", "load_size")
-_ONCE = re.compile(r"\b(one ?(time|off)|once|up ?front|non ?recurring|capex)\b")
+_ONCE = re.compile(r"\b(one ?(time|off)|once|up ?front|non ?recurring|capex|lump ?sum)\b")
 _MULTIPLES = (
     r"thousands?|millions?|billions?|hundreds|lakhs?|crores?|mio|mln|mil|mrd|bn|tsd|tausend(en)?"
     r"|mill?i(on|ard)(en|es|i|s)?|milliers|millones|milh(are|[oõ]e)s|migliaia|miles de|cents|pence"
@@ -134,6 +134,12 @@ def measure_of(unit: str) -> str | None:
     """The measure of goods, also if it is one that we do not know, such as "barrels"."""
     unknown = (word.removesuffix("s") for word in sorted(unknown_words(unit)))
     return unit_in(unit, QUANTITY_WORDS) or quantity_of(unit) or next(unknown, None)
+
+
+def co2_measure(unit: str) -> str | None:
+    """The measure of goods in a unit such as "kg per tonne-km". "Per unit" names none."""
+    basis = basis_of(unit)
+    return basis if basis in QUANTITY_WORDS and basis != "unit" else None
 
 
 def measure_ratio(measure: str | None, other: str | None) -> float | None:

@@ -37,7 +37,7 @@ _SITE = {
     "fixed_cost": "fixed fixcost fixedoperatingcost",
     "opening_cost": "fixedopeningcost onetimecost oneoffcost onetimefixedcost onetimeopeningcost "
     "upfrontcost startupcost fixedstartupcost investment investmentcost initialinvestment "
-    "capitalinvestment capex constructioncost buildcost",
+    "capitalinvestment capex costtoopen initialcost constructioncost buildcost",
     "holding_cost": "holding carryingcost inventorycost inventoryholdingcost unitholdingcost "
     + " ".join(
         f"{stock}{holding}{rate}"
@@ -90,7 +90,7 @@ _SERVING = _SOURCE | {"assigned", "assignment", "serving", "supplying", "ship", 
 _KEY_WORDS = synonyms(id="code no number nr", name="")
 PRODUCT_VALUE = synonyms(
     product_value="unitvalue itemvalue inventoryvalue goodsvalue averageproductvalue productcost "
-    "standardcost cogs"
+    "standardcost cogs itemcost productprice itemprice valueperunit valueperitem"
 )
 SPLITTING = synonyms(
     split_deliveries="split splits splitdelivery splitshipments splitsourcing splitdemand maysplit "

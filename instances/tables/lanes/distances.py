@@ -27,6 +27,7 @@ class Tariff:
     rate: float  # per unit
     unit: str  # of the rate as it was given
     co2_rate: float  # NaN if there is none
+    is_per_load: bool  # as it was given
 
 
 def read_tariff(leg: LegEnds, is_size_taken: bool, context: Context) -> Tariff | None:
@@ -51,7 +52,8 @@ def read_tariff(leg: LegEnds, is_size_taken: bool, context: Context) -> Tariff |
         if basis in LOAD_WORDS and not denominators(cell.unit):
             cause = "is read per unit, unlike the rate: add (per unit) or (per truck) to its name"
             context.findings.warn(cell.problem(0, cause))
-    return Tariff(_per_unit(rate, "rate", basis, leg, context) / KILOMETRES[unit], unit, co2)
+    per_unit = _per_unit(rate, "rate", basis, leg, context)
+    return Tariff(per_unit / KILOMETRES[unit], unit, co2, basis in LOAD_WORDS)
 
 
 def _per_unit(

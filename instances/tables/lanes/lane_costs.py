@@ -15,13 +15,11 @@ from instances.tables.cells.units import (
     basis_of,
     unit_in,
 )
-from instances.tables.cells.words import synonyms
 from instances.tables.layout.context import Context
-from instances.tables.layout.loads import counted_by, size_column
+from instances.tables.layout.loads import counted_by, size_column, volume_column
 from instances.tables.layout.periods import period_of
 from instances.tables.layout.table import InputTable
 
-_VOLUME = synonyms(quantity="qty volume units flow demand unitsshipped quantityshipped totalvolume")
 LegRows = dict[tuple[str, str], Flags]  # for the two echelons of each leg, a table's rows on it
 
 
@@ -48,9 +46,8 @@ def _volumes(table: InputTable, is_lane: Flags, demand: Floats, context: Context
     """The units that each total pays for, in the total's own period."""
     cost, findings = table.columns["unit_cost"], context.findings
     period = period_of(cost, "unit_cost")
-    volumes = [(c, c.phrase.lookup(_VOLUME)) for c in table.unused]
-    if found := [(column, unit) for column, (field, unit) in volumes if field]:
-        column, unit = found[0]
+    if found := volume_column(table):
+        column, unit = found
         units = _divisors(table, column, is_lane, context)
         findings.note(cost.problem(None, f"divided by {column.heading!r}, for a cost per unit"))
         return units * context.clock.ratio(period, unit_in(unit, PERIOD_WORDS))

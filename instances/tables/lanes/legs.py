@@ -19,12 +19,14 @@ from instances.tables.lanes.distances import (
     read_tariff,
 )
 from instances.tables.lanes.lengths import read_lengths
+from instances.tables.lanes.measures import Conversion
 from instances.tables.lanes.reach import Reach, kilometres, limits_on
 from instances.tables.lanes.rows import LaneRows, read_lanes, refuse_repeats
 from instances.tables.lanes.values import distances_beside
 from instances.tables.layout.admission import Recognised
 from instances.tables.layout.context import Context
 from instances.tables.layout.matrices import melt
+from instances.tables.sites.bulk import Bulk
 from instances.tables.sites.places import EchelonRows, LegEnds
 
 LaneArrays = tuple[np.ndarray, ...]  # for `Lanes`: origin, destination, unit cost, CO2, lead time
@@ -43,7 +45,7 @@ def melt_matrices(found: Recognised, chain: list[EchelonRows], findings: Finding
 
 
 def read_legs(
-    found: Recognised, chain: list[EchelonRows], context: Context
+    found: Recognised, chain: list[EchelonRows], bulk: Bulk | None, context: Context
 ) -> tuple[list[LaneArrays], Distances | None]:
     """The lanes of each leg, and the last leg's lengths."""
     findings, indexes = context.findings, [echelon.index for echelon in chain]
@@ -66,7 +68,7 @@ def read_legs(
         with findings.collecting():
             has_costs = any(batch.field == "unit_cost" for batch in own)
             tariff = None if has_costs else read_tariff(leg, is_size_taken, context)
-            lanes = _lanes_of(leg, own, tariff, context)
+            lanes = _lanes_of(leg, own, tariff, bulk, context)
         if lanes is None and not is_explained:
             upper, lower = leg.kinds
             cause = (
@@ -82,10 +84,16 @@ def read_legs(
 
 
 def _lanes_of(
-    leg: LegEnds, batches: list[LaneRows], tariff: Tariff | None, context: Context
+    leg: LegEnds,
+    batches: list[LaneRows],
+    tariff: Tariff | None,
+    bulk: Bulk | None,
+    context: Context,
 ) -> LaneArrays | None:
     """None if neither a table nor a rate gives the leg any lanes."""
     findings, ends = context.findings, leg.kinds
+    conversion = Conversion(leg, bulk, context)
+    batches = [*map(conversion.of_batch, batches)]
     if costed := [batch for batch in batches if batch.field == "unit_cost"]:
         measured = [batch for batch in batches if batch.field == "distance"]
         costs = _within_reach(leg, costed, measured, context)
@@ -107,18 +115,22 @@ def _lanes_of(
     unit = context.settings.choices.get("distance_unit") or tariff.unit
     reach = Reach(leg, limits_on(leg, context), unit, context)
     costs, emitting = [], []
+    cost_factor, co2_factor = conversion.of_rates(tariff.is_per_load)
     for batch in batches:
         distance = batch.value * KILOMETRES[distance_unit(batch.source, tariff.unit, context)]
         distance[np.isinf(distance)] = np.nan
         usable = reach.allows(batch.origin, batch.destination, distance) & ~np.isnan(distance)
-        costs.append(np.where(usable, distance * tariff.rate, np.inf))
-        by_rate = np.where(usable, distance, 0) * tariff.co2_rate
+        costs.append(
+            np.where(usable, distance * tariff.rate * cost_factor[batch.destination], np.inf)
+        )
+        by_rate = np.where(usable, distance, 0) * tariff.co2_rate * co2_factor[batch.destination]
         emitting.append(replace(batch, co2=np.where(np.isnan(batch.co2), by_rate, batch.co2)))
         findings.note(f"{batch.source.grid.label}: unit costs are the distances times the rate")
     if batches:
         lanes = _joined(emitting, costs, context)
     else:
-        lanes = lanes_by_coordinates(leg, tariff, reach, context)
+        origin, end, cost, co2 = lanes_by_coordinates(leg, tariff, reach, context)
+        lanes = origin, end, cost * cost_factor[end], co2 * co2_factor[end]
     reach.report(lanes[1], context)
     return lanes
 

@@ -1,13 +1,15 @@
-"""Headings that say how much one load holds, such as "Units per truck" and "Load size"."""
+"""Headings that say how much a cost pays for, such as "Units per truck" and "Volume"."""
 
 import re
+from dataclasses import replace
 
 from instances.tables.cells.grid import CellColumn
-from instances.tables.cells.units import LOAD_WORDS, denominators, quantity_of
+from instances.tables.cells.units import LOAD_WORDS, TOTAL, basis_of, denominators, quantity_of
 from instances.tables.cells.vocabulary import phrase
-from instances.tables.cells.words import words_of
+from instances.tables.cells.words import synonyms, words_of
 from instances.tables.layout.table import InputTable
 
+_VOLUME = synonyms(quantity="qty volume units flow demand unitsshipped quantityshipped totalvolume")
 _VEHICLE = "|".join(LOAD_WORDS)
 _LOAD_SIZE = re.compile(rf"(avg|average)?(({_VEHICLE})(size|capacity|qty|quantity|units)|payload)")
 
@@ -15,6 +17,26 @@ _LOAD_SIZE = re.compile(rf"(avg|average)?(({_VEHICLE})(size|capacity|qty|quantit
 def size_column(table: InputTable, basis: str) -> CellColumn | None:
     """The unused column that says what one `basis`, such as "truck" or "pallet", holds."""
     return next((c for c in table.unused if _is_size(str(c.heading), basis)), None)
+
+
+def volume_column(table: InputTable) -> tuple[CellColumn, str] | None:
+    """The unused column with what each lane's total cost pays for, and its unit."""
+    found = ((column, *column.phrase.lookup(_VOLUME)) for column in table.unused)
+    return next(((column, unit) for column, field, unit in found if field), None)
+
+
+def measured_by(cost: CellColumn, table: InputTable | None) -> CellColumn | None:
+    """The column whose unit has the measure of a cost, once that is divided by any load.
+
+    None if the setting load_size has it. A total that demand divides gets no unit.
+    """
+    basis = basis_of(cost.unit, str(cost.heading))
+    if basis == TOTAL:
+        column, unit = (volume_column(table) if table else None) or (cost, "")
+        return replace(column, unit=unit)
+    if basis and table and (holds := size_column(table, basis)):
+        return replace(holds, unit=holds.unit or counted_by(str(holds.heading)) or "")
+    return None if basis in LOAD_WORDS else cost
 
 
 def _is_size(heading: str, basis: str) -> bool:

@@ -107,21 +107,26 @@ def first_full_row(grid: Grid, known: set[str]) -> tuple[int, int] | None:
 
 
 def label_column(grid: Grid, header: int, at: int, known: set[str]) -> int:
-    """The column of the rows' names: `at`, or the next if `at` holds an index or their IDs."""
+    """The column of the rows' names: `at`, or a later one if `at` holds an index, IDs or notes."""
     if at + 2 >= grid.cells.shape[1] or grid.text_at(header, at + 1) in known:
         return at
     rows = grid.rows_below(header, [at + 1])[:100]
     own, following = ([grid.text_at(row, each) for row in rows] for each in (at, at + 1))
     are_numbers = any(own) and all(text.removesuffix(".0").isdigit() for text in own if text)
     is_index = are_numbers and _INDEX.fullmatch("".join(words_of(grid.text_at(header, at))))
-    if not following or not (is_index or known.issuperset(filter(None, own))):
+    are_notes = known.isdisjoint(own) and known.issuperset(following)  # such as regions
+    if not following or not (is_index or are_notes or known.issuperset(filter(None, own))):
         return at
     # Sites may have numbers for names, and then only a heading tells them from costs.
     field = lane_field(grid.text_at(header, at + 1))[0] or ""
     is_end = field in ("origin", "destination") or field.startswith("end:")
     are_words = not any(is_value(text) or text.casefold() in _NO_COSTS for text in following)
     are_names = are_words and (is_index or 2 * sum(t in known for t in following) > len(following))
-    return label_column(grid, header, at + 1, known) if are_names or (is_index and is_end) else at
+    is_saved_twice = grid.text_at(header, at + 1).startswith("Unnamed: ") and all(
+        map(str.isdigit, following)
+    )
+    is_passed = are_names or (is_index and (is_end or is_saved_twice))
+    return label_column(grid, header, at + 1, known) if is_passed else at
 
 
 def _refuse_second_header(grid: Grid, down: Indices, across: Indices, known: set[str]) -> None:

@@ -50,10 +50,11 @@ _PER_LEG = synonyms(
     detour_factor="detour circuity circuityfactor",
     max_distance="maximumdistance greatestdistance",
     load_size="unitsperload unitspertruck truckcapacity trucksize truckloadsize vehiclecapacity "
-    "loadcapacity payload",
+    "loadcapacity payload truckload averageload avgload",
 )
 _RATE_PER_DISTANCE = synonyms(
-    rate="cost unitcost transportcost freightcost freight shippingcost truckrate"
+    rate="cost unitcost transportcost freightcost freight shippingcost truckrate truckcost "
+    "ftlrate ftlcost truckloadrate truckloadcost"
 )
 _DEFAULTS = {
     word: name
@@ -87,6 +88,10 @@ _INSTEAD = (
         "back ?orders?|shortages?|stock ?outs?|lost sales?|penalty|unmet",
         "all demand is served, and service_level sets the safety stock",
     ),
+    (
+        "(ignore|no|without|exclude) (inventory|stock)",
+        "inventory with the value no turns stock off",
+    ),
     ("safety stock|(days|weeks) (of )?(cover|supply|stock)", "service_level sets the safety stock"),
     ("(co2e?|carbon) (price|tax|cost)", "CO2 has no price, but co2_cap limits it"),
     ("tax|duty|duties|tariffs?|tolls?|fuel|surcharge", "add such a cost to those of the lanes"),
@@ -95,7 +100,10 @@ _INSTEAD = (
         "nothing is converted or grown, so change the tables' numbers",
     ),
     ("modes?", "a lane has one cost, so give each that of the mode it would use"),
-    ("speed|(delivery|transit|travel|drive|driving) time", "service is set by service_distance"),
+    (
+        "speed|(delivery|transit|travel|drive|driving|max(imum)? lead) time",
+        "service is set by service_distance",
+    ),
     ("budget", "there is no budget, but max_plants and max_warehouses limit the open sites"),
     ("utili[sz]ation", "multiply the capacities by it"),
     (
@@ -128,7 +136,8 @@ def _by_unit(parts: Phrase) -> tuple[str | None, str]:
     """The settings that only a unit names: "Cost per mile" and "Pallets per truck"."""
     name, unit = parts.lookup(_RATE_PER_DISTANCE)
     if name and unit_in(unit, DISTANCE_WORDS):
-        return name, f"{unit} per truck" if "truck" in parts.words[:1] else unit
+        is_per_truck = parts.words[0] in ("truck", "truckload", "ftl")
+        return name, f"{unit} per truck" if is_per_truck else unit
     first, *rest = parts.words or [""]
     if first in QUANTITY_WORDS and rest in (["per", "truck"], ["per", "load"], ["truck"]):
         return "load_size", first

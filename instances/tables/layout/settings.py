@@ -17,6 +17,7 @@ from instances.tables.cells.units import (
     PERIOD_WORDS,
     QUANTITY_WORDS,
     is_unit,
+    says_once,
     unit_in,
 )
 from instances.tables.cells.vocabulary import (
@@ -40,6 +41,7 @@ CHOICES = {
 _MEASURED = {"service_distance": DISTANCE_WORDS, "max_distance": DISTANCE_WORDS}
 _MEASURED |= {"horizon": PERIOD_WORDS | synonyms(period="periods"), "load_size": QUANTITY_WORDS}
 _MEASURED |= dict.fromkeys(("lead_time", "holding_cost", "discount_rate"), PERIOD_WORDS)
+_RATED = re.compile(r"(\D{0,4}[\d.,]+)\s*(\D*(?:/|\bper ).+)")  # as in "2 EUR per truck-km"
 _IDLE = {
     "max_distance": "beside their costs, the lanes need a column distance",
     "product_value": "the tables give the values, or no holding cost is a percentage: if one is "
@@ -106,6 +108,8 @@ def read_settings(grids: list[Grid], findings: Findings) -> Settings:
             key, unit = setting_key(text)
             if key == ("holding_cost", ()) and phrase(text).key.startswith("inventorycost"):
                 key = ("inventory", ()) if value.isalpha() else key  # "Inventory costs: no"
+            if key and key[0] == "fixed_cost" and says_once(cell.unit):
+                key = ("opening_cost", key[1])
             if key is None and (cell.holds_data() or re.search(r"\d", text)):
                 cause = f"{text!r} is not a setting{advice_on(text)}"
                 findings.fail(replace(cell, heading="name").problem(0, cause))
@@ -220,11 +224,16 @@ def _store(settings: Settings, key: Key, cell: CellColumn, findings: Findings) -
     if key in settings.cells:
         earlier = settings.cells[key].place(0)
         findings.fail(cell.problem(0, f"is already set in {earlier}: keep one"))
-    measured = re.fullmatch(r"(.*[\d%])\s*(?:per |a |/)?([^\W\d]+)\.?", text)
+    spelled = re.sub(r"(?i)\bp\.? ?a\.?$", "per year", text)
+    measured = re.fullmatch(r"(.*[\d%])\s*(?:per |a |/)?([^\W\d]+)\.?", spelled)
     if measured and (unit := unit_in(measured[2], _MEASURED.get(name, {}))):
         if unit_in(cell.unit, _MEASURED[name]) not in (None, unit):
             findings.fail(cell.problem(0, f"{cell.shown(0)} is not in {cell.unit}: keep one unit"))
         cell = replace(cell, cells=as_cells([measured[1]]), unit=f"{cell.unit} {unit}", keys=None)
+    elif name in ("rate", "co2_rate") and (rated := _RATED.fullmatch(text)) and is_unit(rated[2]):
+        if cell.length_unit and unit_in(rated[2], DISTANCE_WORDS) not in (None, cell.length_unit):
+            findings.fail(cell.problem(0, f"{cell.shown(0)} is not in {cell.unit}: keep one unit"))
+        cell = replace(cell, cells=as_cells([rated[1]]), unit=f"{cell.unit} {rated[2]}", keys=None)
     settings.cells[key] = cell
     if name == "format" and text != "1":
         findings.fail(cell.problem(0, f"format {text!r} is unknown: this version reads format 1"))

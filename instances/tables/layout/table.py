@@ -21,6 +21,7 @@ from instances.tables.cells.units import (
     TOTAL,
     basis_of,
     is_unit,
+    says_once,
     unit_in,
 )
 from instances.tables.cells.vocabulary import COLUMNS, NUMERIC_FIELDS, PIN_WORDS, phrase
@@ -163,6 +164,9 @@ def bind(grid: Grid, kind: str, header: int, match: Matcher, findings: Findings)
         under = [text.strip("()[]") for text in grid.texts(body[0])]
         for field in NUMERIC_FIELDS & set(positions):
             units[field] += " " + under[positions[field]]
+        if says_once(units.get("fixed_cost", "")) and "opening_cost" not in positions:
+            positions["opening_cost"] = positions.pop("fixed_cost")
+            units["opening_cost"] = units["fixed_cost"]
         findings.note(grid.problem("read as a row of units", body[0]))
         body = body[1:]
     _refuse_second_table(grid, body, positions, match)

@@ -93,6 +93,10 @@ class Catalogue:
         """Each product's demand, in its own units."""
         return self._matrices[0].sum(axis=1)
 
+    def loads(self, volume: Floats) -> Floats:
+        """Demand in volume, by product and retailer."""
+        return volume[:, None] * self._matrices[0]
+
     def in_volume(self, volume: Floats) -> dict[str, Any]:
         """Arguments for `Retailers`. A product counts by its volume, its variance by the square."""
         mean, variance = self._matrices

@@ -6,7 +6,6 @@ the *bulk*. So a column of sizes applies only if it is in the measure of the cap
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,9 @@ from instances.checks import listed
 from instances.tables.cells.grid import CellColumn
 from instances.tables.cells.units import (
     BULK_FIELDS,
-    LOAD_WORDS,
     TOTAL,
     basis_of,
+    co2_measure,
     denominators,
     measure_of,
     measure_ratio,
@@ -27,8 +26,9 @@ from instances.tables.cells.units import (
 )
 from instances.tables.cells.words import synonyms
 from instances.tables.layout.context import Context
-from instances.tables.layout.loads import counted_by, size_column
+from instances.tables.layout.loads import counted_by, measured_by
 from instances.tables.layout.table import InputTable
+from instances.tables.sites.bulk import Bulk
 from instances.tables.sites.currency import place_of
 from instances.tables.sites.products import Catalogue
 
@@ -49,14 +49,31 @@ class _UnitSize(NamedTuple):
     is_inverse: bool = False
 
 
+class _Measures(NamedTuple):
+    """A place for each measure that is stated, and the capacities and rates that state none."""
+
+    of_sites: dict[str, str]
+    of_freight: dict[str, str]
+    of_co2: dict[str, str]
+    unstated: list[str]
+
+    @property
+    def stated(self) -> dict[str, str]:
+        """Those of the sites come first."""
+        return self.of_sites | {m: p for m, p in self.of_freight.items() if m not in self.of_sites}
+
+
 def read_volumes(
     catalogue: Catalogue, tables: list[InputTable], context: Context
-) -> tuple[Floats, str | None]:
+) -> tuple[Floats, Bulk | None]:
     """Each product's volume, and the measure into which that converts demand, if it is known."""
     volumes, sizes = np.ones(len(catalogue.index)), list(_sizes(catalogue))
     if not sizes:
         return volumes, None
-    stated, unstated = _measures(tables, context)
+    measures = _measures(tables, context)
+    if converted := _with_freight_converted(sizes, measures, catalogue, context):
+        return converted
+    stated, unstated = measures.stated, measures.unstated
     own = [size for size in sizes if size.column is size.table.first("volume")]
     counted_in = context.numbers.counted_in
     # Another column counts only if demand is surely in another measure than the rest.
@@ -88,7 +105,48 @@ def read_volumes(
         return np.ones(len(volumes)), None
     else:
         _check_all_in(bulk := size.measure, size, stated, unstated, context)
-    return volumes, bulk
+    return volumes, Bulk(bulk) if bulk else None
+
+
+def _with_freight_converted(
+    sizes: list[_UnitSize], measures: _Measures, catalogue: Catalogue, context: Context
+) -> tuple[Floats, Bulk] | None:
+    """None unless lanes have another measure than the sites, and the products have each."""
+    stated, counted_in = measures.stated, context.numbers.counted_in
+    if not stated or len(measures.of_sites) > 1 or context.settings.ignores("units"):
+        return None
+    if not all(size.measure for size in sizes):  # a plain volume has rules of its own
+        return None
+    bulk, count = next(iter(stated)), len(catalogue.index)
+    fitting = {
+        measure: [size for size in sizes if measure_ratio(size.measure, measure)]
+        for measure in (*stated, *measures.of_co2)
+    }
+    known = {m: found for m, found in fitting.items() if m == counted_in or found}
+    if len(known) < 2 or not known.keys() >= stated.keys():
+        return None
+    amounts = {measure: np.ones(count) for measure in known}
+    for measure, found in known.items():
+        if measure == counted_in:
+            continue
+        amounts[measure][:] = np.nan
+        for size in found:
+            if np.isnan(amounts[measure][size.rows]).any():
+                ratio = measure_ratio(size.measure, measure) or 1.0
+                amounts[measure][size.rows] = _read(size, context) * ratio
+        if np.isnan(amounts[measure]).any() and not context.findings.problems:
+            row = int(np.isnan(amounts[measure]).argmax())
+            cause = f"this product has no size in {measure}: give it one"
+            context.findings.fail(catalogue.index.problem(row, cause))
+    if context.findings.problems:
+        return np.ones(count), Bulk(bulk)
+    doubt = f", even {listed(measures.unstated)}, without a measure" if measures.unstated else ""
+    sentence = f"all capacities and rates are read in {bulk}, or converted to it{doubt}"
+    problem = Problem(sentence, sizes[0].table.grid.label)
+    _report(problem, not doubt, "name it in each heading", context)
+    volumes = amounts.pop(bulk)
+    ratios = {measure: amount / volumes for measure, amount in amounts.items()}
+    return volumes, Bulk(bulk, ratios, catalogue.loads(volumes))
 
 
 def _sizes(catalogue: Catalogue) -> Iterator[_UnitSize]:
@@ -124,27 +182,28 @@ def _read(size: _UnitSize, context: Context) -> Floats:
     return 1 / np.where(values == 0, np.nan, values) if size.is_inverse else values
 
 
-def _measures(tables: list[InputTable], context: Context) -> tuple[dict[str, str], list[str]]:
-    """A place for each measure that capacities and rates state, and the places that state none."""
+def _measures(tables: list[InputTable], context: Context) -> _Measures:
     cells = [(name, cell, None) for (name, _), cell in context.settings.cells.items()]
     columns = [(name, column, t) for t in tables for name, column in t.columns.items()]
-    stated: dict[str, str] = {}
-    unstated = []
+    found = _Measures({}, {}, {}, [])
     for field, column, table in (*columns, *cells):
+        if field in ("co2", "co2_rate") and (measure := co2_measure(column.unit)):
+            found.of_co2.setdefault(measure, place_of(column))
         if field not in BULK_FIELDS or not column.holds_amounts():
             continue
-        measure, basis = measure_of(column.unit), basis_of(column.unit, str(column.heading))
-        if field in ("unit_cost", "rate") and basis:
-            if table and basis != TOTAL and (holds := size_column(table, basis)):
-                column = replace(holds, unit=holds.unit or counted_by(str(holds.heading)) or "")
-                measure = measure_of(column.unit)
-            elif basis == TOTAL or basis in LOAD_WORDS:  # the demand or load_size has the measure
-                continue
-        if measure:
-            stated.setdefault(measure, place_of(column))
-        else:
-            unstated.append(place_of(column))
-    return stated, unstated
+        is_freight = field in ("rate", "load_size") or bool(table and "origin" in table.columns)
+        counter = measured_by(column, table) if field in ("unit_cost", "rate") else column
+        if counter is None:  # load_size has the measure
+            continue
+        if measure := measure_of(counter.unit):
+            stated = found.of_freight if is_freight else found.of_sites
+            stated.setdefault(measure, place_of(counter))
+        elif (
+            field not in ("unit_cost", "rate")
+            or basis_of(column.unit, str(column.heading)) != TOTAL
+        ):
+            found.unstated.append(place_of(counter))
+    return found
 
 
 def _places(stated: dict[str, str]) -> str:
@@ -164,7 +223,8 @@ def _check_all_in(
     if len(stated) > 1 and not context.settings.ignores("units"):
         cause = (
             f"products share capacities and rates in one measure, but these are in "
-            f"{_places(stated)}: convert them all to one"
+            f"{_places(stated)}: convert them all to one. Only freight may have its own, if the "
+            "products give their size in each measure"
         )
         context.findings.fail(size.column.problem(None, cause))
     doubt = f", even {listed(unstated)}, without a measure" if unstated else ""
@@ -192,8 +252,11 @@ def _check_plain_volume(
     """A volume without a measure is applied, though it may be in another one, or be sales."""
     sold = catalogue.totals()
     is_like_sales = (volumes >= 100).all() and (volumes >= sold / 2).all()
-    if is_like_sales or context.numbers.counted_in in stated:
+    counted_in = context.numbers.counted_in
+    is_like_m3 = counted_in not in (None, "unit") and not stated and (volumes < 1).all()
+    if is_like_sales or is_like_m3 or counted_in in stated:
         reason = f"capacities and rates are in {_places(stated)}, as demand is"
+        reason = reason if stated else f"the files name no measure but the {counted_in}"
         reason = "it looks like the product's sales" if is_like_sales else reason
         sentence = f"is read as the size of one unit, and multiplies demand, though {reason}"
         advice = "name its measure in the heading, or rename it"

@@ -126,8 +126,11 @@ def test_a_products_size_counts_in_the_measure_of_capacities_and_rates(
 
 
 def test_products_cannot_share_two_measures(refused):
-    message = refused(goods("Volume (m3)", "Capacity (m3)", "Cost per case"))
-    assert "m3 ('Capacity (m3)' in warehouses.csv) and case ('Cost per case'" in message
+    message = refused(goods("Volume (m3)", "Capacity (m3)", "Cost per pallet"))
+    assert "m3 ('Capacity (m3)' in warehouses.csv) and pallet ('Cost per pallet'" in message
+    tables = goods("Volume (m3)", "Capacity (m3)", "Cost per case")
+    message = refused(with_column(tables, "warehouses", "Handling per case", 1, 1))
+    assert "m3 ('Capacity (m3)' in warehouses.csv) and case ('Handling per case'" in message
 
 
 def test_a_matrix_states_a_measure_too(read):
@@ -317,3 +320,54 @@ def test_a_footnote_is_no_product(read):
     tables = goods("Cases per pallet", "Capacity (pallets)", "Cost per pallet")
     tables["products"].append(["Source: master data"])
     assert read(tables).retailers.products.names == ("Bolt", "Nut")
+
+
+def test_a_row_or_column_of_units_may_say_once(read):
+    tables = with_settings(depots(settings=PLAIN), demand_period="year", horizon="2 years")
+    header, *rows = tables["warehouses"]
+    under = read(tables | {"warehouses": [header, ["", "", "(one-time)"], *rows]})
+    assert under.warehouses.fixed_cost == pytest.approx([250, 300])
+    settings = [["name", "value", "unit"], *tables["settings"][1:], ["Fixed cost", 80, "one-off"]]
+    beside = read(
+        tables | {"warehouses": [row[:2] for row in (header, *rows)], "settings": settings}
+    )
+    assert beside.warehouses.fixed_cost == pytest.approx([40, 40])
+
+
+@pytest.mark.parametrize("heading", ["Fixed cost (lump sum)", "Cost to open", "Initial cost"])
+def test_more_words_for_a_cost_paid_once(read, heading):
+    tables = retitled(depots(settings=PLAIN), "warehouses", "fixed_cost", heading)
+    assert "seems to be paid once" in read(tables).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "rate", [["rate", "2 EUR per truck-km"], ["Truck cost per km", 2], ["FTL rate per km", 2]]
+)
+def test_more_spellings_of_a_truck_rate(read, rate):
+    lanes = depot_lanes("Distance (km)", 5, 10, 10, 5)
+    instance = read(depots(lanes=lanes, settings=[*PLAIN, rate, ["Truckload", 10]]))
+    assert (cheapest(instance), instance.warnings) == (610, ())
+
+
+@pytest.mark.parametrize(
+    "before", [[["Region"], ["Up"], ["Down"]], [["", "Unnamed: 0"], [0, 0], [1, 1]]]
+)
+def test_other_columns_before_a_matrixs_names(read, before):
+    matrix = [["DC", "Ash", "Birch"], ["North", 1, 2], ["South", 2, 1]]
+    lanes = [left + right for left, right in zip(before, matrix, strict=True)]
+    assert read(depots(lanes=lanes)) == read(depots())
+
+
+def test_small_volumes_without_a_measure_are_doubted(read):
+    products = [["product", "Volume"], ["Bolt", 0.02], ["Nut", 0.004]]
+    (warning,) = read(goods("Volume", "capacity", "unit_cost") | {"products": products}).warnings
+    assert "name no measure but the case" in warning
+
+
+def test_demand_in_money_is_reported(read):
+    (warning,) = read(retitled(depots(), "retailers", "demand", "Demand ($)")).warnings
+    assert "is money, but is read as units of goods" in warning
+
+
+def test_a_promised_lead_time_is_no_misspelt_lead_time(refused):
+    assert "set by service_distance" in refused(depots(settings=[*PLAIN, ["Max lead time", 2]]))
