@@ -7,7 +7,15 @@ from echelon_support.errors import InputError, Problem
 from instances.stand_ins import ECHELONS
 from instances.tables.cells.findings import Findings
 from instances.tables.cells.grid import Grid, Sheet, as_cells
-from instances.tables.cells.units import DAYS, LOAD_WORDS, PERIOD_ADJECTIVES, PERIOD_WORDS, TOTAL
+from instances.tables.cells.units import (
+    DAYS,
+    LOAD_WORDS,
+    PERIOD_ADJECTIVES,
+    PERIOD_WORDS,
+    QUANTITY_WORDS,
+    TOTAL,
+    denominators,
+)
 from instances.tables.cells.vocabulary import COLUMNS, ECHELON_WORDS, Phrase, phrase, suggestion
 from instances.tables.cells.words import synonyms, words_of
 from instances.tables.layout.table import (
@@ -293,8 +301,14 @@ def _admit_lanes(grid: Grid, name: str, found: Recognised, findings: Findings) -
     return True
 
 
+def measures_in(title: Phrase) -> list[str]:
+    """The measure in "Freight per case". "Cases per week" has none, since those are flows."""
+    return [word for word in denominators(" ".join(title.words)) if word in QUANTITY_WORDS]
+
+
 def _says_only_cost(title: Phrase) -> bool:
     units = {*PERIOD_WORDS, *LOAD_WORDS} if "per" in title.words else set()
+    units |= set(measures_in(title))
     return all(
         word in MATRIX_WORDS | units
         or word.isdigit()

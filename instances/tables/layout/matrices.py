@@ -14,7 +14,7 @@ from instances.tables.cells.numbers import NO_LANE, UNLIMITED
 from instances.tables.cells.units import DISTANCE_WORDS
 from instances.tables.cells.vocabulary import COLUMNS, NUMERIC_FIELDS, phrase
 from instances.tables.cells.words import is_total, is_value, synonyms, words_of
-from instances.tables.layout.admission import Matrix, lane_field
+from instances.tables.layout.admission import Matrix, lane_field, measures_in
 from instances.tables.layout.name_index import NameIndex
 from instances.tables.layout.table import FAR_BELOW, InputTable, Title, titles_in
 from instances.tables.layout.titles import with_title_units
@@ -56,6 +56,7 @@ def melt(matrix: Matrix, chain: list[NameIndex], findings: Findings) -> InputTab
     label = headings[corner] or grid.letter(corner)
     units = [phrase(headings[corner]).unit, matrix.title.unit]
     units += [word for word in matrix.title.words if word in DISTANCE_WORDS]
+    units += [f"per {word}" for word in measures_in(matrix.title) if word != "unit"]
     side = CellColumn(grid, grid.cells[row, corner], grid.rows[row], label)
     top = CellColumn(grid, headings[column], np.full(len(row), grid.rows[header]), headings[column])
     unit = " ".join(units).strip()

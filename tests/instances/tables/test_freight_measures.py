@@ -7,6 +7,7 @@ from tests.instances.builders import depot_lanes, depots, with_column
 
 PLAIN = [["name", "value"], ["inventory", "no"], ["ignore", "suppliers, plants"]]
 APART = Design({"Ash": "North", "Birch": "South"}, dict.fromkeys(("North", "South"), "(any plant)"))
+MATRIX = [["DC", "Ash", "Birch"], ["North", 1, 9], ["South", 9, 1]]
 KM = depot_lanes("Distance (km)", 5, 9, 9, 5)
 
 
@@ -32,6 +33,8 @@ def goods(lanes, *settings, capacity="m3", size="Volume (m3)", nut=4):
         goods([["Cost per case", "Ash", "Birch"], ["North", 1, 9], ["South", 9, 1]]),
         goods(depot_lanes("Cost per truck", 8, 9, 9, 8), ["load size", "8 cases"]),
         with_column(goods(depot_lanes("Total cost", 8, 9, 9, 8)), "lanes", "Qty (cases)", *[8] * 4),
+        goods(None) | {"Freight per case": MATRIX},
+        goods(None) | {"DC to store cost per case": MATRIX},
         goods(KM, ["rate (per case per km)", 0.2]),
         goods(KM, ["rate (per truck per km)", 2], ["Cases per truck", 10]),
     ],
