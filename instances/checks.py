@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from echelon_support.arrays import Flags, Floats, Indices
 from instances.columns import Lanes, Places, Sites, Suppliers
 from instances.evaluator import CAPACITY_TOLERANCE
-from instances.instance import PINS, Instance
+from instances.instance import PINS, UNSPLITTABLE, Instance
 from instances.service import describe_service_rule, percent_down
 from instances.stand_ins import ECHELONS
 
@@ -131,18 +131,29 @@ def _stranded_retailers(instance: Instance, tiers: list[_Tier]) -> Iterator[str]
             in_reach = warehouses.origin[warehouses.destination == row]
             if demand <= warehouses.capacity[in_reach].sum():
                 cause += ", and a retailer has only one warehouse (single sourcing)"
-                cause += f": {ALLOW_SPLITS}"
+                cause += _how_to_split(instance, row)
         elif fed[row] < 0:
             cause = "none of its warehouses has a lane from a plant that may open"
         elif least[row] > fed[row] * SLACK:
             cause = f"no plant and warehouse on its lanes can carry more than {fed[row]:,.12g}"
             cause += ", and it has only one of each (single sourcing)"
-            cause += f": {ALLOW_SPLITS}" * bool((warehouses.destination == row).sum() > 1)
+            cause += _how_to_split(instance, row) * bool((warehouses.destination == row).sum() > 1)
         else:
             cause = f"suppliers can send at most {supplied[row]:,.12g} along any route to it"
         yield f"retailer {retailers.names[row]} has demand {demand:,.12g}, but {cause}"
     if rest := [retailers.names[row] for row in stranded[MOST_LISTED:]]:
         yield f"these retailers cannot be served either: {listed(rest)}"
+
+
+def _how_to_split(instance: Instance, row: int) -> str:
+    """What it takes to give this retailer several warehouses, as the end of a sentence."""
+    if {*UNSPLITTABLE} & {*instance.couplings()}:  # these rule out split_deliveries
+        return ": enter it as two retailers"
+    remedy = ALLOW_SPLITS
+    if instance.retailers.split_deliveries[row] == 0:
+        remedy = "change its split_deliveries to yes"
+    is_pinned = instance.retailers.names[row] in instance.pinned_retailers
+    return f": {'remove its pin and ' * is_pinned}{remedy}"
 
 
 def _short_echelons(instance: Instance, tiers: list[_Tier]) -> Iterator[str]:

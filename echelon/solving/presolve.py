@@ -109,7 +109,10 @@ def _search_first(
     if reductions is None:
         solved = solve_model(domain, math.inf)
     else:
-        solved = solve_model(reductions.domain, reductions.cutoff)
+        # SCIP may fix a share that the cutoff leaves little room, and lose the optimum by that.
+        solved = solve_model(
+            reductions.domain, math.inf if network.has_splits else reductions.cutoff
+        )
         if solved.infeasible:
             raise SolveError(
                 f"methods disagree: {solver} finds no design in the reduced {model}, "

@@ -16,6 +16,7 @@ from echelon.modelling import Model, solve_model
 from echelon.options import Options
 from echelon.solving import clock
 from echelon.solving.differences import differences
+from echelon.solving.dispatch import build_model
 from echelon.solving.memory import require_support
 from echelon.solving.solve import solve_in_turn
 from echelon.suites import Sources, find_suite
@@ -77,6 +78,8 @@ class ComparedNetwork(NetworkCase, Comparable):
 
     def require(self, options: Options) -> None:
         require_support(self.instance, options)
+        if options.method == "conic" and self.instance.may_split.any():
+            build_model(self.instance, options)  # which refuses, unless there is no root
 
     def measured(self, options: Options, progress: bool) -> Measured:
         result = self.solve(options, progress)

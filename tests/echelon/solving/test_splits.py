@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from compare import compare, export, generate, solve
+from compare import compare, export, formulations, generate, solve
 from echelon import build_model, check, evaluate, from_frames
 from echelon.lagrangian import choice
 from echelon.lagrangian.splits.search import SplitCoarseSearch
 from echelon.network.scaled import Assignment, DeliveryRows
 from echelon.network.scaling import scale
 from echelon.network.shares import within_limits
-from instances import Design, InputError, Result, load_instance
+from instances import Design, InputError, Instance, Result, load_instance
+from instances.columns import Lanes, Retailers, Sites, Suppliers
 from tests.echelon.solving.test_exact_methods import EXACT, assert_proves
 from tests.networks import brute_force, chords_of, two_warehouses
 from tests.split_networks import optimum_by_vertices, random_split_network, unsplit
@@ -133,6 +134,18 @@ def test_an_infeasible_network_names_the_setting_that_would_help(demand):
     assert not any("split_deliveries" in reason for reason in solve(crowded((9, 9, 9))).reasons)
 
 
+def test_the_advice_on_a_large_retailer_names_what_stands_in_the_way():
+    network = crowded((15, 1))
+    barred = network.retailers.replace(split_deliveries=[0, 1], variance=1)
+    varied = network.replace(retailers=network.retailers.replace(variance=1))
+    for each, advice in (
+        (network.replace(retailers=barred), "change its split_deliveries to yes"),
+        (network.replace(pinned_retailers={"x": "A"}), "remove its pin and set split_deliveries"),
+        (varied.replace(correlation=0.3), "enter it as two retailers"),
+    ):
+        assert advice in solve(each).reasons[0]
+
+
 def test_a_share_carries_its_part_of_the_mean_and_of_the_variance():
     network = two_warehouses().replace(split_deliveries=True)
     design = Design(
@@ -231,6 +244,9 @@ def test_cones_give_way_to_refined_chords_or_are_refused(tmp_path):
         export(network, tmp_path / "model.lp")
     with pytest.raises(InputError, match="not exact with split_deliveries"):
         solve(network, cone_form="cuts")
+    listed = formulations(network, formulation="tight", encoding="incremental")
+    assert [model.result.method for model in listed.models] == ["piecewise"]
+    assert "no conic model" in listed.left_out[0]
 
 
 @pytest.mark.parametrize("presolve", [True, False])
@@ -243,3 +259,20 @@ def test_a_model_takes_linear_rows_on_shares(presolve):
     model.add(model.load["A"] ** 2 <= 90)
     with pytest.raises(InputError, match="split_deliveries takes only constraints that are linear"):
         model.solve(presolve=presolve)
+
+
+def test_a_prohibitive_lane_does_not_mislead_the_solver_after_the_search():
+    """Given the search's cutoff, SCIP sends a trace of R1 along it, and its bound is too high."""
+    network = Instance(
+        Suppliers(("S",), 10.37, 21.58),
+        Sites(
+            ("P1", "P2"), [23.61, 17.84], [783.28, 193.43], 0, 0, 0, handling_cost=[14.84, 19.88]
+        ),
+        Sites(("W1", "W2"), [5.134, np.inf], [557.59, 327.2], 0, 0, 0, handling_cost=[17.37, 17]),
+        Retailers(("R1", "R2"), [3.48, 6.88], [19.49, 22.77], split_deliveries=[1, 0]),
+        Lanes.from_matrix([[27.29, 84.89]]),
+        Lanes.from_matrix([[57.38, 65.6], [29.29, 92.43]]),
+        Lanes.from_matrix([[11.79, 29.36], [1e9, 93.66]]),
+    )
+    by_hand = 783.28 + 557.59 + 327.2 + 3.48 * 150.25 + 6.88 * 239.97  # P1 feeds both
+    assert_proves(network, by_hand, method="conic")
