@@ -50,10 +50,10 @@ def check(instance: InstanceArgument, output: Output, **keywords: Any) -> None:
     """Show how the tables were read, what is wrong with them, and whether a design exists."""
     report = output.deliver(partial(api.check, instance, **keywords), _show)
     if report.problems:
-        lines = InputError(*report.problems).summary()
-        if len(lines) < len(report.problems):
-            lines[-1] += "\nWith --json, check lists each problem."
-        raise InputError(*lines)
+        error = InputError(*report.problems)
+        if len(lines := error.summary()) < len(report.problems):
+            error = InputError(*lines[:-1], f"{lines[-1]}\nWith --json, check lists each problem.")
+        raise error
     raise typer.Exit(INFEASIBLE if report.status == Status.INFEASIBLE else 0)
 
 

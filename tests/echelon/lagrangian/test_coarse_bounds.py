@@ -87,7 +87,7 @@ def test_any_multipliers_certify_a_true_bound():
             multipliers.row[np.isinf(scope.limits.T)] = 0.0
             relaxation = CoarseRelaxation(layout, scope, multipliers, ascent.shortlists, out)
             bound = certify(relaxation, 1e-3, 1e-3)
-            for cost, (homes, plant_of) in designs:
+            for cost, (homes, plant_of, _) in designs:
                 is_open = np.isin(np.arange(plants), plant_of[homes])
                 with_pairs = out.if_forced[1, plant_of[homes]] + out.rise[plant_of[homes], homes]
                 with_plants = out.if_forced[is_open.astype(int), np.arange(plants)]
@@ -209,7 +209,7 @@ def test_the_least_count_allows_for_what_equal_plants_cannot_fill():
 @pytest.mark.slow
 def test_the_greedy_design_uses_the_networks_lanes_and_is_near_the_best_without_capacities():
     for network, domain, _ in cases():
-        homes, plant_of = greedy_design(network, domain, Budget())
+        homes, plant_of, _ = greedy_design(network, domain, Budget())
         assert domain.serves[homes, np.arange(len(homes))].all()
         assert domain.sources[plant_of[homes], homes].all()
     instance = generate("1-1-30-80", kind="pooling", seed=2)

@@ -130,7 +130,7 @@ def test_a_cheaper_design_that_breaks_the_rule_is_not_borrowed():
     )
     base, row = scenarios(near_and_far(), what_if).rows()
     assert (base["cost"], row["cost"], row["kept_cost"], row["saving"]) == (100, 180, 100, None)
-    assert "but service_share is 10%" in row["kept_violations"]
+    assert "service_share asks for 10% of demand" in row["kept_violations"]
 
 
 def test_sensitivity_varies_the_rule():

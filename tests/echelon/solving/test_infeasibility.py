@@ -133,9 +133,10 @@ def test_the_repair_in_any_unit(clean, scale):
     tight = changed(clean, "warehouses", capacity=np.array([27, 40]) * scale)
     tight = changed(changed(tight, "plants", capacity=np.inf), "suppliers", capacity=np.inf)
     tight = changed(tight, "retailers", demand=clean.retailers.demand * scale)
-    summary, where = explain_infeasibility(tight, Budget())
+    summary, where, advice = explain_infeasibility(tight, Budget())
     assert summary.endswith(f"the least extra capacity that makes it fit is {3 * scale:,.6g}")
     assert where.startswith("raise warehouse North")
+    assert "set split_deliveries to yes" in advice
     assert "not worked out" in explain_infeasibility(tight, Budget(0))[0]
 
 
