@@ -72,7 +72,7 @@ def cases(folder, seeds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", metavar="FOLDER")
-    parser.add_argument("--seeds", type=int, nargs="*", default=[11, 12, 13, 14])
+    parser.add_argument("--seeds", type=int, nargs="*", default=[11, 12, 13, 14, 15, 16])
     arguments, rows, met = parser.parse_args(), [], []
     print_machine()
     for name, plain, settings, gap in cases(arguments.folder, arguments.seeds):

@@ -26,6 +26,7 @@ from echelon_support.arrays import Flags, Floats, Indices
 from echelon_support.budget import Budget
 
 HOT, COLD = 0.02, 0.003  # temperatures, as parts of the cost for each open warehouse
+HOTTEST = 5.0  # a wide row makes local optima deeper, so a run is up to this many times as hot
 TEMPTING = 0.03  # a pair with this reduced cost, in the same unit, is tried an eighth as often
 OPEN_IN_REACH = 7  # a retailer keeps enough lanes to reach about this many open warehouses
 NEIGHBOURS = 12
@@ -141,7 +142,8 @@ class LocationHeuristic:
         stages = max(work // WORK_BETWEEN_CHECKS, 8) * (
             3 if adapts and work > WORK_BETWEEN_CHECKS else 1
         )
-        for temperature in self.site_cost * np.geomspace(HOT, COLD, stages):
+        heat = HOTTEST ** random.random() if self.roles.can_be_firm.any() else 1.0
+        for temperature in self.site_cost * np.geomspace(heat * HOT, heat**0.5 * COLD, stages):
             anneal_locations(data, flows, state, work // stages, temperature)
             if budget.stop_reason:
                 break
